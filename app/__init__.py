@@ -1,0 +1,1 @@
+"""What people touch: the dashboard, the reports and the command line."""
