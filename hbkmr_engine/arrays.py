@@ -1,0 +1,49 @@
+"""Array types, and the few LAPACK calls that the engine makes.
+
+A fit makes tens of thousands of calls on small matrices, where the checks of `scipy.linalg`'s front end
+cost more than the arithmetic.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import blas, lapack
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+
+
+def cholesky(matrix: Floats) -> Floats:
+    """Lower L with L L' = matrix. Overwrites the matrix, which must be symmetric."""
+    root, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
+    if failed:
+        raise np.linalg.LinAlgError("the matrix is not positive definite")
+    return root
+
+
+def whiten(root: Floats, rows: Floats) -> Floats:
+    """L⁻¹a for each row a of `rows` (k, m), as rows again."""
+    if not rows.size:
+        return rows
+    return blas.dtrsm(1.0, root, rows.T, lower=True).T
+
+
+def inverse_root(root: Floats) -> Floats:
+    """L⁻¹. Multiplying by it is much quicker than solving when the right-hand side is wide."""
+    return lapack.dtrtri(root, lower=True)[0] if root.size else root
+
+
+def log_determinant(root: Floats) -> float:
+    """log |L L'|."""
+    return 2.0 * float(np.log(root.diagonal()).sum())
+
+
+def row_squares(rows: Floats) -> Floats:
+    """The squared length of each row."""
+    return np.einsum("ij,ij->i", rows, rows)
+
+
+def chunks(count: int, size: int = 4096) -> Iterator[slice]:
+    """Slices that cover range(count), so that work on many rows stays in the cache."""
+    return (slice(start, min(start + size, count)) for start in range(0, count, size))

@@ -1,0 +1,40 @@
+"""The data as the model sees it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hbkmr_engine.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Matrices:
+    """Outcome y (N,), exposures Z (N, M), covariates X (N, P), variance predictors W (N, Q + 1) with the ones
+    first, and each row's cluster (N,), numbered from 0."""
+
+    y: Floats
+    z: Floats
+    x: Floats
+    w: Floats
+    cluster: Ints | None = None
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    @cached_property
+    def targets(self) -> Floats:
+        """[X, y]' (P + 1, N): all that V⁻¹ is ever applied to."""
+        return np.vstack([self.x.T, self.y])
+
+    @cached_property
+    def membership(self) -> Any:
+        """The sparse (N, clusters) matrix of indicators, whose products sum over each cluster."""
+        from scipy.sparse import csr_array
+
+        return csr_array((np.ones(len(self)), (np.arange(len(self)), self.cluster)))
+
+    def take(self, rows: Ints) -> "Matrices":
+        cluster = None if self.cluster is None else np.unique(self.cluster[rows], return_inverse=True)[1]
+        return Matrices(self.y[rows], self.z[rows], self.x[rows], self.w[rows], cluster)

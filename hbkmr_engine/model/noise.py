@@ -1,0 +1,51 @@
+"""The noise D = diag(σ²) + σ_b² (same cluster), whose inverse costs time linear in rows and clusters."""
+
+import numpy as np
+
+from hbkmr_engine.arrays import Floats, chunks
+from hbkmr_engine.model.matrices import Matrices
+
+
+class Noise:
+    """D⁻¹ = diag(w) − Σ_c k_c (w∘1_c)(w∘1_c)', with w = 1/σ² and k_c = 1 / (1/σ_b² + Σ_{i in c} w_i).
+
+    k_c, here `intercept_variance`, is the variance of b_c given the rest of the model.
+    """
+
+    def __init__(self, data: Matrices, variance: Floats, cluster_variance: float) -> None:
+        self._data = data
+        self.weights = 1.0 / variance
+        self.log_determinant = float(np.log(variance).sum())
+        if data.cluster is not None:
+            gain = cluster_variance * np.bincount(data.cluster, self.weights)
+            self.intercept_variance = cluster_variance / (1.0 + gain)
+            self.log_determinant += float(np.log1p(gain).sum())
+
+    def cluster_sums(self, rows: Floats) -> Floats:
+        """Σ_{i in c} w_i a_i for each row a of `rows` (k, N): (k, clusters)."""
+        return (rows * self.weights) @ self._data.membership
+
+    def gram(self, *parts: Floats) -> Floats:
+        """A D⁻¹ A', where A (k, N) is the parts one above another."""
+        size = sum(len(part) for part in parts)
+        gram, roots = np.zeros((size, size)), np.sqrt(self.weights)
+        for chunk in chunks(len(roots)):
+            block = np.concatenate([part[:, chunk] for part in parts])
+            block *= roots[chunk]
+            gram += block @ block.T
+        if self._data.cluster is not None:
+            sums = np.concatenate([self.cluster_sums(part) for part in parts]) * np.sqrt(self.intercept_variance)
+            gram -= sums @ sums.T
+        return gram
+
+    def solve(self, rows: Floats) -> Floats:
+        """A D⁻¹ for A (k, N)."""
+        if self._data.cluster is not None:
+            rows = rows - (self.cluster_sums(rows) * self.intercept_variance)[:, self._data.cluster]
+        return rows * self.weights
+
+    def precision_diagonal(self) -> Floats:
+        """The diagonal of D⁻¹."""
+        if self._data.cluster is None:
+            return self.weights
+        return self.weights - self.weights**2 * self.intercept_variance[self._data.cluster]

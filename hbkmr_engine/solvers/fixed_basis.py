@@ -1,0 +1,127 @@
+"""The fixed-basis solver: h(Z) = B'h(knots) with B held fixed, so that a likelihood costs O(m³) for any N.
+
+B interpolates under the kernel averaged over some plausible parameters, the anchors. The rows then enter only
+through the Gram matrix of [B, X, y]. With G = B D⁻¹B', they act like m observations at the knots, whose values
+are the least-squares coefficients G⁻¹B D⁻¹[X, y] and whose noise has covariance G⁻¹.
+"""
+
+from collections.abc import Generator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hbkmr_engine.arrays import Floats, Ints, cholesky, chunks, inverse_root, log_determinant, row_squares, whiten
+from hbkmr_engine.model.kernel import ALL, Kernel
+from hbkmr_engine.model.matrices import Matrices
+from hbkmr_engine.model.noise import Noise
+from hbkmr_engine.model.prior import Parameters
+from hbkmr_engine.solvers.conditional import Conditional, Evidence
+from hbkmr_engine.solvers.linear_gram import LinearGram, expand_gram, pays_to_expand
+from hbkmr_engine.solvers.pivoting import grow_factor
+
+
+class Summary(NamedTuple):
+    """What the rows say at one value of the noise."""
+
+    values: Floats  # (P + 1, m): [X, y] regressed on the basis
+    covariance: Floats  # G⁻¹
+    remainder: Floats  # (P + 1, P + 1): the Gram matrix of what that regression leaves
+    log_determinant: float  # log |D| + log |G|
+
+
+class FixedBasis:
+    """Made by `build_basis`. `expected_error` is what the factorisation expects of the log likelihood's sd."""
+
+    def __init__(
+        self, data: Matrices, beta_variance: float, basis: Floats, knots: Ints, expected_error: float
+    ) -> None:
+        self.data, self.beta_variance, self.basis = data, beta_variance, basis
+        self.rank, self.expected_error = len(knots), expected_error
+        self.kernel = Kernel(data.z[knots])
+        self.linear_gram: LinearGram | None = None
+
+    def condition(self, parameters: Parameters) -> "FixedConditional":
+        return FixedConditional(self, parameters, self.summarise(parameters))
+
+    def summarise(self, parameters: Parameters) -> Summary:
+        """The part of the work that τ and r do not touch, for a caller to keep while only they move."""
+        found = self.linear_gram.at(parameters.gamma) if self.linear_gram else None
+        if found is None:
+            noise = Noise(self.data, np.exp(self.data.w @ parameters.gamma), parameters.cluster_variance)
+            found = noise.gram(self.basis, self.data.targets), noise.log_determinant
+        gram, log_det_noise = found
+        m = self.rank
+        root = cholesky(gram[:m, :m].copy())
+        inverse = inverse_root(root)
+        whitened = gram[m:, :m] @ inverse.T
+        return Summary(
+            whitened @ inverse,
+            inverse.T @ inverse,
+            gram[m:, m:] - whitened @ whitened.T,
+            log_det_noise + log_determinant(root),
+        )
+
+
+class FixedConditional(Conditional):
+    """The dense formulas, on the m observations that stand for the rows."""
+
+    def __init__(self, solver: FixedBasis, parameters: Parameters, summary: Summary) -> None:
+        self.parameters, self.summary = parameters, summary
+        self._covariance = solver.kernel.at(parameters.tau, parameters.r)
+        v = self._covariance.between(ALL, ALL)
+        v += summary.covariance
+        self._root = cholesky(v)
+        self._targets = whiten(self._root, summary.values)
+        self.evidence = Evidence(
+            len(solver.data),
+            summary.log_determinant + log_determinant(self._root),
+            summary.remainder + self._targets @ self._targets.T,
+            solver.beta_variance,
+        )
+
+    def cross_covariance(self, points: Floats) -> Floats:
+        return self._covariance.of(points, ALL)
+
+    def _project(self, cross: Floats, cluster: Ints | None) -> tuple[Floats, Floats]:
+        if cluster is not None:
+            raise NotImplementedError("a fixed basis only steers a clustered fit; its results come from Nyström")
+        whitened = whiten(self._root, cross)
+        return whitened @ self._targets.T, row_squares(whitened)
+
+    def coefficients(self) -> tuple[Floats, Floats]:
+        """The posterior mean and covariance of c = (h(knots), β). The fitted values are [B, X']'c."""
+        m, evidence = len(self._root), self.evidence
+        whitened = whiten(self._root, self.summary.covariance)
+        smoothed = self.summary.values - self._targets @ whitened.T
+        beta_loading = np.vstack([-smoothed[:-1].T @ evidence.beta_root, evidence.beta_root])
+        covariance = beta_loading @ beta_loading.T
+        covariance[:m, :m] += self.summary.covariance - whitened @ whitened.T
+        return np.append(smoothed[-1] - evidence.beta_mean @ smoothed[:-1], evidence.beta_mean), covariance
+
+
+def build_basis(
+    data: Matrices, beta_variance: float, anchors: Sequence[Parameters], tolerance: float, max_rank: int
+) -> Generator[None, None, FixedBasis]:
+    """A basis that expects an error of `tolerance` at the anchors, or has `max_rank` knots."""
+    kernel = Kernel(data.z)
+    covariances = [kernel.at(anchor.tau / len(anchors), anchor.r) for anchor in anchors]
+
+    def averaged(rows: Ints, columns: np.ndarray | slice) -> Floats:
+        total = covariances[0].between(rows, columns)
+        for covariance in covariances[1:]:
+            total += covariance.between(rows, columns)
+        return total
+
+    gamma = np.median([anchor.gamma for anchor in anchors], axis=0)
+    weights = np.exp(-data.w @ gamma)
+    variance = float(np.mean([anchor.tau for anchor in anchors]))
+    factor = yield from grow_factor(averaged, variance, weights, tolerance, max_rank, steepest=0.1, min_rank=16)
+    covariances.clear()
+    basis, interpolate = factor.features, inverse_root(factor.knot_root()).T
+    for chunk in chunks(len(data)):
+        basis[:, chunk] = interpolate @ basis[:, chunk]
+        yield
+    solver = FixedBasis(data, beta_variance, basis, factor.knots, factor.error)
+    if pays_to_expand(data, solver.rank):
+        solver.linear_gram = yield from expand_gram(data, basis, gamma)
+    return solver

@@ -1,0 +1,102 @@
+"""The Nyström solver: knots chosen afresh for each value of the parameters, in O(N m²) for m knots.
+
+V ≈ F'F + diag(leftover) + D. Smooth kernels need few knots and wiggly ones many, and each gets what it needs,
+so there is no basis that could have been built for the wrong parameters.
+"""
+
+from collections.abc import Generator
+from functools import cached_property
+
+import numpy as np
+
+from hbkmr_engine.arrays import Floats, Ints, cholesky, inverse_root, log_determinant, row_squares, whiten
+from hbkmr_engine.model.kernel import Covariance
+from hbkmr_engine.model.matrices import Matrices
+from hbkmr_engine.model.noise import Noise
+from hbkmr_engine.model.prior import Parameters
+from hbkmr_engine.solvers.conditional import NEW_CLUSTER, Evidence, RowConditional
+from hbkmr_engine.solvers.dense import Dense
+from hbkmr_engine.solvers.pivoting import Factor, grow_factor
+from hbkmr_engine.steps import finish
+
+MAX_DENSE_ROWS = 5000
+MAX_RANK = 2000
+MAX_FACTOR_ENTRIES = 300_000_000  # 2.4 GB
+
+
+def rank_limit(n: int) -> int:
+    """The most knots that memory allows."""
+    return min(n, MAX_RANK, MAX_FACTOR_ENTRIES // n)
+
+
+class Nystrom:
+    """Aims at an error of `tolerance` in the log likelihood, and turns dense where that is cheaper.
+
+    With a `max_rank` it stops there instead, whatever the error.
+    """
+
+    def __init__(self, data: Matrices, beta_variance: float, tolerance: float, max_rank: int | None = None):
+        self.data, self.beta_variance, self.tolerance = data, beta_variance, tolerance
+        self._dense = Dense(data, beta_variance)
+        self._may_turn_dense = max_rank is None and len(data) <= MAX_DENSE_ROWS
+        # At N/3 knots the two cost about the same.
+        self._max_rank = len(data) // 3 if self._may_turn_dense else min(max_rank or MAX_RANK, rank_limit(len(data)))
+
+    def condition(self, parameters: Parameters) -> RowConditional:
+        return finish(self.condition_in_steps(parameters))
+
+    def condition_in_steps(self, parameters: Parameters) -> Generator[None, None, RowConditional]:
+        covariance = self._dense.kernel.at(parameters.tau, parameters.r)
+        variance = np.exp(self.data.w @ parameters.gamma)
+        factor = yield from grow_factor(
+            covariance.between, parameters.tau, 1.0 / variance, self.tolerance, self._max_rank
+        )
+        if self._may_turn_dense and factor.error > self.tolerance:
+            return self._dense.condition(parameters)
+        return NystromConditional(self, parameters, covariance, factor, variance)
+
+
+class NystromConditional(RowConditional):
+    """h = F'a + leftover with a ~ N(0, I), so by Woodbury's identity only I + F D⁻¹F' = L L' is factored."""
+
+    def __init__(
+        self, solver: Nystrom, parameters: Parameters, covariance: Covariance, factor: Factor, variance: Floats
+    ) -> None:
+        self.parameters, self._covariance, self._factor, self._data = parameters, covariance, factor, solver.data
+        self.rank = m = len(factor.knots)
+        self._noise = Noise(self._data, variance + factor.leftover, parameters.cluster_variance)
+        gram = self._noise.gram(factor.features, self._data.targets)
+        self._root = cholesky(gram[:m, :m] + np.eye(m))
+        self._targets = whiten(self._root, gram[m:, :m])
+        self.evidence = Evidence(
+            len(self._data),
+            self._noise.log_determinant + log_determinant(self._root),
+            gram[m:, m:] - self._targets @ self._targets.T,
+            solver.beta_variance,
+        )
+
+    @cached_property
+    def _inverse_root(self) -> Floats:
+        return inverse_root(self._root)
+
+    def cross_covariance(self, points: Floats) -> Floats:
+        return self._covariance.of(points, self._factor.knots)
+
+    def _project(self, cross: Floats, cluster: Ints | None) -> tuple[Floats, Floats]:
+        features = whiten(self._factor.knot_root(), cross)
+        explained = row_squares(features)
+        direct: Floats | float = 0.0
+        if cluster is not None:
+            # Given a and β, a known cluster's b is k_c times its weighted sum of residuals, with variance k_c.
+            known = cluster != NEW_CLUSTER
+            share = np.where(known, self._noise.intercept_variance[cluster], 0.0)
+            features = features - (self._noise.cluster_sums(self._factor.features)[:, cluster] * share).T
+            direct = (self._noise.cluster_sums(self._data.targets)[:, cluster] * share).T
+            explained += np.where(known, self.parameters.cluster_variance - share, 0.0)
+        whitened = features @ self._inverse_root.T
+        return whitened @ self._targets.T + direct, explained - row_squares(whitened)
+
+    def _inverse(self) -> tuple[Floats, Floats]:
+        whitened = self._noise.solve(self._inverse_root @ self._factor.features)
+        solved = self._noise.solve(self._data.targets) - self._targets @ whitened
+        return solved, self._noise.precision_diagonal() - row_squares(whitened.T)

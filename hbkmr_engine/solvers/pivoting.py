@@ -1,0 +1,88 @@
+"""A pivoted Cholesky factor of the kernel, grown until what it leaves out no longer moves the likelihood."""
+
+import math
+from collections.abc import Callable, Generator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from hbkmr_engine.arrays import Floats, Ints, chunks, inverse_root, row_squares
+
+Block = Callable[[Ints, np.ndarray | slice], Floats]
+
+
+class Factor(NamedTuple):
+    """The covariance is F'F + R, and R is 0 in the knots' rows and columns."""
+
+    features: Floats  # F (rank, N)
+    knots: Ints
+    leftover: Floats  # the diagonal of R
+    error: float  # the sd by which dropping R's other entries is expected to move the log likelihood
+
+    def knot_root(self) -> Floats:
+        """The lower Cholesky factor of the covariance among the knots."""
+        return np.tril(self.features[:, self.knots].T)
+
+
+@lru_cache(maxsize=4)
+def _luck(count: int) -> Floats:
+    # The same in every call, so that a factor is a function of the parameters alone.
+    return 1.0 / (1.0 - np.random.default_rng(0).random(count))
+
+
+def grow_factor(
+    block: Block, variance: float, weights: Floats, tolerance: float, max_rank: int, steepest: float = 0.0, min_rank: int = 1,
+) -> Generator[None, None, Factor]:
+    """Factor a covariance with constant diagonal `variance`, yielding now and then so that a run can stop.
+
+    Dropping the off-diagonal of R changes the log likelihood by a quadratic form in y, whose sd is at most
+    √(Σ_{i≠j} w_i w_j R_ij² / 2) for weights w = 1/σ². Each round draws rows with chance in proportion to
+    w_i R_ii (priority sampling), estimates that sum from them, and if it is over `tolerance` makes the best of
+    them knots. A round accepts no pivot under `steepest` times its largest, so a larger value gives fewer and
+    better spread knots in more rounds.
+    """
+    n = len(weights)
+    features, knots = np.empty((max_rank, n)), np.empty(max_rank, np.intp)
+    leftover, rank = np.full(n, variance), 0
+    while True:
+        excess = leftover * weights
+        rows, expansion = _priority_sample(excess, 56 + rank // 2)
+        known, roots = features[:rank, rows], np.sqrt(weights[rows])
+        residual = (block(rows, rows) - known.T @ known) * roots * roots[:, None]
+        squares = residual * residual
+        np.fill_diagonal(squares, 0.0)
+        error = math.sqrt(0.5 * expansion @ squares @ expansion)
+        diagonal = residual.diagonal()
+        rounding = 1e-13 * variance * roots.max() ** 2
+        enough = rank >= min_rank and not error > tolerance
+        if enough or rank == max_rank or diagonal.max() <= rounding:
+            return Factor(features[:rank], knots[:rank], leftover, error)
+
+        needed = tolerance / error if error > tolerance else 0.1
+        smallest = max(diagonal.mean() * needed, diagonal.max() * steepest, rounding)
+        root, order, count, _ = lapack.dpstrf(residual, tol=smallest, lower=True)
+        count = min(count, max_rank - rank)
+        order = order[:count] - 1
+        inverse = inverse_root(np.tril(root[:count, :count]) / roots[order, None])
+        for chunk in chunks(n):
+            panel = block(rows[order], chunk)
+            if rank:
+                panel -= known[:, order].T @ features[:rank, chunk]
+            added = np.matmul(inverse, panel, out=features[rank : rank + count, chunk])
+            leftover[chunk] -= row_squares(added.T)
+            yield
+        knots[rank : rank + count] = rows[order]
+        leftover[rows[order]] = 0.0
+        np.maximum(leftover, 0.0, out=leftover)
+        rank += count
+
+
+def _priority_sample(sizes: Floats, count: int) -> tuple[Ints, Floats]:
+    """Rows drawn with chance in proportion to size, and the number of rows that each stands for."""
+    if count >= len(sizes):
+        return np.arange(len(sizes)), np.ones(len(sizes))
+    priority = sizes * _luck(len(sizes))
+    top = np.argpartition(priority, -count - 1)[-count - 1 :]
+    return top[1:], np.maximum(1.0, priority[top[0]] / np.maximum(sizes[top[1:]], 1e-300))

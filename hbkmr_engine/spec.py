@@ -1,0 +1,194 @@
+"""The spec: one frozen, validated description of a fit, for the page, the command line, the queue and the disk."""
+
+import dataclasses
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from hbkmr_engine.errors import InputError, quoted
+
+STANDARDIZE = ("all", "exposures", "none")
+SELECTION = ("component", "grouped")
+R_PRIORS = ("inverse-uniform", "uniform")
+MAX_EFFORT = 64
+
+
+class Term(NamedTuple):
+    """A variance predictor: a column as it is (`shape` is None), or its "abs" or "sq"."""
+
+    column: str
+    shape: str | None = None
+
+    @classmethod
+    def parse(cls, text: str) -> "Term":
+        match = re.fullmatch(r"(abs|sq)\((.+)\)", text, flags=re.DOTALL)
+        return cls(match[2], match[1]) if match else cls(text)
+
+    def __str__(self) -> str:
+        return f"{self.shape}({self.column})" if self.shape else self.column
+
+
+@dataclass(frozen=True)
+class Spec:
+    """Which columns play which role, and how the model treats them.
+
+    `variance` holds column names, `abs(name)` or `sq(name)`; with none the model is BKMR. `reference` maps a
+    categorical column to its reference level. `complete` names further columns that a row must have, so that
+    models can be compared on the same rows. `effort` multiplies the precision asked of the sampler and its
+    budget.
+    """
+
+    outcome: str
+    exposures: Sequence[str]
+    covariates: Sequence[str] = ()
+    variance: Sequence[str] = ()
+    log: Sequence[str] = ()
+    sqrt: Sequence[str] = ()
+    categorical: Sequence[str] = ()
+    reference: Mapping[str, str] | Sequence[tuple[str, str]] = ()
+    complete: Sequence[str] = ()
+    standardize: str = "all"
+    r_prior: str = "inverse-uniform:100"
+    selection: str | None = None
+    groups: Sequence[Sequence[str]] = ()
+    cluster: str | None = None
+    seed: int = 1
+    effort: int = 1
+
+    def __post_init__(self) -> None:
+        # One form for each meaning, so that equal fits have equal specs.
+        def put(field: str, value: object) -> None:
+            object.__setattr__(self, field, value)
+
+        for field in ("exposures", "covariates", "variance"):
+            put(field, _names(getattr(self, field)))
+        for field in ("log", "sqrt", "categorical"):
+            put(field, tuple(sorted(set(_names(getattr(self, field))))))
+        put("reference", tuple(sorted((name, str(level)) for name, level in dict(self.reference).items())))
+        put("groups", tuple(group for group in map(_names, self.groups) if group))
+        put("complete", tuple(sorted(set(_names(self.complete)) - set(self._modelled))))
+        if self.groups and self.selection is None:
+            put("selection", "grouped")
+        if problems := [*self._role_problems(), *self._option_problems(), *self._group_problems()]:
+            raise InputError(*problems)
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        """The variance predictors, parsed."""
+        return tuple(map(Term.parse, self.variance))
+
+    @property
+    def _modelled(self) -> list[str]:
+        cluster = [self.cluster] if self.cluster else []
+        return [self.outcome, *self.exposures, *self.covariates, *(t.column for t in self.terms), *cluster]
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Every column that a row must have, each once."""
+        return tuple(dict.fromkeys([*self._modelled, *self.complete]))
+
+    @property
+    def model_name(self) -> str:
+        """ "BKMR", or "HBKMR: " and the variance predictors."""
+        return f"HBKMR: {' + '.join(self.variance)}" if self.variance else "BKMR"
+
+    @property
+    def r_prior_parts(self) -> tuple[str, float]:
+        """The kind of prior on r, and its bound."""
+        kind, _, bound = self.r_prior.partition(":")
+        return kind, float(bound)
+
+    @property
+    def all_groups(self) -> tuple[tuple[str, ...], ...]:
+        """The groups of exposures, in which one that is in no named group forms its own."""
+        grouped = {name for group in self.groups for name in group}
+        return (*map(tuple, self.groups), *((name,) for name in self.exposures if name not in grouped))
+
+    def transform(self, column: str) -> str | None:
+        """ "log", "sqrt" or None."""
+        return "log" if column in self.log else "sqrt" if column in self.sqrt else None
+
+    def replace(self, **changes: Any) -> "Spec":
+        """A copy with some fields changed."""
+        return dataclasses.replace(self, **changes)
+
+    def baseline(self) -> "Spec":
+        """The constant-variance model on the same rows."""
+        return self.replace(variance=(), complete=self.columns)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The spec as JSON would hold it."""
+        fields = {k: list(v) if isinstance(v, tuple) else v for k, v in vars(self).items()}
+        return fields | {"reference": dict(self.reference), "groups": [list(group) for group in self.groups]}
+
+    @classmethod
+    def from_dict(cls, fields: Mapping[str, Any]) -> "Spec":
+        """The reverse of `to_dict`."""
+        if unknown := sorted(set(fields) - {field.name for field in dataclasses.fields(cls)}):
+            raise InputError(f"The spec has settings that this version does not know: {quoted(unknown)}.")
+        return cls(**{"outcome": "", "exposures": (), **fields})
+
+    def _role_problems(self) -> Iterable[str]:
+        if not self.outcome:
+            yield "Choose an outcome."
+        if not self.exposures:
+            yield "Choose at least one exposure."
+        roles = {"an exposure": self.exposures, "a covariate": self.covariates}
+        for role, names in (roles | {"a variance predictor": self.variance}).items():
+            if twice := _repeated(names):
+                yield f"{quoted(twice)} is listed twice as {role}. List each column once."
+        roles |= {"a variance predictor": [t.column for t in self.terms], "the cluster": [self.cluster or ""]}
+        for role, names in roles.items():
+            if self.outcome and self.outcome in names:
+                yield f'"{self.outcome}" is the outcome, so it cannot also be {role}. Take it out there.'
+        for name in self.exposures:
+            if name in self.covariates:
+                yield f'"{name}" is both an exposure and a covariate. Keep it in one role.'
+        for name in (self.outcome, *self.exposures):
+            if name in self.categorical:
+                yield f'"{name}" is marked as a category, but the outcome and exposures must be numbers.'
+        if self.cluster in (*self.exposures, *self.covariates):
+            yield f'"{self.cluster}" is the cluster, so it cannot also be an exposure or a covariate.'
+        for name in self.log:
+            if name in self.sqrt:
+                yield f'"{name}" has both a log and a square-root transform. Choose one.'
+
+    def _option_problems(self) -> Iterable[str]:
+        if self.standardize not in STANDARDIZE:
+            yield f'"{self.standardize}" is no way to standardise. The choices are {quoted(STANDARDIZE)}.'
+        try:
+            kind, bound = self.r_prior_parts
+        except (ValueError, AttributeError):
+            kind, bound = "", math.nan
+        if kind not in R_PRIORS or not 0 < bound < math.inf:
+            yield (
+                f'"{self.r_prior}" is not a prior on r. '
+                'Write "inverse-uniform:100" or "uniform:5", with any bound above 0.'
+            )
+        if not isinstance(self.seed, int) or self.seed < 0:
+            yield f"The seed must be a whole number, 0 or more, not {self.seed!r}."
+        if not isinstance(self.effort, int) or not 1 <= self.effort <= MAX_EFFORT:
+            yield f"The effort must be a whole number from 1 to {MAX_EFFORT}, not {self.effort!r}."
+
+    def _group_problems(self) -> Iterable[str]:
+        if self.selection not in (None, *SELECTION):
+            yield f'"{self.selection}" is no kind of selection. The choices are {quoted(SELECTION)}.'
+        if self.selection == "component" and self.groups:
+            yield "Component selection takes each exposure alone. Choose grouped selection, or drop the groups."
+        members = [name for group in self.groups for name in group]
+        for name in dict.fromkeys(members):
+            if name not in self.exposures:
+                yield f'"{name}" is in a group but is not an exposure. Add it to the exposures, or take it out.'
+        for name in _repeated(members):
+            yield f'"{name}" is in the groups twice. Groups cannot overlap: keep it in one.'
+
+
+def _names(names: Iterable[str] | None) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(names if names is not None else ())
+
+
+def _repeated(names: Iterable[str]) -> list[str]:
+    return [name for name, count in Counter(names).items() if count > 1]
