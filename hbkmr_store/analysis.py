@@ -1,0 +1,313 @@
+"""One analysis in the hands of one user. `_authorize` is the only place where access is decided."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from copy import deepcopy
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import IO, Any
+
+import pandas as pd
+from sqlalchemy import Select, select
+from sqlalchemy.orm import Session
+
+from hbkmr_engine import InputError, Spec
+from hbkmr_store import queue, storage
+from hbkmr_store.jobs import Job
+from hbkmr_store.queue import Request
+from hbkmr_store.schema import AnalysisRow, Dataset, DatasetUse, JobRow, JobUse, Share, User
+from hbkmr_store.store import Store
+
+VIEW, EDIT, OWNER = ROLES = ("view", "edit", "owner")
+_RESERVED = (queue.READ, queue.CHECK, queue.FIT, queue.SEARCH)
+_NAME_LENGTH = 200
+
+
+class Denied(InputError):
+    """The user may not do this, or the thing does not exist: a stranger cannot tell which."""
+
+
+@dataclass(frozen=True)
+class Visit:
+    """Who is asking, and of which store."""
+
+    store: Store
+    user: User
+    quota: int | None  # bytes for each user
+    announce: Callable[[], None]  # tells the workers that jobs are queued
+
+
+def _authorize(session: Session, user: User, analysis_id: object, needed: str) -> tuple[AnalysisRow, str]:
+    row = session.get(AnalysisRow, analysis_id) if _is_id(analysis_id) else None
+    share = session.get(Share, (row.id, user.id)) if row and row.owner_id != user.id else None
+    if row is None or (row.owner_id != user.id and share is None):
+        raise Denied("There is no such analysis. It may have been deleted, or not be shared with you.")
+    role = share.role if share else OWNER
+    if ROLES.index(role) < ROLES.index(needed):
+        raise Denied(
+            "Only the owner of this analysis can do that."
+            if needed == OWNER
+            else "You can view this analysis but not change it. Its owner can let you edit it."
+        )
+    return row, role
+
+
+class Analysis:
+    """Its attributes are a snapshot. Its methods check the user's role again each time."""
+
+    def __init__(self, visit: Visit, session: Session, analysis_id: str) -> None:
+        self._visit, self._store, self._user = visit, visit.store, visit.user
+        self._row, self.role = _authorize(session, visit.user, analysis_id, VIEW)
+        self.id = self._row.id
+        self.can_edit = self.role != VIEW
+        self.owner_name = session.get_one(User, self._row.owner_id).name
+        self.dataset = session.get_one(Dataset, self._row.dataset_id)
+
+    @property
+    def name(self) -> str:
+        return self._row.name
+
+    @property
+    def document(self) -> dict[str, Any]:
+        return self._row.document
+
+    @property
+    def updated(self) -> datetime:
+        return datetime.fromtimestamp(self._row.updated, UTC)
+
+    @contextmanager
+    def edit(self) -> Iterator[dict[str, Any]]:
+        """The current document, to change in place. Other writers wait, so do nothing else meanwhile."""
+        with self._writing(EDIT):
+            document = deepcopy(self._row.document)
+            yield document
+            self._row.document, self._row.updated = document, time.time()
+
+    def update(self, **keys: Any) -> None:
+        with self.edit() as document:
+            document.update(keys)
+
+    def rename(self, name: str) -> None:
+        with self._writing(EDIT):
+            self._row.name, self._row.updated = tidy_name(name), time.time()
+
+    def duplicate(self) -> "Analysis":
+        """A copy that starts with the same data and results, and is shared with nobody."""
+        with self._writing(OWNER) as session:
+            row = self._row
+            copy = AnalysisRow(
+                owner_id=row.owner_id,
+                name=tidy_name(f"{row.name} (copy)"),
+                dataset_id=row.dataset_id,
+                reading_id=row.reading_id,
+                document=row.document,
+            )
+            session.add(copy)
+            session.flush()
+            for job_id in session.scalars(select(JobUse.job_id).filter_by(analysis_id=self.id)).all():
+                session.add(JobUse(analysis_id=copy.id, job_id=job_id))
+            for used in session.scalars(select(DatasetUse.dataset_id).filter_by(analysis_id=self.id)).all():
+                session.add(DatasetUse(analysis_id=copy.id, dataset_id=used))
+            return Analysis(self._visit, session, copy.id)
+
+    def delete(self) -> None:
+        with storage.deleting(self._store) as session:
+            session.delete(_authorize(session, self._user, self.id, OWNER)[0])
+            session.flush()
+
+    def shares(self) -> list[tuple[User, str]]:
+        with self._reading() as session:
+            shared = select(User, Share.role).join(Share).filter_by(analysis_id=self.id).order_by(User.name)
+            return list(session.execute(shared).tuples())
+
+    def share(self, user_id: str, role: str | None) -> None:
+        """Let a colleague "view" or "edit", or with None no longer."""
+        with self._writing(OWNER) as session:
+            known = _is_id(user_id) and user_id != self._user.id and session.get(User, user_id)
+            if not known or role not in (VIEW, EDIT, None):
+                raise InputError("Choose a colleague, and whether they may view or edit.")
+            if role:
+                session.merge(Share(analysis_id=self.id, user_id=user_id, role=role))
+            elif share := session.get(Share, (self.id, user_id)):
+                session.delete(share)
+
+    # The data
+
+    def reading(self) -> Job:
+        return self.job(self._row.reading_id)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return self.reading().arguments
+
+    def table(self, columns: Sequence[str] | None = None) -> pd.DataFrame:
+        return self.reading().result("table", None if columns is None else list(columns))
+
+    def reread(self, options: Mapping[str, Any]) -> Job:
+        """Read the file with other options. Results belong to a reading, so none is left looking current."""
+        with self._submitting(EDIT) as session:
+            job = self._start(session, Request(queue.READ, self._row.dataset_id, dict(options)))
+            self._row.reading_id, self._row.updated = job.id, time.time()
+        return Job(self._store, job)
+
+    def attach(self, filename: str, stream: IO[bytes], replace: bool = False) -> Dataset:
+        """Keep a further file, such as new people to predict for, or with `replace` new data to analyse."""
+        with self._reading(EDIT):
+            upload = (self._row.owner_id, tidy_name(filename), stream, self._visit.quota)
+        with storage.receiving(self._store, *upload) as (session, dataset):
+            self._row, _ = _authorize(session, self._user, self.id, EDIT)
+            session.merge(DatasetUse(analysis_id=self.id, dataset_id=dataset.id))
+            if replace:
+                reading = self._start(session, Request(queue.READ, dataset.id, {}))
+                self._row.dataset_id, self._row.reading_id, self.dataset = dataset.id, reading.id, dataset
+        self._visit.announce()
+        return dataset
+
+    def attachment(self, upload_id: str) -> Dataset:
+        with self._reading() as session:
+            if not (_is_id(upload_id) and session.get(DatasetUse, (self.id, upload_id))):
+                raise Denied("This analysis has no such file. Upload it again.")
+            return session.get_one(Dataset, upload_id)
+
+    # Its jobs
+
+    def start_fit(self, spec: Spec) -> Job:
+        with self._submitting(EDIT) as session:
+            job = self._start(session, self._request(queue.FIT, spec.to_dict()))
+            job.parent_id = None  # wanted for its own sake now, so cancelling a search leaves it running
+        return Job(self._store, job)
+
+    def fit(self, spec: Spec) -> Job | None:
+        return self._find(self._request(queue.FIT, spec.to_dict()))
+
+    def fits(self) -> list[Job]:
+        with self._reading() as session:
+            rows = session.scalars(self._jobs().where(JobRow.name == queue.FIT).order_by(JobRow.created))
+            return [Job(self._store, row) for row in rows if row.inputs["reading"] == self._row.reading_id]
+
+    def remove_fit(self, spec: Spec) -> None:
+        """Forget a fit, along with the searches and calculations that rest on it."""
+        with storage.deleting(self._store) as session:
+            self._row, _ = _authorize(session, self._user, self.id, EDIT)
+            if fit := queue.find(session, self._request(queue.FIT, spec.to_dict())):
+                for job in session.scalars(self._jobs()).all():
+                    if job is fit or fit.id in job.needs:
+                        session.delete(session.get_one(JobUse, (self.id, job.id)))
+                session.flush()
+
+    def start_search(self, spec: Spec) -> Job:
+        with self._submitting(EDIT) as session:
+            job = self._start(session, self._request(queue.SEARCH, spec.to_dict()))
+        return Job(self._store, job)
+
+    def search(self, spec: Spec) -> Job | None:
+        return self._find(self._request(queue.SEARCH, spec.to_dict()))
+
+    def calculate(
+        self,
+        name: str,
+        arguments: Mapping[str, Any] | None = None,
+        fits: Sequence[Spec] = (),
+        upload: str | None = None,
+    ) -> Job:
+        """Ask for a named calculation, or find the one asked for before. Viewers may: it alters nothing."""
+        found = [self.fit(spec) for spec in fits]
+        if name in _RESERVED or None in found:
+            raise InputError("That needs a fit which has not been run. Run the model first.")
+        inputs = {"fits": [fit.id for fit in found if fit], "upload": upload and self.attachment(upload).id}
+        request = self._request(name, dict(arguments or {}), **inputs)
+        if known := self._find(request):
+            return known
+        with self._submitting(VIEW) as session:
+            if not all(session.get(JobUse, (self.id, fit.id)) for fit in found if fit):
+                raise InputError("That needs a fit which has just been removed.")
+            job = self._submit(session, request)
+        return Job(self._store, job)
+
+    def job(self, job_id: str) -> Job:
+        with self._reading() as session:
+            return Job(self._store, self._job(session, job_id))
+
+    def cancel(self, job_id: str) -> None:
+        with self._writing(VIEW) as session:
+            queue.cancel(session, self._controlled(session, job_id))
+
+    def retry(self, job_id: str) -> None:
+        with self._submitting(VIEW) as session:
+            queue.retry(session, self._controlled(session, job_id), self._user.id)
+
+    @contextmanager
+    def _reading(self, needed: str = VIEW) -> Iterator[Session]:
+        with self._store.read() as session:
+            _authorize(session, self._user, self.id, needed)
+            yield session
+
+    @contextmanager
+    def _writing(self, needed: str) -> Iterator[Session]:
+        with self._store.write() as session:
+            row, _ = _authorize(session, self._user, self.id, needed)
+            before, self._row = self._row, row
+            try:
+                yield session
+            except BaseException:
+                self._row = before  # a rollback blanks the row
+                raise
+
+    @contextmanager
+    def _submitting(self, needed: str) -> Iterator[Session]:
+        with self._writing(needed) as session:
+            yield session
+        self._visit.announce()
+
+    def _request(self, name: str, arguments: dict[str, Any], **inputs: Any) -> Request:
+        return Request(name, self._row.dataset_id, arguments, {"reading": self._row.reading_id, **inputs})
+
+    def _submit(self, session: Session, request: Request) -> JobRow:
+        if queue.find(session, request) is None:
+            storage.require_quota(session, self._row.owner_id, self._visit.quota)
+        job = queue.submit(session, request, self._user.id)
+        queue.use(session, self.id, job)
+        return job
+
+    def _start(self, session: Session, request: Request) -> JobRow:
+        job = self._submit(session, request)
+        queue.retry(session, job, self._user.id)
+        return job
+
+    def _jobs(self) -> Select[Any]:
+        return select(JobRow).join(JobUse).where(JobUse.analysis_id == self.id)
+
+    def _find(self, request: Request) -> Job | None:
+        with self._reading() as session:
+            row = session.scalar(self._jobs().where(JobRow.key == request.key))
+        return Job(self._store, row) if row else None
+
+    def _job(self, session: Session, job_id: str) -> JobRow:
+        row = session.scalar(self._jobs().where(JobRow.id == job_id)) if _is_id(job_id) else None
+        if row is None:
+            raise Denied("This analysis has no such result. It may have been removed.")
+        return row
+
+    def _controlled(self, session: Session, job_id: str) -> JobRow:
+        """A job to cancel or retry. A viewer controls only their own calculations on finished fits."""
+        job = self._job(session, job_id)
+        ready = all(session.get_one(JobRow, needed).state == "done" for needed in job.needs)
+        if job.name in _RESERVED or job.requester_id != self._user.id or not ready:
+            _authorize(session, self._user, self.id, EDIT)
+        return job
+
+
+def tidy_name(name: object) -> str:
+    """One line of printable text."""
+    words = "".join(letter if letter.isprintable() else " " for letter in str(name or "")).split()
+    if not words:
+        raise InputError("Give a name.")
+    # The middle goes, because a file's ending says how to read it.
+    line = " ".join(words)
+    return line if len(line) <= _NAME_LENGTH else f"{line[: _NAME_LENGTH - 21]}…{line[-20:]}"
+
+
+def _is_id(value: object) -> bool:
+    """Ids come from browsers, and PostgreSQL raises an error on some text, such as a NUL."""
+    return isinstance(value, str) and value.isascii() and value.isalnum()

@@ -1,0 +1,92 @@
+"""A job as pages see it: its state at one moment, and the results that are ready."""
+
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import Any
+
+import hbkmr_engine
+from hbkmr_engine import Fit, Spec
+from hbkmr_store import queue, stages
+from hbkmr_store.schema import ACTIVE, JobRow, State
+from hbkmr_store.store import Store
+
+LEAST_SQUARES, POINT, SUGGESTION = "least-squares", "point", "suggestion"
+SAVED_FIT = "fit"  # within a fit's result
+
+
+class Job:
+    def __init__(self, store: Store, row: JobRow) -> None:
+        self._store, self._row = store, row
+        self.id = row.id
+        self.name = row.name
+        self.arguments = row.arguments
+        self.state = row.state
+        self.fraction = row.fraction
+        self.message = row.message
+        self.problems = row.problems
+        self.active = row.state in ACTIVE
+        self.done = row.state == State.DONE
+        self.can_retry = not (self.active or self.done or row.bad_input)
+
+    def __repr__(self) -> str:
+        return f"<Job {self.name} {self.id} {self.state}>"
+
+    @cached_property
+    def spec(self) -> Spec:
+        """The spec of a fit, or the one that a search starts from."""
+        return Spec.from_dict(self.arguments)
+
+    @cached_property
+    def place(self) -> int | None:
+        """Its place in the queue, counting from 1, if it is queued."""
+        if self.state != State.QUEUED:
+            return None
+        with self._store.read() as session:
+            queued = queue.order(session, self._row.lane)
+        return queued.index(self.id) + 1 if self.id in queued else 1
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        """The stages that are ready, in the order that they come."""
+        return tuple(name for name in (LEAST_SQUARES, POINT, SUGGESTION, stages.RESULT) if self._find(name))
+
+    def stage(self, name: str) -> dict[str, Any] | None:
+        directory = self._find(name)
+        return stages.read(directory) if directory else None
+
+    def result(self, key: str, columns: list[str] | None = None) -> Any:
+        """One value of a finished job's result; `columns` reads only part of a table."""
+        return stages.read(self._result, [key], columns)[key]
+
+    def load(self) -> Fit:
+        """A finished fit."""
+        return _load(self._result / SAVED_FIT)
+
+    def files(self) -> list[str]:
+        """The names of the files that a finished job offers for download."""
+        return sorted(path.name for path in (self._result / stages.FILES).glob("*") if path.is_file())
+
+    def file(self, name: str) -> Path:
+        if name not in self.files():
+            raise FileNotFoundError(name)
+        return self._result / stages.FILES / name
+
+    @property
+    def _result(self) -> Path:
+        if not self.done:
+            raise LookupError(f"{self} has no result yet.")
+        return self._store.job_directory(self.id) / stages.RESULT
+
+    def _find(self, stage: str) -> Path | None:
+        if stage == stages.RESULT or (stage == SUGGESTION and self.done and self.name == queue.SEARCH):
+            return self._result if self.done else None
+        if stage == LEAST_SQUARES and self.name == queue.FIT:
+            directory = self._store.job_directory(self._row.needs[0]) / stages.RESULT
+            return directory if directory.is_dir() else None
+        # Stages are never overwritten, so one that is revised gets a number: "suggestion-002".
+        return max(self._store.job_directory(self.id).glob(f"{stage}*"), default=None)
+
+
+@lru_cache(maxsize=16)
+def _load(directory: Path) -> Fit:
+    return hbkmr_engine.load(directory)

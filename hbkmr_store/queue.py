@@ -1,0 +1,216 @@
+"""The life of a job. The database is the truth about it, and every change of state is made here.
+
+    waiting → queued → running → done, failed or cancelled
+
+A running job goes back to queued when its worker stops or dies, and a search goes back to waiting while
+its fits run. Functions that change a job expect a session from `Store.write`.
+"""
+
+import hashlib
+import json
+import time
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session
+
+from hbkmr_store.schema import ACTIVE, JobRow, JobUse, State
+
+# The jobs that the store itself asks for. Any other name is a calculation that a page asked for.
+READ, CHECK, FIT, SEARCH = "read", "check", "fit", "search"
+FITS, QUICK = LANES = ("fits", "quick")
+MAX_CRASHES = 3
+
+
+@dataclass(frozen=True)
+class Request:
+    """What makes two jobs the same job."""
+
+    name: str
+    dataset_id: str
+    arguments: dict[str, Any]
+    inputs: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def key(self) -> str:
+        fields = [self.name, self.dataset_id, self.arguments, self.inputs]
+        return hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()
+
+
+def find(session: Session, request: Request) -> JobRow | None:
+    return session.scalar(select(JobRow).where(JobRow.key == request.key))
+
+
+def submit(session: Session, request: Request, requester_id: str, parent_id: str | None = None) -> JobRow:
+    """The job for this request, which is new only if there was none."""
+    if job := find(session, request):
+        return job
+    inputs = request.inputs
+    needs = [inputs["reading"], *inputs.get("fits", [])] if inputs else []
+    if request.name == FIT:
+        # Checking on the quick lane shows mistakes and first residuals at once, however long the queue.
+        check = Request(CHECK, request.dataset_id, request.arguments, inputs)
+        needs = [submit(session, check, requester_id).id]
+    job = JobRow(
+        key=request.key,
+        name=request.name,
+        dataset_id=request.dataset_id,
+        inputs=inputs,
+        arguments=request.arguments,
+        lane=FITS if request.name == FIT else QUICK,
+        requester_id=requester_id,
+        parent_id=parent_id,
+        needs=needs,
+        state=State.WAITING,
+    )
+    session.add(job)
+    session.flush()
+    _advance(session, job)
+    return job
+
+
+def use(session: Session, analysis_id: str, job: JobRow) -> None:
+    """Let an analysis see this job and those it rests on."""
+    session.merge(JobUse(analysis_id=analysis_id, job_id=job.id))
+    children = session.scalars(select(JobRow).where(JobRow.parent_id == job.id)) if job.name == SEARCH else []
+    for other in {*_needed(session, job), *children}:
+        use(session, analysis_id, other)
+
+
+def order(session: Session, lane: str) -> list[str]:
+    """The ids of a lane's queued jobs, next first.
+
+    People take turns: whoever has fewest jobs running goes first, then whoever was served longest ago.
+    """
+    in_lane = JobRow.lane == lane
+    queued = session.execute(
+        select(JobRow.id, JobRow.requester_id)
+        .where(in_lane, JobRow.state == State.QUEUED)
+        .order_by(JobRow.created)
+    ).all()
+    if len({person for _, person in queued}) < 2:
+        return [job_id for job_id, _ in queued]
+    last_served = select(JobRow.requester_id, func.max(JobRow.started)).where(in_lane)
+    served = dict(session.execute(last_served.group_by(JobRow.requester_id)).tuples().all())
+    ahead = _people(session, lane, State.RUNNING)
+    turns = {}
+    for job_id, person in queued:
+        turns[job_id] = (ahead[person], served[person] or 0)
+        ahead[person] += 1
+    return sorted(turns, key=turns.__getitem__)
+
+
+def backlog(session: Session) -> Counter[str]:
+    """How many jobs are queued in each lane."""
+    return Counter(session.scalars(select(JobRow.lane).where(JobRow.state == State.QUEUED)))
+
+
+def should_give_way(session: Session, job: JobRow) -> bool:
+    """Whether this job's requester holds several slots while someone who holds none is waiting."""
+    running = _people(session, job.lane, State.RUNNING)
+    waiting = _people(session, job.lane, State.QUEUED)
+    return running[job.requester_id] > 1 and any(person not in running for person in waiting)
+
+
+def claim(session: Session, lane: str, worker_id: str, pid: int) -> JobRow | None:
+    """Hand the lane's next job to one slot of one worker."""
+    queued = order(session, lane)
+    if not queued:
+        return None
+    job = session.get_one(JobRow, queued[0])
+    job.state, job.worker_id, job.pid, job.started = State.RUNNING, worker_id, pid, time.time()
+    return job
+
+
+def held(session: Session, claimed: JobRow) -> JobRow | None:
+    """The job as it is now, unless it has been cancelled, deleted or taken away since it was claimed."""
+    job = session.get(JobRow, claimed.id)
+    mine = job and job.state == State.RUNNING and (job.worker_id, job.pid) == (claimed.worker_id, claimed.pid)
+    return job if mine else None
+
+
+def finish(session: Session, job: JobRow, size: int) -> None:
+    job.fraction, job.message, job.size = 1.0, "", size
+    _move(session, job, State.DONE)
+
+
+def fail(session: Session, job: JobRow, problems: Sequence[str], bad_input: bool = False) -> None:
+    job.problems, job.bad_input = list(problems), bad_input
+    _move(session, job, State.FAILED)
+
+
+def put_back(session: Session, job: JobRow) -> None:
+    _move(session, job, State.QUEUED)
+
+
+def crashed(session: Session, job: JobRow) -> None:
+    job.crashes += 1
+    if job.crashes < MAX_CRASHES:
+        put_back(session, job)
+    else:
+        problem = f"This job stopped its worker {MAX_CRASHES} times, most likely by running out of memory."
+        fail(session, job, [f"{problem} Retry, or use fewer rows or exposures."])
+
+
+def wait_for(session: Session, job: JobRow, requests: Iterable[Request]) -> None:
+    """Give up the slot until these further jobs have ended. The job then runs again from its start."""
+    needed = [submit(session, request, job.requester_id, parent_id=job.id) for request in requests]
+    job.needs = list(dict.fromkeys([*job.needs, *(each.id for each in needed)]))
+    for analysis_id in session.scalars(select(JobUse.analysis_id).where(JobUse.job_id == job.id)).all():
+        use(session, analysis_id, job)
+    for each in needed:
+        retry(session, each, job.requester_id)
+    _move(session, job, State.WAITING)
+
+
+def cancel(session: Session, job: JobRow) -> None:
+    if job.state in ACTIVE:
+        _move(session, job, State.CANCELLED)
+        for child in session.scalars(select(JobRow).where(JobRow.parent_id == job.id)).all():
+            cancel(session, child)
+
+
+def retry(session: Session, job: JobRow, requester_id: str) -> None:
+    """Start a failed or cancelled job again, and whatever it needs that ended the same way."""
+    if job.state not in (State.FAILED, State.CANCELLED):
+        return
+    for needed in _needed(session, job):
+        retry(session, needed, requester_id)
+    job.problems, job.bad_input, job.crashes, job.message = [], False, 0, ""
+    job.requester_id = requester_id
+    _move(session, job, State.WAITING)
+
+
+def _move(session: Session, job: JobRow, state: State) -> None:
+    job.state, job.worker_id, job.pid = state, None, None
+    if state == State.WAITING:
+        _advance(session, job)
+    elif state not in ACTIVE:
+        waiting = select(JobRow).where(JobRow.state == State.WAITING, JobRow.dataset_id == job.dataset_id)
+        for other in session.scalars(waiting).all():
+            if job.id in other.needs:
+                _advance(session, other)
+
+
+def _advance(session: Session, job: JobRow) -> None:
+    """Queue a waiting job once all that it needs is done, or end it as the first of those that is not."""
+    needed = _needed(session, job)
+    if failed := next((each for each in needed if each.state == State.FAILED), None):
+        fail(session, job, failed.problems, failed.bad_input)
+    elif any(each.state == State.CANCELLED for each in needed):
+        _move(session, job, State.CANCELLED)
+    elif all(each.state == State.DONE for each in needed):
+        _move(session, job, State.QUEUED)
+
+
+def _needed(session: Session, job: JobRow) -> Sequence[JobRow]:
+    return session.scalars(select(JobRow).where(JobRow.id.in_(job.needs))).all() if job.needs else []
+
+
+def _people(session: Session, lane: str, state: State) -> Counter[str]:
+    return Counter(
+        session.scalars(select(JobRow.requester_id).where(JobRow.lane == lane, JobRow.state == state))
+    )

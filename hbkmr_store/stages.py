@@ -1,0 +1,75 @@
+"""A job's results on disk: one directory for each stage, written whole and then renamed."""
+
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hbkmr_engine import InputError
+
+FORMAT = 1
+RESULT = "result"  # every job's last stage
+FILES = "files"  # within it, what can be downloaded
+_INDEX = "stage.json"
+
+
+@contextmanager
+def drafting(stage: Path) -> Iterator[Path]:
+    """An empty directory that becomes `stage` if the block succeeds, and otherwise leaves no trace."""
+    draft = Path(tempfile.mkdtemp(prefix=".draft-", dir=stage.parent))
+    try:
+        yield draft
+        for path in [*draft.rglob("*"), draft]:
+            sync(path)
+        # A stage that an earlier try published is just as good, and may be being read.
+        if not stage.exists():
+            draft.rename(stage)
+            sync(stage.parent)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def write(directory: Path, values: Mapping[str, Any]) -> None:
+    """Store tables as Parquet and everything else as JSON."""
+    tables = [name for name, value in values.items() if isinstance(value, pd.DataFrame)]
+    for number, name in enumerate(tables):
+        values[name].to_parquet(directory / f"{number}.parquet")
+    others = {name: value for name, value in values.items() if name not in tables}
+    index = {"format": FORMAT, "tables": tables, "values": others}
+    (directory / _INDEX).write_text(json.dumps(index, default=_plain))
+
+
+def read(
+    directory: Path, only: Collection[str] | None = None, columns: list[str] | None = None
+) -> dict[str, Any]:
+    index = json.loads((directory / _INDEX).read_text())
+    if index["format"] > FORMAT:
+        raise InputError("This result is from a newer hbkmr. Upgrade to open it.")
+    tables = {
+        name: pd.read_parquet(directory / f"{number}.parquet", columns=columns)
+        for number, name in enumerate(index["tables"])
+        if only is None or name in only
+    }
+    return {**index["values"], **tables}
+
+
+def sync(path: Path) -> None:
+    """Flush a file or directory, so that the database never vouches for what a power cut could lose."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    raise TypeError(f"A {type(value).__name__} cannot be stored as JSON.")

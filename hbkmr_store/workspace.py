@@ -1,0 +1,75 @@
+"""Everything that one user can reach."""
+
+from collections.abc import Callable, Mapping
+from pathlib import PurePath
+from typing import IO, Any
+
+from sqlalchemy import select
+
+from hbkmr_store import queue, storage, workers
+from hbkmr_store.analysis import Analysis, Visit, tidy_name
+from hbkmr_store.schema import AnalysisRow, DatasetUse, Share, User
+from hbkmr_store.store import Store
+
+
+class Workspace:
+    def __init__(
+        self, store: Store, user: User, announce: Callable[[], None] = lambda: None, quota: int | None = None
+    ) -> None:
+        self._store, self._visit = store, Visit(store, user, quota, announce)
+        self.user = user
+        self.has_accounts = user.email is not None
+
+    def open(self, analysis_id: str) -> Analysis:
+        """Raises `Denied` unless the analysis is this user's own or is shared with them."""
+        with self._store.read() as session:
+            return Analysis(self._visit, session, analysis_id)
+
+    def analyses(self) -> list[Analysis]:
+        shared = select(Share.analysis_id).where(Share.user_id == self.user.id)
+        visible = (AnalysisRow.owner_id == self.user.id) | AnalysisRow.id.in_(shared)
+        with self._store.read() as session:
+            rows = session.scalars(select(AnalysisRow).where(visible).order_by(AnalysisRow.updated.desc()))
+            return [Analysis(self._visit, session, row.id) for row in rows.all()]
+
+    def create(
+        self,
+        filename: str,
+        stream: IO[bytes],
+        name: str | None = None,
+        document: Mapping[str, Any] | None = None,
+    ) -> Analysis:
+        """A new analysis of an uploaded file, which a worker then reads."""
+        upload = (self.user.id, tidy_name(filename), stream, self._visit.quota)
+        with storage.receiving(self._store, *upload) as (session, dataset):
+            reading = queue.submit(session, queue.Request(queue.READ, dataset.id, {}), self.user.id)
+            queue.retry(session, reading, self.user.id)
+            row = AnalysisRow(
+                owner_id=self.user.id,
+                name=tidy_name(name or PurePath(dataset.filename.removesuffix(".gz")).stem or filename),
+                dataset_id=dataset.id,
+                reading_id=reading.id,
+                document=dict(document or {}),
+            )
+            session.add(row)
+            session.flush()
+            session.add(DatasetUse(analysis_id=row.id, dataset_id=dataset.id))
+            queue.use(session, row.id, reading)
+            analysis = Analysis(self._visit, session, row.id)
+        self._visit.announce()
+        return analysis
+
+    def colleagues(self) -> list[User]:
+        """The people with whom an analysis can be shared."""
+        others = select(User).where(User.id != self.user.id, User.email.is_not(None), ~User.disabled)
+        with self._store.read() as session:
+            return list(session.scalars(others.order_by(User.name)))
+
+    def storage(self) -> tuple[int, int | None]:
+        """The bytes used, and the quota if there is one."""
+        with self._store.read() as session:
+            return storage.used_by(session, self.user.id), self._visit.quota
+
+    def workers_running(self) -> bool:
+        with self._store.read() as session:
+            return bool(workers.alive(session))
