@@ -39,7 +39,7 @@ class Visit:
 
 
 def _authorize(session: Session, user: User, analysis_id: object, needed: str) -> tuple[AnalysisRow, str]:
-    row = session.get(AnalysisRow, analysis_id) if _is_id(analysis_id) else None
+    row = session.get(AnalysisRow, analysis_id) if is_id(analysis_id) else None
     share = session.get(Share, (row.id, user.id)) if row and row.owner_id != user.id else None
     if row is None or (row.owner_id != user.id and share is None):
         raise Denied("There is no such analysis. It may have been deleted, or not be shared with you.")
@@ -124,7 +124,7 @@ class Analysis:
     def share(self, user_id: str, role: str | None) -> None:
         """Let a colleague "view" or "edit", or with None no longer."""
         with self._writing(OWNER) as session:
-            known = _is_id(user_id) and user_id != self._user.id and session.get(User, user_id)
+            known = is_id(user_id) and user_id != self._user.id and session.get(User, user_id)
             if not known or role not in (VIEW, EDIT, None):
                 raise InputError("Choose a colleague, and whether they may view or edit.")
             if role:
@@ -166,7 +166,7 @@ class Analysis:
 
     def attachment(self, upload_id: str) -> Dataset:
         with self._reading() as session:
-            if not (_is_id(upload_id) and session.get(DatasetUse, (self.id, upload_id))):
+            if not (is_id(upload_id) and session.get(DatasetUse, (self.id, upload_id))):
                 raise Denied("This analysis has no such file. Upload it again.")
             return session.get_one(Dataset, upload_id)
 
@@ -284,7 +284,7 @@ class Analysis:
         return Job(self._store, row) if row else None
 
     def _job(self, session: Session, job_id: str) -> JobRow:
-        row = session.scalar(self._jobs().where(JobRow.id == job_id)) if _is_id(job_id) else None
+        row = session.scalar(self._jobs().where(JobRow.id == job_id)) if is_id(job_id) else None
         if row is None:
             raise Denied("This analysis has no such result. It may have been removed.")
         return row
@@ -308,6 +308,6 @@ def tidy_name(name: object) -> str:
     return line if len(line) <= _NAME_LENGTH else f"{line[: _NAME_LENGTH - 21]}…{line[-20:]}"
 
 
-def _is_id(value: object) -> bool:
+def is_id(value: object) -> bool:
     """Ids come from browsers, and PostgreSQL raises an error on some text, such as a NUL."""
     return isinstance(value, str) and value.isascii() and value.isalnum()

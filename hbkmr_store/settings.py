@@ -35,6 +35,8 @@ class Settings(BaseSettings):
     checkpoint_seconds: float = Field(default=10, gt=0)
     silence_seconds: int = Field(default=20, ge=3)
 
+    debug: bool = False
+
     @field_validator("data_dir")
     @classmethod
     def _absolute(cls, path: Path) -> Path:
@@ -42,7 +44,7 @@ class Settings(BaseSettings):
 
     @field_validator("public_url")
     @classmethod
-    def _web_address(cls, url: str) -> str:
+    def _web_address(cls, url: str | None) -> str | None:
         if url is None:
             return url
         parts = urlsplit(url)

@@ -30,6 +30,15 @@ def require_space(store: Store) -> None:
         raise OSError(errno.ENOSPC, DISK_FULL)
 
 
+def is_disk_full(error: Exception) -> bool:
+    cause = getattr(error, "orig", error)  # the driver's own error, if it came through SQLAlchemy
+    return (
+        getattr(cause, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
+        or getattr(cause, "sqlite_errorname", None) == "SQLITE_FULL"
+        or getattr(cause, "sqlstate", None) == "53100"
+    )
+
+
 def used_by(session: Session, user_id: str) -> int:
     """The bytes in a user's data sets and in all results made from them."""
     theirs = Dataset.owner_id == user_id

@@ -16,6 +16,7 @@ from sqlalchemy.orm import Session
 
 from hbkmr_engine import InputError
 from hbkmr_store.schema import Dataset
+from hbkmr_store.settings import Settings
 
 _WRITE_LOCK = 0x68626B6D72  # "hbkmr"
 _LOCK_SECONDS = 30
@@ -29,6 +30,12 @@ class Store:
             (directory / name).mkdir(mode=0o700, exist_ok=True)
         self._engine = _connect(database_url, directory / "hbkmr.sqlite")
         self._sqlite = self._engine.dialect.name == "sqlite"
+
+    @classmethod
+    def open(cls, settings: Settings) -> "Store":
+        store = cls(settings.data_dir, settings.database)
+        store.migrate()
+        return store
 
     @contextmanager
     def read(self) -> Iterator[Session]:

@@ -1,1 +1,1 @@
-"""The Celery app, its tasks and the embedded broker."""
+"""The processes that do the work: a supervisor, its Celery slots, and what each kind of job does."""

@@ -1,0 +1,1 @@
+"""The web server around the dashboard: who may come in, uploads, downloads and accounts."""

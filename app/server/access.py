@@ -1,0 +1,74 @@
+"""Who is asking. Every route needs a known user unless it is listed here as public."""
+
+from urllib.parse import quote, urlencode
+
+from flask import Flask, Response, abort, g, redirect, request, url_for
+from flask.typing import ResponseReturnValue
+
+from app.server.guard import same_secret
+from app.server.site import current_site
+from hbkmr_store import Workspace
+
+_PUBLIC = {"static", "healthz", "account.sign_in", "account.welcome"}
+_TOKEN_COOKIE_SECONDS = 365 * 24 * 3600
+
+
+def current_workspace() -> Workspace:
+    """The only way from a request to anyone's data."""
+    site = current_site()
+    return Workspace(site.store, g.user, site.broker.announce, site.quota)
+
+
+def install(app: Flask) -> None:
+    app.before_request(_identify)
+    app.after_request(_remember_token)
+
+
+def wants_page() -> bool:
+    """Whether a browser will show the answer, rather than a script read it."""
+    return request.accept_mimetypes.best == "text/html"
+
+
+def _identify() -> ResponseReturnValue | None:
+    if request.endpoint in _PUBLIC:
+        return None
+    return _by_account() if current_site().has_accounts else _by_token()
+
+
+def _by_account() -> ResponseReturnValue | None:
+    site = current_site()
+    if user := site.accounts.signed_in(request.cookies.get(site.cookie, "")):
+        g.user = user
+        return None
+    if request.method != "GET" or not wants_page():
+        abort(401, "You are signed out. Reload the page to sign in.")
+    return redirect(url_for("account.sign_in", next=request.path if request.path != "/" else None))
+
+
+def _by_token() -> ResponseReturnValue | None:
+    site = current_site()
+    g.token_in_link = same_secret(request.args.get("token", ""), site.token)
+    if not (g.token_in_link or same_secret(request.cookies.get(site.cookie, ""), site.token)):
+        abort(
+            401,
+            "Open hbkmr with the link that “hbkmr serve” printed in the terminal where you started it. "
+            "That link ends in a token, which keeps other people on this computer away from your data.",
+        )
+    g.user = site.local_user
+    if g.token_in_link and request.method == "GET" and wants_page():
+        # Take the token out of the address bar, from where it would get into screenshots and emails.
+        rest = urlencode([pair for pair in request.args.items(multi=True) if pair[0] != "token"])
+        return redirect(f"{local_path(request.path)}{'?' if rest else ''}{rest}")
+    return None
+
+
+def _remember_token(response: Response) -> Response:
+    if g.get("token_in_link"):
+        site = current_site()
+        site.set_cookie(response, site.cookie, site.token, _TOKEN_COOKIE_SECONDS)
+    return response
+
+
+def local_path(path: str) -> str:
+    """A path on this server, whatever it was given, so that no redirect leads to another site."""
+    return current_site().prefix + quote(path.lstrip("/"))

@@ -1,0 +1,35 @@
+"""Builds the Flask application."""
+
+from flask import Flask
+from flask.typing import ResponseReturnValue
+from sqlalchemy import select
+
+from app import dashboard
+from app.server import access, account, admin, errors, files, guard
+from app.server.site import Site, current_site
+
+
+def create_app(site: Site) -> Flask:
+    app = Flask("app.server")
+    app.extensions["hbkmr"] = site
+    app.config.update(
+        URL_PREFIX=site.prefix,
+        MAX_CONTENT_LENGTH=16_000_000,  # for all but uploads
+        MAX_UPLOAD_BYTES=int(site.settings.max_upload_mb * 1e6),
+    )
+    guard.install(app)
+    access.install(app)
+    errors.install(app)
+    app.add_url_rule("/healthz", view_func=healthz)
+    app.register_blueprint(files.routes)
+    if site.has_accounts:
+        app.register_blueprint(account.routes)
+        app.register_blueprint(admin.routes)
+    site.script_hashes = dashboard.mount(app).csp_hashes()
+    return app
+
+
+def healthz() -> ResponseReturnValue:
+    with current_site().store.read() as session:
+        session.execute(select(1))
+    return {"status": "ok"}

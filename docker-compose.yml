@@ -1,0 +1,103 @@
+# A shared server: docker compose up --detach, then open the link in "docker compose logs web".
+# Put settings in a file named .env beside this one. docs/server.md lists them.
+name: hbkmr
+
+x-hbkmr: &hbkmr
+  build: .
+  init: true
+  restart: unless-stopped
+  stop_grace_period: 20s
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  logging: &logging
+    driver: local # rotates, so that logs never fill the disk
+  environment:
+    HBKMR_DATA_DIR: /data
+    HBKMR_DATABASE_URL: postgresql://hbkmr@postgres:5432/hbkmr
+    HBKMR_DATABASE_PASSWORD_FILE: /secrets/database-password
+    HBKMR_REDIS_URL: redis://redis:6379/0
+    HBKMR_REDIS_PASSWORD_FILE: /secrets/redis-password
+    HBKMR_ACCOUNTS: "true"
+    HBKMR_HOST: 0.0.0.0
+    HBKMR_PORT: "8050"
+    HBKMR_PUBLIC_URL: ${HBKMR_PUBLIC_URL:-http://localhost:8050}
+    HBKMR_PROXIES: ${HBKMR_PROXIES:-}
+    HBKMR_MAX_UPLOAD_MB: ${HBKMR_MAX_UPLOAD_MB:-}
+    HBKMR_QUOTA_GB: ${HBKMR_QUOTA_GB:-}
+    HBKMR_FIT_SLOTS: ${HBKMR_FIT_SLOTS:-}
+    HBKMR_MEMORY_GB: ${HBKMR_MEMORY_GB:-}
+  volumes:
+    - data:/data
+    - secrets:/secrets:ro
+  depends_on:
+    postgres: { condition: service_healthy }
+    redis: { condition: service_healthy }
+
+x-after-secrets: &after-secrets
+  restart: unless-stopped
+  logging: *logging
+  depends_on:
+    secrets: { condition: service_completed_successfully }
+
+services:
+  web:
+    <<: *hbkmr
+    command: [hbkmr, web]
+    ports:
+      - ${WEB_PORT:-8050}:8050
+    healthcheck:
+      test: [CMD, python, -c, "import urllib.request as r; r.build_opener(r.ProxyHandler({})).open('http://127.0.0.1:8050/healthz')"]
+      interval: 15s
+      timeout: 10s
+      start_period: 60s
+
+  worker:
+    <<: *hbkmr
+    command: [hbkmr, worker]
+    healthcheck:
+      test: [CMD, hbkmr, worker, --check]
+      interval: 60s
+      timeout: 30s
+      start_period: 60s
+
+  postgres:
+    <<: *after-secrets
+    image: postgres:17-alpine
+    environment:
+      POSTGRES_USER: hbkmr
+      POSTGRES_DB: hbkmr
+      POSTGRES_PASSWORD_FILE: /secrets/database-password
+    # An error's detail and statement can quote a row.
+    command: [postgres, -c, log_error_verbosity=terse, -c, log_min_error_statement=panic]
+    volumes:
+      - database:/var/lib/postgresql/data
+      - secrets:/secrets:ro
+    healthcheck:
+      test: [CMD, pg_isready, -h, 127.0.0.1, -p, "5432", -U, hbkmr]
+      interval: 5s
+      start_period: 60s
+
+  redis:
+    <<: *after-secrets
+    image: redis:7-alpine
+    # It holds nothing that the database cannot put back, so it keeps nothing.
+    command: [redis-server, /secrets/redis.conf, --port, "6379", --save, ""]
+    volumes:
+      - secrets:/secrets:ro
+    healthcheck:
+      test: [CMD-SHELL, "REDISCLI_AUTH=$$(cat /secrets/redis-password) redis-cli -p 6379 ping | grep -q PONG"]
+      interval: 5s
+
+  # Makes the passwords on the first start, and leaves them alone after that.
+  secrets:
+    build: .
+    command: [hbkmr, secrets, /secrets]
+    restart: "no"
+    network_mode: none
+    volumes:
+      - secrets:/secrets
+
+volumes:
+  data:
+  database:
+  secrets:

@@ -1,0 +1,69 @@
+"""Set up .venv if it needs it, then run hbkmr or its tests. This needs nothing but Python 3.11 or later.
+
+python3 scripts/launch.py run [flags for hbkmr serve]
+python3 scripts/launch.py test [flags for pytest]
+python3 scripts/launch.py setup          only install, with the tools for developers
+"""
+
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+VENV = ROOT / ".venv"
+PYTHON = VENV / "bin" / "python"
+BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+
+
+def install(target: str) -> None:
+    """Install the checkout, unless that was done for this pyproject.toml, in this place, with this Python."""
+    stamp = VENV / "installed"
+    state = hashlib.sha256(
+        f"{ROOT}{sys.version}".encode() + (ROOT / "pyproject.toml").read_bytes()
+    ).hexdigest()
+    done = stamp.read_text().split() if stamp.exists() and PYTHON.exists() else []
+    if done[:1] == [state] and target in (".", done[1]):
+        return
+    print("Installing hbkmr into .venv. This takes a minute or two, once.", file=sys.stderr)
+    if Path(sys.prefix) != VENV and done[:1] != [state]:
+        subprocess.run([sys.executable, "-m", "venv", "--clear", VENV], check=True)
+    pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    subprocess.run([*pip, "--editable", target], cwd=ROOT, check=True)
+    stamp.write_text(f"{state} {target}")
+
+
+def install_browser() -> None:
+    if any(map(shutil.which, BROWSERS)):
+        return
+    if subprocess.run([PYTHON, "-m", "playwright", "install", "--only-shell", "chromium"]).returncode:
+        print("No browser could be fetched. Install Chromium to run the browser tests.", file=sys.stderr)
+
+
+def main(action: str = "", *flags: str) -> None:
+    if sys.version_info < (3, 11):  # noqa: UP036 (this script is what checks)
+        sys.exit("hbkmr needs Python 3.11 or later. Name one, as in: make run PYTHON=python3.12")
+    if os.name == "nt":
+        sys.exit("On Windows, run this inside WSL, or use: docker compose up")
+    if action == "run":
+        install(".")
+        command = [str(VENV / "bin" / "hbkmr"), "serve", *flags]
+        os.execv(command[0], command)
+    if action not in ("test", "setup"):
+        sys.exit(__doc__)
+    install(".[dev]")
+    install_browser()
+    if action == "test":
+        os.chdir(ROOT)
+        os.execv(
+            PYTHON, [str(PYTHON), "-m", "pytest", "-n", "2", "--dist", "loadfile", "-m", "not slow", *flags]
+        )
+
+
+if __name__ == "__main__":
+    try:
+        main(*sys.argv[1:])
+    except subprocess.CalledProcessError:
+        sys.exit("The set-up failed. The lines above say why.")

@@ -1,0 +1,211 @@
+"""Fixtures that run the real thing: `hbkmr` processes, Redis and PostgreSQL."""
+
+import glob
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import uuid
+from contextlib import suppress
+from pathlib import Path
+
+import psycopg
+import pytest
+import redis
+
+from hbkmr_store import Workspace
+from hbkmr_store.accounts import Accounts
+from hbkmr_store.store import Store
+from worker.broker import Broker
+
+HBKMR = str(Path(sys.executable).with_name("hbkmr"))
+
+
+def wait_for(condition, seconds=120):
+    """Poll until the condition gives something true, and return that."""
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"still false after {seconds} s"
+        time.sleep(0.05)
+    return result
+
+
+def finished(analysis, job, seconds=180):
+    """The job once it has ended, in whichever way."""
+    wait_for(lambda: not analysis.job(job.id).active, seconds)
+    return analysis.job(job.id)
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def environment(**settings):
+    """This process's environment with these settings, and none of the developer's own."""
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith("HBKMR_")}
+    given = {f"HBKMR_{name.upper()}": str(value) for name, value in settings.items() if value is not None}
+    return inherited | given
+
+
+class Service:
+    """A command in its own process group, which can be stopped, killed and started again."""
+
+    def __init__(self, command, directory, env=None, **popen):
+        self.command, self.directory, self.env, self.popen = command, Path(directory), env, popen
+        self.process = None
+
+    def start(self):
+        self._log = self.directory / f"{uuid.uuid4().hex}.log"
+        with self._log.open("w") as log:
+            self.process = subprocess.Popen(
+                self.command,
+                cwd=self.directory,
+                env=self.env,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+                **self.popen,
+            )
+        return self
+
+    def log(self):
+        return self._log.read_text()
+
+    def wait_for_log(self, pattern):
+        def found():
+            ended = self.process.poll() is not None
+            match = re.search(pattern, self.log())
+            assert match or not ended, self.log()
+            return match
+
+        return wait_for(found)
+
+    def group(self):
+        """The ids of its processes that are alive."""
+        listing = subprocess.check_output(["ps", "-A", "-o", "pgid=,pid=,stat="], text=True)
+        rows = (line.split() for line in listing.splitlines())
+        return [int(pid) for group, pid, state in rows if int(group) == self.process.pid and state[0] != "Z"]
+
+    def stop(self, number=signal.SIGTERM):
+        self.process.send_signal(number)
+        try:
+            return self.process.wait(60)
+        finally:
+            self.kill()
+
+    def kill(self):
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(self.process.pid, signal.SIGKILL)
+        self.process.wait()
+
+    def __enter__(self):
+        return self.start()
+
+    def __exit__(self, *_):
+        self.stop()
+
+
+class Server(Service):
+    """`hbkmr serve`, or `hbkmr web`, with its data in `directory / "data"`."""
+
+    def __init__(self, directory, command=(HBKMR, "serve", "--no-browser"), **settings):
+        self.settings = {"data_dir": Path(directory) / "data", "port": 0, "debug": 1} | settings
+        super().__init__(command, directory, environment(**self.settings))
+
+    def start(self):
+        super().start()
+        self.link = self.wait_for_log(r"running at\s+(http\S+)\n")[1]
+        self.url = re.sub(r"(\?token=.*|welcome/.*)$", "", self.link)
+        self.store = Store(self.settings["data_dir"], self.settings.get("database_url"))
+        return self
+
+    def workspace(self, user=None):
+        """What the user sees: by default the laptop's own. The worker notices new jobs within a second."""
+        url = self.settings.get("redis_url")
+        announce = Broker(self.store, url).announce if url else lambda: None
+        return Workspace(self.store, user or Accounts(self.store).local_user(), announce)
+
+
+class Redis(Service):
+    def __init__(self, directory):
+        port = free_port()
+        self.url = f"redis://127.0.0.1:{port}/0"
+        options = ["--bind", "127.0.0.1", "--port", str(port), "--save", ""]
+        super().__init__([program("redis-server"), *options], directory)
+
+    def start(self):
+        super().start().wait_for_log("Ready to accept connections")
+        with redis.Redis.from_url(self.url) as client:
+            assert client.dbsize() == 0
+        return self
+
+
+class Postgres(Service):
+    def __init__(self, directory, user="hbkmr", password_file=None):
+        self.port, self.user = free_port(), user
+        # PostgreSQL refuses to run as root.
+        identity = {"user": "postgres"} if os.geteuid() == 0 else {}
+        if identity:
+            shutil.chown(directory, **identity)
+        access = ["--auth=scram-sha-256", f"--pwfile={password_file}"] if password_file else ["--auth=trust"]
+        create = [program("initdb"), "-D", "cluster", "-U", user, "-E", "UTF8", "--no-locale", "-N", *access]
+        subprocess.run(create, cwd=directory, check=True, capture_output=True, **identity)
+        self.password = password_file and Path(password_file).read_text().strip()
+        options = ["-D", "cluster", "-h", "127.0.0.1", "-p", str(self.port), "-k", "", "-F"]
+        super().__init__([program("postgres"), *options], directory, **identity)
+
+    def start(self):
+        super().start().wait_for_log("ready to accept connections")
+        return self
+
+    def stop(self, number=signal.SIGINT):
+        return super().stop(number)  # on SIGTERM it would wait for its clients to leave
+
+    def new_database(self, name=None):
+        name = name or f"test_{uuid.uuid4().hex}"
+        address = f"postgresql://{self.user}@127.0.0.1:{self.port}"
+        with psycopg.connect(f"{address}/postgres", password=self.password, autocommit=True) as connection:
+            connection.execute(f"CREATE DATABASE {name}")
+        return f"{address}/{name}"
+
+
+def program(name):
+    """A server's program. Without it a test is skipped, except in CI, which must have installed it."""
+    found = max(glob.glob(f"/usr/lib/postgresql/*/bin/{name}"), default=None) or shutil.which(name)  # noqa: PTH207
+    if found is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {name}, which is not installed")
+    return found
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    """`hbkmr serve` as on a laptop, shared by the tests that do it no harm."""
+    with Server(tmp_path_factory.mktemp("server")) as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    # Not under pytest's own directory, which the postgres user cannot enter.
+    with tempfile.TemporaryDirectory() as directory, Postgres(directory) as running:
+        yield running
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database_url(request):
+    """An empty database of each kind. None stands for SQLite in the data directory."""
+    return request.getfixturevalue("postgres").new_database() if request.param == "postgresql" else None
+
+
+@pytest.fixture
+def store(tmp_path, database_url):
+    store = Store(tmp_path / "data", database_url)
+    store.migrate()
+    yield store
+    store.disconnect()

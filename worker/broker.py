@@ -1,0 +1,63 @@
+"""Celery and Redis. A message only says "this lane has a job": the database decides which, and who gets it.
+
+So a lost message costs a second's delay, and a repeated one costs nothing.
+"""
+
+import logging
+
+from celery import Celery
+from kombu.exceptions import KombuError
+from redis import RedisError
+
+from hbkmr_store import queue
+from hbkmr_store.store import Store
+
+log = logging.getLogger(__name__)
+
+TAKE_JOB = "hbkmr.take_job"
+
+
+def celery_app(url: str) -> Celery:
+    app = Celery("hbkmr", broker=url, set_as_current=False)
+    app.conf.update(
+        accept_content=["json"],
+        task_ignore_result=True,
+        worker_prefetch_multiplier=1,
+        worker_disable_prefetch=True,
+        worker_enable_remote_control=False,
+        broker_connection_max_retries=None,
+        broker_channel_error_retry=True,
+        broker_transport_options={"socket_connect_timeout": 1, "socket_timeout": 10},
+    )
+    return app
+
+
+def queue_name(lane: str) -> str:
+    return f"hbkmr.{lane}"
+
+
+class Broker:
+    def __init__(self, store: Store, url: str) -> None:
+        self._store, self._app = store, celery_app(url)
+        self.reachable = True
+
+    def announce(self) -> None:
+        """Top the broker up to one message for each queued job. If it is away, a later call will."""
+        with self._store.read() as session:
+            backlog = queue.backlog(session)
+        if not backlog:
+            return
+        # A click on Run waits for this, so it gives up quickly.
+        options = {"max_retries": 0, "socket_timeout": 1}
+        try:
+            with self._app.connection_for_write(transport_options=options) as connection:
+                for lane, jobs in backlog.items():
+                    name = queue_name(lane)
+                    for _ in range(jobs - connection.default_channel.client.llen(name)):
+                        self._app.send_task(TAKE_JOB, queue=name, connection=connection, retry=False)
+        except (KombuError, RedisError, OSError) as error:
+            if self.reachable:
+                log.warning("Redis is away, so queued jobs wait for it: %s", error)
+            self.reachable = False
+        else:
+            self.reachable = True

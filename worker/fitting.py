@@ -1,0 +1,107 @@
+"""The jobs that fit models: the quick check before a fit, the fit, and the search for a variance model."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from sqlalchemy import func, select
+from sqlalchemy.exc import OperationalError
+
+import hbkmr_engine as engine
+from hbkmr_engine import Design, Fit, Run, Spec
+from hbkmr_store import queue, storage
+from hbkmr_store.jobs import POINT, SAVED_FIT, SUGGESTION, Job
+from hbkmr_store.schema import JobRow, State
+from worker import machine
+from worker.task import Needs, Paused, Refused, Task
+
+CHECKPOINT = "checkpoint.npz"
+
+
+def check(task: Task, **spec: Any) -> dict[str, Any]:
+    design = _prepare(task, spec)
+    return _residuals(design, engine.least_squares_residuals(design))
+
+
+def fit(task: Task, **spec: Any) -> dict[str, Any]:
+    design = _prepare(task, spec)
+    checkpoint = task.draft.parent / CHECKPOINT
+    threads = _threads(task)
+    run = Run.resume(design, checkpoint, threads) if checkpoint.exists() else Run(design, threads)
+    try:
+        _sample(task, run, checkpoint)
+    except Paused:
+        run.save(checkpoint)
+        raise
+    assert run.fit is not None
+    run.fit.save(task.draft / SAVED_FIT)
+    return {"summary": run.fit.summary()}
+
+
+def search(task: Task, **spec: Any) -> dict[str, Any]:
+    """Take the search as far as the finished fits allow, then wait for the next ones without a slot."""
+
+    def request(candidate: Spec) -> queue.Request:
+        return queue.Request(queue.FIT, task.job.dataset_id, candidate.to_dict(), task.job.inputs)
+
+    def lookup(candidate: Spec) -> Fit | None:
+        # Only fits that it has waited for count, so that its analyses hold every fit that it rests on.
+        with task.store.read() as session:
+            row = queue.find(session, request(candidate))
+        return Job(task.store, row).load() if row and row.id in task.job.needs else None
+
+    suggestion = engine.search(Spec.from_dict(spec), lookup)
+    so_far = {"spec": suggestion.spec.to_dict(), "steps": suggestion.steps, "verdict": suggestion.verdict}
+    if suggestion.waiting:
+        task.publish(f"{SUGGESTION}-{len(task.job.needs):04}", so_far)
+        raise Needs([request(candidate) for candidate in suggestion.waiting])
+    return so_far
+
+
+def _prepare(task: Task, spec: dict[str, Any]) -> Design:
+    design = engine.prepare(task.table, Spec.from_dict(spec))
+    needed, available = engine.estimate_memory(design), machine.memory(task.settings)
+    if needed > available:
+        raise Refused(
+            f"This fit needs about {needed / 1e9:.3g} GB of memory, and the worker has "
+            f"{available / 1e9:.3g} GB. Use fewer rows or exposures, or a machine with more memory."
+        )
+    return design
+
+
+def _residuals(design: Design, residuals: pd.DataFrame | None) -> dict[str, Any]:
+    tests = None if residuals is None else engine.variance_tests(design, residuals)
+    return {"residuals": residuals, "tests": tests}
+
+
+def _sample(task: Task, run: Run, checkpoint: Path) -> None:
+    saved, published = time.monotonic(), False
+    for progress in run:
+        task.progress(progress.fraction, progress.message)
+        if run.fit is not None and not published:
+            task.publish(POINT, _residuals(run.fit.design, run.fit.residuals("point")))
+            published = True
+        if time.monotonic() - saved > task.settings.checkpoint_seconds:
+            storage.require_space(task.store)
+            if _should_give_way(task):
+                raise Paused
+            run.save(checkpoint)
+            saved = time.monotonic()
+
+
+def _should_give_way(task: Task) -> bool:
+    try:
+        with task.store.read() as session:
+            return queue.should_give_way(session, task.job)
+    except OperationalError:
+        return False
+
+
+def _threads(task: Task) -> int:
+    """A share of the idle cores, when nothing is waiting for them. The draws are the same either way."""
+    fits = select(func.count()).select_from(JobRow).where(JobRow.lane == queue.FITS)
+    with task.store.read() as session:
+        coming = session.scalar(fits.where(JobRow.state.in_([State.WAITING, State.QUEUED])))
+        here = session.scalar(fits.where(JobRow.worker_id == task.job.worker_id))
+    return 1 if coming else max(1, machine.cores() // (here or 1))

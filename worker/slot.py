@@ -1,0 +1,160 @@
+"""A slot: one process that runs one job at a time, as a Celery worker for one lane."""
+
+import logging
+import os
+import shutil
+import time
+from collections.abc import Callable, Mapping
+from functools import partial
+from multiprocessing.sharedctypes import RawArray
+from pathlib import Path
+
+from sqlalchemy.exc import OperationalError
+from sqlalchemy.orm import Session
+from threadpoolctl import threadpool_limits
+
+from hbkmr_engine import InputError
+from hbkmr_store import queue, stages, storage
+from hbkmr_store.schema import JobRow
+from hbkmr_store.settings import Settings
+from hbkmr_store.store import Store
+from worker import broker, fitting, processes, reading
+from worker.task import Calculation, Lost, Needs, Paused, Refused, Task
+
+log = logging.getLogger(__name__)
+
+Ending = Callable[[Session, JobRow], None]
+_BUILT_IN: dict[str, Calculation] = {
+    queue.READ: reading.read,
+    queue.CHECK: fitting.check,
+    queue.FIT: fitting.fit,
+    queue.SEARCH: fitting.search,
+}
+
+
+class Slot:
+    def __init__(
+        self,
+        store: Store,
+        settings: Settings,
+        worker_id: str,
+        lane: str,
+        calculations: Mapping[str, Calculation],
+    ) -> None:
+        self._store, self._settings, self._worker_id, self._lane = store, settings, worker_id, lane
+        self._functions = {**calculations, **_BUILT_IN}
+        self._job_id = RawArray("c", 32)  # shared with the supervisor
+        self._task: Task | None = None
+        self._busy = self._stopping = False
+
+    @property
+    def job_id(self) -> str:
+        """The job that this slot is busy with, or ""."""
+        return self._job_id.value.decode()
+
+    def run(self) -> None:
+        """Take jobs until told to stop. This is the whole of a child process."""
+        processes.on_stop(self._stop)
+        threadpool_limits(1)
+        if self._lane == queue.FITS:
+            os.nice(10)  # pages and redraws come first
+        app = broker.celery_app(self._settings.redis or "")
+        app.task(name=broker.TAKE_JOB, shared=False)(lambda: self._on_message())
+        queues = [broker.queue_name(self._lane)]
+        alone = {"without_mingle": True, "without_gossip": True, "without_heartbeat": True}
+        app.WorkController(pool_cls="solo", concurrency=1, queues=queues, **alone).start()
+
+    def take_job(self) -> None:
+        """Claim the lane's next job, if there is one, run it, and record how it ended."""
+        with self._store.write() as session:
+            job = queue.claim(session, self._lane, self._worker_id, os.getpid())
+        if job is None:
+            return
+        self._job_id.value = job.id.encode()
+        started = time.monotonic()
+        log.info("Job %s (%s) started", job.id, job.name)
+        state = self._record(job, self._attempt(job))
+        log.info("Job %s (%s) is %s after %.1f s", job.id, job.name, state, time.monotonic() - started)
+
+    def _on_message(self) -> None:
+        self._busy = True
+        try:
+            self.take_job()
+        except Exception:
+            # It may hold a job that it cannot account for. The supervisor frees what a dead slot held.
+            log.exception("A slot failed, and will be replaced")
+            os._exit(1)
+        self._job_id.value, self._task, self._busy = b"", None, False
+        if self._stopping:
+            os._exit(0)
+
+    def _stop(self) -> None:
+        self._stopping = True
+        if self._task:
+            self._task.stopping = True
+        if not self._busy:
+            os._exit(0)
+
+    def _attempt(self, job: JobRow) -> Ending:
+        try:
+            return partial(queue.finish, size=self._compute(job))
+        except (Lost, Paused, OperationalError):
+            return queue.put_back
+        except Needs as needs:
+            return partial(queue.wait_for, requests=needs.requests)
+        except InputError as error:
+            return partial(queue.fail, problems=error.problems, bad_input=True)
+        except Exception as error:
+            if not isinstance(error, Refused):
+                log.exception("Job %s (%s) failed", job.id, job.name)
+            return partial(queue.fail, problems=[_explain(error, job)])
+
+    def _compute(self, job: JobRow) -> int:
+        """Write the job's result, unless an earlier try got that far, and return the bytes that it keeps."""
+        directory = self._store.job_directory(job.id)
+        if job.name not in self._functions:
+            raise Refused(f'This worker cannot do "{job.name}". It may be older than the web server.')
+        if not (directory / stages.RESULT).exists():
+            storage.require_space(self._store)
+            directory.mkdir(exist_ok=True)
+            with stages.drafting(directory / stages.RESULT) as draft:
+                self._task = Task(self._store, self._settings, job, draft)
+                self._task.stopping = self._stopping
+                stages.write(draft, self._functions[job.name](self._task, **job.arguments))
+        _tidy(directory)
+        return sum(path.stat().st_size for path in directory.rglob("*") if path.is_file())
+
+    def _record(self, claimed: JobRow, ending: Ending) -> str:
+        """Apply the ending, if the job is still this slot's. While the database is away, keep trying."""
+        while True:
+            try:
+                with self._store.write() as session:
+                    job = queue.held(session, claimed)
+                    if job is None:
+                        return "withdrawn"
+                    ending(session, job)
+                return job.state
+            except OperationalError as error:
+                log.warning("Job %s waits for the database: %s", claimed.id, error.orig)
+                time.sleep(2)
+
+
+def _tidy(directory: Path) -> None:
+    """Remove the checkpoint, and whatever killed tries left half written."""
+    for path in directory.iterdir():
+        if path.is_file():
+            path.unlink()
+        elif path.name.startswith("."):
+            shutil.rmtree(path, ignore_errors=True)
+
+
+def _explain(error: Exception, job: JobRow) -> str:
+    if isinstance(error, Refused):
+        return str(error)
+    if storage.is_disk_full(error):
+        return storage.DISK_FULL
+    if isinstance(error, MemoryError):
+        return "The worker ran out of memory. Retry, or use fewer rows or exposures."
+    return (
+        f"Something went wrong in hbkmr itself ({type(error).__name__}). The log has more under job {job.id}."
+    )

@@ -1,0 +1,101 @@
+"""What a job's function is given: its inputs, a place for files, and a way to report progress."""
+
+import time
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from sqlalchemy.exc import OperationalError
+
+from hbkmr_engine import Fit
+from hbkmr_store import queue, stages
+from hbkmr_store.jobs import Job
+from hbkmr_store.schema import Dataset, JobRow
+from hbkmr_store.settings import Settings
+from hbkmr_store.store import Store
+
+Calculation = Callable[..., Mapping[str, Any]]  # (task, **arguments) to tables and JSON values, by name
+_REPORT_SECONDS = 0.4
+
+
+class Lost(BaseException):
+    """The job is no longer this slot's: it was cancelled, deleted, or given to another worker."""
+
+
+class Paused(BaseException):
+    """The job should go back to the queue, because the worker is stopping or it is someone else's turn."""
+
+
+class Needs(BaseException):
+    """The job can go on only after these others."""
+
+    def __init__(self, requests: list[queue.Request]) -> None:
+        self.requests = requests
+
+
+class Refused(Exception):
+    """This worker cannot do the job, though the input is sound. The message is for the user."""
+
+
+class Task:
+    def __init__(self, store: Store, settings: Settings, job: JobRow, draft: Path) -> None:
+        self.store, self.settings, self.job = store, settings, job
+        self.draft = draft  # becomes the job's result
+        self.stopping = False
+        self._reported = 0.0
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The analysis's data, as it was read."""
+        return self._input(self.job.inputs["reading"]).result("table")
+
+    @cached_property
+    def fits(self) -> list[Fit]:
+        return [self._input(job_id).load() for job_id in self.job.inputs["fits"]]
+
+    @property
+    def dataset_path(self) -> Path:
+        """The analysis's file, as it was uploaded."""
+        return self._path(self.job.dataset_id)
+
+    @property
+    def upload_path(self) -> Path:
+        """The further file that the calculation was given."""
+        return self._path(self.job.inputs["upload"])
+
+    @property
+    def directory(self) -> Path:
+        """Files written here can be downloaded once the job is done."""
+        (self.draft / stages.FILES).mkdir(exist_ok=True)
+        return self.draft / stages.FILES
+
+    def progress(self, fraction: float, message: str = "") -> None:
+        """Say how far the work is. This is also where a cancelled job ends, so call it often."""
+        if self.stopping:
+            raise Paused
+        if time.monotonic() - self._reported < _REPORT_SECONDS:
+            return
+        try:
+            with self.store.write() as session:
+                job = queue.held(session, self.job)
+                if job is None:
+                    raise Lost
+                job.fraction, job.message = float(fraction), message
+        except OperationalError:
+            pass  # The database is away, which is no reason to stop working.
+        self._reported = time.monotonic()
+
+    def publish(self, stage: str, values: Mapping[str, Any]) -> None:
+        """Let pages show part of the result before the job ends."""
+        with stages.drafting(self.draft.parent / stage) as draft:
+            stages.write(draft, values)
+
+    def _input(self, job_id: str) -> Job:
+        with self.store.read() as session:
+            return Job(self.store, session.get_one(JobRow, job_id))
+
+    def _path(self, dataset_id: str) -> Path:
+        with self.store.read() as session:
+            return self.store.dataset_path(session.get_one(Dataset, dataset_id))
