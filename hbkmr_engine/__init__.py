@@ -1,10 +1,57 @@
-"""Heteroscedastic Bayesian kernel machine regression: a table goes in, tidy tables come out."""
+"""Heteroscedastic Bayesian kernel machine regression: a table goes in, tidy tables come out.
 
+The names here are the public interface. Everything in the submodules is private.
+"""
+
+from hbkmr_engine.data.describe import (
+    exposure_correlations,
+    exposure_quantiles,
+    inflation_factors,
+    suggest_groups,
+)
 from hbkmr_engine.data.design import Design, prepare
 from hbkmr_engine.errors import InputError
+from hbkmr_engine.fitted import Fit, load
+from hbkmr_engine.forecast import estimate_memory, estimate_seconds
 from hbkmr_engine.reading import read_table
+from hbkmr_engine.results.residuals import least_squares_residuals
+from hbkmr_engine.run import Run, fit
 from hbkmr_engine.simulation import example, simulate
 from hbkmr_engine.spec import Spec
 from hbkmr_engine.steps import Progress
+from hbkmr_engine.storage import spreadsheet_safe
+from hbkmr_engine.variance.comparison import common_rows, compare, interval_widths
+from hbkmr_engine.variance.screening import variance_tests
+from hbkmr_engine.variance.search import Suggestion, search, suggest
+from hbkmr_engine.version import __version__
 
-__version__ = "0.1.0"
+__all__ = [
+    "Design",
+    "Fit",
+    "InputError",
+    "Progress",
+    "Run",
+    "Spec",
+    "Suggestion",
+    "__version__",
+    "common_rows",
+    "compare",
+    "estimate_memory",
+    "estimate_seconds",
+    "example",
+    "exposure_correlations",
+    "exposure_quantiles",
+    "fit",
+    "inflation_factors",
+    "interval_widths",
+    "least_squares_residuals",
+    "load",
+    "prepare",
+    "read_table",
+    "search",
+    "simulate",
+    "spreadsheet_safe",
+    "suggest",
+    "suggest_groups",
+    "variance_tests",
+]

@@ -44,6 +44,11 @@ def row_squares(rows: Floats) -> Floats:
     return np.einsum("ij,ij->i", rows, rows)
 
 
+def quadratic_forms(matrix: Floats, columns: Floats) -> Floats:
+    """a'Ma for each column a."""
+    return np.einsum("ij,ij->j", matrix @ columns, columns)
+
+
 def chunks(count: int, size: int = 4096) -> Iterator[slice]:
     """Slices that cover range(count), so that work on many rows stays in the cache."""
     return (slice(start, min(start + size, count)) for start in range(0, count, size))

@@ -1,7 +1,13 @@
 """Long work is a generator: it yields often, so that the caller can show progress or stop, and returns its result."""
 
-from collections.abc import Generator
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 Y = TypeVar("Y")
@@ -24,11 +30,40 @@ def finish(steps: Generator[object, None, T]) -> T:
         return stop.value
 
 
-def saying(report: Y, steps: Generator[object, None, T]) -> Generator[Y, None, T]:
-    """Run to the end, yielding `report` in place of whatever the steps yield."""
+def retold(tell: Callable[[Any], Y], steps: Generator[Any, None, T]) -> Generator[Y, None, T]:
+    """Run to the end, yielding `tell` of whatever the steps yield."""
     try:
         while True:
-            next(steps)
-            yield report
+            yield tell(next(steps))
     except StopIteration as stop:
         return stop.value
+
+
+def saying(report: Y, steps: Generator[object, None, T]) -> Generator[Y, None, T]:
+    """Run to the end, yielding `report` at each step."""
+    return retold(lambda _: report, steps)
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def repeatable() -> Iterator[None]:
+    """One BLAS thread: sums then add up in one order, and small matrices are quicker that way too.
+
+    Wild proposals overflow and are rejected, so that is no cause for a warning.
+    """
+    with _blas().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+        yield
+
+
+@contextmanager
+def in_parallel(threads: int) -> Iterator[Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]]:
+    """A `map` that keeps the order of its items, on that many threads."""
+    if threads <= 1:
+        yield map
+        return
+    with ThreadPoolExecutor(threads, initializer=lambda: np.seterr(all="ignore")) as pool:
+        yield pool.map

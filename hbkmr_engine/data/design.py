@@ -1,7 +1,7 @@
 """The design: the rows that a spec uses, checked, transformed and coded."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from hbkmr_engine.data.coding import Coding
 from hbkmr_engine.data.columns import as_category, as_numbers, looks_numeric, pick, transformed
 from hbkmr_engine.errors import InputError
 from hbkmr_engine.model.matrices import Matrices
+from hbkmr_engine.model.prior import Prior
 from hbkmr_engine.spec import Spec
 
 
@@ -49,6 +50,17 @@ class Design:
         y = self.coding.outcome.values(self.transformed)
         return Matrices(y, *self.coding.predictors(self.transformed), cluster)
 
+    @cached_property
+    def prior(self) -> Prior:
+        spec = self.spec
+        groups = tuple(tuple(map(spec.exposures.index, group)) for group in spec.all_groups)
+        n_gamma = 1 + len(self.coding.variance)
+        return Prior(groups, n_gamma, bool(spec.selection), bool(spec.cluster), *spec.r_prior_parts)
+
+    def with_variance(self, variance: Sequence[str]) -> "Design":
+        """The same rows under other variance predictors, taken from its columns. Checked as `prepare` checks."""
+        return _checked(replace(self, spec=self.spec.replace(variance=variance)))
+
 
 def each_column(table: pd.DataFrame, convert: Callable[[pd.Series], pd.Series]) -> pd.DataFrame:
     """Convert every column, and report the problems of all of them together."""
@@ -74,7 +86,11 @@ def prepare(data: pd.DataFrame, spec: Spec) -> Design:
     missing = table.isna()
     gaps = missing.sum(axis=1)
     exclusions = pd.DataFrame(
-        {"column": table.columns, "missing": missing.sum().array, "only_missing": missing[gaps == 1].sum().array}
+        {
+            "column": table.columns,
+            "missing": missing.sum().array,
+            "only_missing": missing[gaps == 1].sum().array,
+        }
     )
     table = table[gaps == 0]
     checks.require_rows(len(table), exclusions)
@@ -87,7 +103,10 @@ def prepare(data: pd.DataFrame, spec: Spec) -> Design:
             return as_category(column, dict(spec.reference).get(name))
         return as_numbers(column)
 
-    design = Design(spec, each_column(table, typed), len(data), exclusions)
-    checks.require_usable_columns(design.transformed, spec)
+    return _checked(Design(spec, each_column(table, typed), len(data), exclusions))
+
+
+def _checked(design: Design) -> Design:
+    checks.require_usable_columns(design.transformed, design.spec)
     checks.require_identified(design.coding, design.transformed)
     return design

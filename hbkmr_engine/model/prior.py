@@ -29,6 +29,14 @@ class Parameters(NamedTuple):
     gamma: Floats
     cluster_variance: float = 0.0
 
+    def packed(self) -> Floats:
+        """(τ, σ_b², r, γ) as one vector, which is how draws are kept."""
+        return np.concatenate([[self.tau, self.cluster_variance], self.r, self.gamma])
+
+    @classmethod
+    def unpacked(cls, vector: Floats, n_exposures: int) -> "Parameters":
+        return cls(float(vector[0]), vector[2 : 2 + n_exposures], vector[2 + n_exposures :], float(vector[1]))
+
 
 @dataclass(frozen=True)
 class Prior:

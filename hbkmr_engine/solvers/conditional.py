@@ -73,6 +73,13 @@ class Conditional(ABC):
     def _project(self, cross: Floats, cluster: Ints | None) -> tuple[Floats, Floats]:
         """k'V⁻¹[X, y] (n, P + 1) and k'V⁻¹k (n,), where k is a quantity's covariance with y."""
 
+    @abstractmethod
+    def row_terms(self) -> tuple[Floats, Floats]:
+        """α = Ṽ⁻¹y and p = diag(Ṽ⁻¹), where Ṽ = V + vXX'.
+
+        Left out, y_i is N(y_i − α_i/p_i, 1/p_i). Left in, y_i − ε_i is N(y_i − σ_i²α_i, σ_i² − σ_i⁴p_i).
+        """
+
     def moments(
         self, cross: Floats, prior_variance: Floats, x: Floats | None = None, cluster: Ints | None = None
     ) -> tuple[Floats, Floats]:
@@ -84,23 +91,13 @@ class Conditional(ABC):
         projected, explained = self._project(cross, cluster)
         loading = -projected[:, :-1] if x is None else x - projected[:, :-1]
         mean = projected[:, -1] + loading @ self.evidence.beta_mean
-        variance = np.maximum(prior_variance - explained, 0.0) + row_squares(loading @ self.evidence.beta_root)
+        variance = np.maximum(prior_variance - explained, 0.0) + row_squares(
+            loading @ self.evidence.beta_root
+        )
         return mean, variance
 
-
-class RowConditional(Conditional):
-    """A conditional that has seen each row, and so can say how the fit treats it."""
-
-    @abstractmethod
-    def _inverse(self) -> tuple[Floats, Floats]:
-        """[X, y]'V⁻¹ (P + 1, N) and the diagonal of V⁻¹."""
-
-    def row_terms(self) -> tuple[Floats, Floats]:
-        """α = Ṽ⁻¹y and p = diag(Ṽ⁻¹), where Ṽ = V + vXX'.
-
-        Left out, y_i is N(y_i − α_i/p_i, 1/p_i). Left in, y_i − ε_i is N(y_i − σ_i²α_i, σ_i² − σ_i⁴p_i).
-        """
-        solved, diagonal = self._inverse()
+    def _without_beta(self, solved: Floats, diagonal: Floats) -> tuple[Floats, Floats]:
+        """α and p, from [X, y]'V⁻¹ (P + 1, N) and the diagonal of V⁻¹."""
         alpha = solved[-1] - self.evidence.beta_mean @ solved[:-1]
         return alpha, diagonal - row_squares(solved[:-1].T @ self.evidence.beta_root)
 

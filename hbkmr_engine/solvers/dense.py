@@ -7,7 +7,7 @@ from hbkmr_engine.arrays import Floats, Ints, cholesky, inverse_root, log_determ
 from hbkmr_engine.model.kernel import ALL, Kernel
 from hbkmr_engine.model.matrices import Matrices
 from hbkmr_engine.model.prior import Parameters
-from hbkmr_engine.solvers.conditional import Evidence, RowConditional
+from hbkmr_engine.solvers.conditional import Conditional, Evidence
 
 
 class Dense:
@@ -19,7 +19,7 @@ class Dense:
         return DenseConditional(self, parameters)
 
 
-class DenseConditional(RowConditional):
+class DenseConditional(Conditional):
     def __init__(self, solver: Dense, parameters: Parameters) -> None:
         self.parameters, self._data = parameters, solver.data
         data = solver.data
@@ -43,9 +43,9 @@ class DenseConditional(RowConditional):
         whitened = whiten(self._root, cross)
         return whitened @ self._targets.T, row_squares(whitened)
 
-    def _inverse(self) -> tuple[Floats, Floats]:
+    def row_terms(self) -> tuple[Floats, Floats]:
         inverse = inverse_root(self._root)
-        return self._targets @ inverse, row_squares(inverse.T)
+        return self._without_beta(self._targets @ inverse, row_squares(inverse.T))
 
     def gradient(self) -> Floats:
         """Of the log likelihood, in (log τ, log r, γ, log σ_b² if there are clusters).

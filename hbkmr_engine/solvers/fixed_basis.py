@@ -10,7 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hbkmr_engine.arrays import Floats, Ints, cholesky, chunks, inverse_root, log_determinant, row_squares, whiten
+from hbkmr_engine.arrays import (
+    Floats,
+    Ints,
+    cholesky,
+    chunks,
+    inverse_root,
+    log_determinant,
+    quadratic_forms,
+    row_squares,
+    whiten,
+)
 from hbkmr_engine.model.kernel import ALL, Kernel
 from hbkmr_engine.model.matrices import Matrices
 from hbkmr_engine.model.noise import Noise
@@ -41,13 +51,19 @@ class FixedBasis:
         self.linear_gram: LinearGram | None = None
 
     def condition(self, parameters: Parameters) -> "FixedConditional":
-        return FixedConditional(self, parameters, self.summarise(parameters))
+        return FixedConditional(
+            self, parameters, self.summarise(parameters.gamma, parameters.cluster_variance)
+        )
 
-    def summarise(self, parameters: Parameters) -> Summary:
+    def columns(self, rows: Ints | slice) -> Floats:
+        """[B, X'] for some rows."""
+        return np.concatenate([self.basis[:, rows], self.data.targets[:-1, rows]])
+
+    def summarise(self, gamma: Floats, cluster_variance: float) -> Summary:
         """The part of the work that τ and r do not touch, for a caller to keep while only they move."""
-        found = self.linear_gram.at(parameters.gamma) if self.linear_gram else None
+        found = self.linear_gram.at(gamma) if self.linear_gram else None
         if found is None:
-            noise = Noise(self.data, np.exp(self.data.w @ parameters.gamma), parameters.cluster_variance)
+            noise = Noise(self.data, np.exp(self.data.w @ gamma), cluster_variance)
             found = noise.gram(self.basis, self.data.targets), noise.log_determinant
         gram, log_det_noise = found
         m = self.rank
@@ -66,7 +82,7 @@ class FixedConditional(Conditional):
     """The dense formulas, on the m observations that stand for the rows."""
 
     def __init__(self, solver: FixedBasis, parameters: Parameters, summary: Summary) -> None:
-        self.parameters, self.summary = parameters, summary
+        self.parameters, self.summary, self._solver = parameters, summary, solver
         self._covariance = solver.kernel.at(parameters.tau, parameters.r)
         v = self._covariance.between(ALL, ALL)
         v += summary.covariance
@@ -83,10 +99,17 @@ class FixedConditional(Conditional):
         return self._covariance.of(points, ALL)
 
     def _project(self, cross: Floats, cluster: Ints | None) -> tuple[Floats, Floats]:
-        if cluster is not None:
-            raise NotImplementedError("a fixed basis only steers a clustered fit; its results come from Nyström")
+        assert cluster is None, "a fixed basis only steers a clustered fit, whose results come from Nyström"
         whitened = whiten(self._root, cross)
         return whitened @ self._targets.T, row_squares(whitened)
+
+    def row_terms(self) -> tuple[Floats, Floats]:
+        solver, (mean, covariance) = self._solver, self.coefficients()
+        fitted, spread = np.empty((2, len(solver.data)))
+        for rows in chunks(len(fitted)):
+            columns = solver.columns(rows)
+            fitted[rows], spread[rows] = mean @ columns, quadratic_forms(covariance, columns)
+        return row_terms_of(solver.data.y - fitted, spread, np.exp(solver.data.w @ self.parameters.gamma))
 
     def coefficients(self) -> tuple[Floats, Floats]:
         """The posterior mean and covariance of c = (h(knots), β). The fitted values are [B, X']'c."""
@@ -97,6 +120,11 @@ class FixedConditional(Conditional):
         covariance = beta_loading @ beta_loading.T
         covariance[:m, :m] += self.summary.covariance - whitened @ whitened.T
         return np.append(smoothed[-1] - evidence.beta_mean @ smoothed[:-1], evidence.beta_mean), covariance
+
+
+def row_terms_of(residual: Floats, spread: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """α and p, from y minus the fitted value, the fitted value's posterior variance, and σ²."""
+    return residual / variance, np.maximum(1 - spread / variance, 1e-9) / variance
 
 
 def build_basis(
@@ -115,7 +143,9 @@ def build_basis(
     gamma = np.median([anchor.gamma for anchor in anchors], axis=0)
     weights = np.exp(-data.w @ gamma)
     variance = float(np.mean([anchor.tau for anchor in anchors]))
-    factor = yield from grow_factor(averaged, variance, weights, tolerance, max_rank, steepest=0.1, min_rank=16)
+    factor = yield from grow_factor(
+        averaged, variance, weights, tolerance, max_rank, steepest=0.1, min_rank=16
+    )
     covariances.clear()
     basis, interpolate = factor.features, inverse_root(factor.knot_root()).T
     for chunk in chunks(len(data)):

@@ -14,7 +14,7 @@ from hbkmr_engine.model.kernel import Covariance
 from hbkmr_engine.model.matrices import Matrices
 from hbkmr_engine.model.noise import Noise
 from hbkmr_engine.model.prior import Parameters
-from hbkmr_engine.solvers.conditional import NEW_CLUSTER, Evidence, RowConditional
+from hbkmr_engine.solvers.conditional import NEW_CLUSTER, Conditional, Evidence
 from hbkmr_engine.solvers.dense import Dense
 from hbkmr_engine.solvers.pivoting import Factor, grow_factor
 from hbkmr_engine.steps import finish
@@ -40,12 +40,14 @@ class Nystrom:
         self._dense = Dense(data, beta_variance)
         self._may_turn_dense = max_rank is None and len(data) <= MAX_DENSE_ROWS
         # At N/3 knots the two cost about the same.
-        self._max_rank = len(data) // 3 if self._may_turn_dense else min(max_rank or MAX_RANK, rank_limit(len(data)))
+        self._max_rank = (
+            len(data) // 3 if self._may_turn_dense else min(max_rank or MAX_RANK, rank_limit(len(data)))
+        )
 
-    def condition(self, parameters: Parameters) -> RowConditional:
+    def condition(self, parameters: Parameters) -> Conditional:
         return finish(self.condition_in_steps(parameters))
 
-    def condition_in_steps(self, parameters: Parameters) -> Generator[None, None, RowConditional]:
+    def condition_in_steps(self, parameters: Parameters) -> Generator[None, None, Conditional]:
         covariance = self._dense.kernel.at(parameters.tau, parameters.r)
         variance = np.exp(self.data.w @ parameters.gamma)
         factor = yield from grow_factor(
@@ -56,14 +58,25 @@ class Nystrom:
         return NystromConditional(self, parameters, covariance, factor, variance)
 
 
-class NystromConditional(RowConditional):
+class NystromConditional(Conditional):
     """h = F'a + leftover with a ~ N(0, I), so by Woodbury's identity only I + F D⁻¹F' = L L' is factored."""
 
     def __init__(
-        self, solver: Nystrom, parameters: Parameters, covariance: Covariance, factor: Factor, variance: Floats
+        self,
+        solver: Nystrom,
+        parameters: Parameters,
+        covariance: Covariance,
+        factor: Factor,
+        variance: Floats,
     ) -> None:
-        self.parameters, self._covariance, self._factor, self._data = parameters, covariance, factor, solver.data
+        self.parameters, self._covariance, self._factor, self._data = (
+            parameters,
+            covariance,
+            factor,
+            solver.data,
+        )
         self.rank = m = len(factor.knots)
+        self.expected_error = factor.error
         self._noise = Noise(self._data, variance + factor.leftover, parameters.cluster_variance)
         gram = self._noise.gram(factor.features, self._data.targets)
         self._root = cholesky(gram[:m, :m] + np.eye(m))
@@ -96,7 +109,7 @@ class NystromConditional(RowConditional):
         whitened = features @ self._inverse_root.T
         return whitened @ self._targets.T + direct, explained - row_squares(whitened)
 
-    def _inverse(self) -> tuple[Floats, Floats]:
+    def row_terms(self) -> tuple[Floats, Floats]:
         whitened = self._noise.solve(self._inverse_root @ self._factor.features)
         solved = self._noise.solve(self._data.targets) - self._targets @ whitened
-        return solved, self._noise.precision_diagonal() - row_squares(whitened.T)
+        return self._without_beta(solved, self._noise.precision_diagonal() - row_squares(whitened.T))

@@ -33,7 +33,13 @@ def _luck(count: int) -> Floats:
 
 
 def grow_factor(
-    block: Block, variance: float, weights: Floats, tolerance: float, max_rank: int, steepest: float = 0.0, min_rank: int = 1,
+    block: Block,
+    variance: float,
+    weights: Floats,
+    tolerance: float,
+    max_rank: int,
+    steepest: float = 0.0,
+    min_rank: int = 1,
 ) -> Generator[None, None, Factor]:
     """Factor a covariance with constant diagonal `variance`, yielding now and then so that a run can stop.
 

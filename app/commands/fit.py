@@ -1,0 +1,49 @@
+"""Fit BKMR or HBKMR to a table, and write the results to a folder.
+
+Exits with 0, with 2 on bad input, or with 3 when it wrote results that did not converge.
+"""
+
+import argparse
+import os
+from pathlib import Path
+
+from app.commands._model import add_model_arguments, spec_of
+from app.commands._terminal import NOT_CONVERGED, ProgressLine, print_cautions, print_table
+from hbkmr_engine import Run, prepare, read_table
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("data", type=Path, metavar="DATA", help="the table, one row for each person")
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
+    parser.add_argument(
+        "--threads",
+        type=int,
+        default=min(4, os.cpu_count() or 1),
+        metavar="N",
+        help="cores that a long fit may use",
+    )
+    add_model_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    data = read_table(args.data)
+    design = prepare(data, spec_of(args, data.columns))
+    args.out.mkdir(parents=True, exist_ok=True)  # a folder that cannot be made should not cost a fit
+    fitting, show = Run(design, max(1, args.threads)), ProgressLine()
+    for progress in fitting:
+        show(progress)
+    fit = fitting.fit
+    assert fit is not None
+    fit.save(args.out)
+
+    summary = fit.summary()
+    print(f"{summary['model']}, fitted to {summary['n_used']:,} of {summary['n_total']:,} rows.")
+    if not fit.converged:
+        print("THIS FIT DID NOT CONVERGE. Do not report these numbers.")
+    print(f"Change in {summary['scale']} with all exposures at a quantile, against all at their medians:")
+    print_table(fit.overall())
+    if fit.spec.selection:
+        print("Posterior inclusion probabilities:")
+        print_table(fit.pips()[["exposure", "pip", "mcse", "prior"]], ".3f")
+    print_cautions(fit)
+    return 0 if fit.converged else NOT_CONVERGED

@@ -1,0 +1,37 @@
+"""Predict the outcome, with 95% intervals, for new rows.
+
+Exits with 0, with 2 on bad input, or with 3 when it wrote predictions from a fit that did not converge.
+"""
+
+import argparse
+import sys
+from pathlib import Path
+
+from app.commands._terminal import NOT_CONVERGED, print_cautions
+from hbkmr_engine import load, read_table
+from hbkmr_engine.errors import counted
+from hbkmr_engine.storage import write_csv
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("fit", type=Path, metavar="DIR", help="a folder that `hbkmr fit` wrote")
+    parser.add_argument("data", type=Path, metavar="NEW_DATA", help="a table with the fit's predictors")
+    parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="the CSV file to write")
+    parser.add_argument("--original-scale", action="store_true", help="undo the outcome's log or square root")
+
+
+def run(args: argparse.Namespace) -> int:
+    fit = load(args.fit)
+    table = fit.predict(read_table(args.data), args.original_scale)
+    args.out.parent.mkdir(parents=True, exist_ok=True)
+    write_csv(table if fit.converged else table.assign(converged=False), args.out)
+    scale = fit.spec.outcome if args.original_scale else fit.summary()["scale"]
+    print(f"Predicted {scale} for {counted(table['est'].count(), 'row')}.")
+    for count, words in (
+        (table["est"].isna().sum(), "a missing value"),
+        (table["outside_range"].sum(), "a value outside the fitted range"),
+    ):
+        if count:
+            print(f'Warning: {counted(count, "row")} with {words}; see the "note" column.', file=sys.stderr)
+    print_cautions(fit)
+    return 0 if fit.converged else NOT_CONVERGED

@@ -1,0 +1,30 @@
+"""Search for a variance model, and write the fit that it ends with to a folder.
+
+Each step tries the three columns that the residuals point to most. Exits as `hbkmr fit` does.
+"""
+
+import argparse
+
+from app.commands._model import spec_of
+from app.commands._terminal import NOT_CONVERGED, ProgressLine, print_cautions, print_table
+from app.commands.fit import add_arguments as add_fit_arguments
+from hbkmr_engine import read_table, suggest
+from hbkmr_engine.storage import write_csv
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_fit_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    data = read_table(args.data)
+    spec = spec_of(args, data.columns)
+    args.out.mkdir(parents=True, exist_ok=True)
+    suggestion = suggest(data, spec, progress=ProgressLine(), threads=max(1, args.threads))
+    assert suggestion.fit is not None
+    suggestion.fit.save(args.out)
+    write_csv(suggestion.steps, args.out / "search.csv")
+    print_table(suggestion.steps, ".1f")
+    print(suggestion.verdict)
+    print_cautions(suggestion.fit)
+    return 0 if suggestion.fit.converged and suggestion.steps["converged"].all() else NOT_CONVERGED

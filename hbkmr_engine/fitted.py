@@ -1,0 +1,251 @@
+"""A fit: the draws, and every table that follows from them."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hbkmr_engine import storage
+from hbkmr_engine.arrays import Floats
+from hbkmr_engine.data.design import Design
+from hbkmr_engine.data.new_rows import match
+from hbkmr_engine.errors import InputError, quoted
+from hbkmr_engine.results import predictions
+from hbkmr_engine.results.averaging import Average, sweep
+from hbkmr_engine.results.contrasts import joint_moments
+from hbkmr_engine.results.effects import FIXED_QUANTILES, Effect, Effects
+from hbkmr_engine.results.parameters import UserParameters
+from hbkmr_engine.results.residuals import least_squares_residuals, point_residuals, residual_table
+from hbkmr_engine.results.summary import Results, summarise
+from hbkmr_engine.results.tables import with_interval
+from hbkmr_engine.results.verdict import Verdict
+from hbkmr_engine.sampling.sampler import Draws
+from hbkmr_engine.solvers.conditional import Solver
+from hbkmr_engine.steps import finish, repeatable
+
+RESIDUAL_KINDS = ("bayesian", "point", "least-squares")
+
+
+class Fit:
+    """Made by `fit`, `Run` or `load`.
+
+    Tables are DataFrames in the user's units, after the outcome's transform. Estimates have the columns `est`,
+    `sd`, `lower` and `upper` (95%). With default arguments a table is ready at once; with others, and for
+    `surface`, `slices`, `contrast` and `predict`, it takes a pass over the draws.
+    """
+
+    def __init__(
+        self, design: Design, draws: Draws, stored: Results | None = None, solver: Solver | None = None
+    ) -> None:
+        self.design, self.spec = design, design.spec
+        self._draws, self._stored, self._built = draws, stored, solver
+        self._packed = draws.parameters.reshape(-1, draws.parameters.shape[-1])
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "NOT CONVERGED"
+        return f"<Fit of {self.spec.outcome}: {self.spec.model_name}, {self.design.n_used:,} rows, {state}>"
+
+    @property
+    def converged(self) -> bool:
+        return self._stored.summary["converged"] if self._stored else not self._verdict.problems()
+
+    def summary(self) -> dict[str, Any]:
+        """The scores and the convergence verdict, as `summary.json` holds them."""
+        return dict(self._results.summary)
+
+    def save(self, directory: str | Path) -> None:
+        """Write the main tables as CSV, and all that `load` needs."""
+        names = [
+            "overall",
+            "single",
+            "curves",
+            "interaction",
+            "predictions",
+            "loo",
+            "residuals",
+            "coefficients",
+        ]
+        names += ["variance_coefficients", "sd_ratios", "diagnostics", "draws"]
+        names += ["pips"] * bool(self.spec.selection) + ["cluster_sd"] * bool(self.spec.cluster)
+        exports = {name: getattr(self, name) for name in names}
+        storage.save(Path(directory), self.design, self._draws, self._results, exports)
+
+    # Effects
+
+    def overall(
+        self, reference: float = 0.5, exposures: Sequence[str] | None = None, fixed: float = 0.5
+    ) -> pd.DataFrame:
+        """All exposures at each `quantile` against all at `reference`.
+
+        With `exposures`, only those move and the rest stay at the quantile `fixed`.
+        """
+        if reference == 0.5 and exposures is None:
+            return self._results.table("overall")
+        return self._estimate(self._effects.overall(reference, exposures, fixed))
+
+    def single(
+        self, fixed: Sequence[float] = FIXED_QUANTILES, low: float = 0.25, high: float = 0.75
+    ) -> pd.DataFrame:
+        """Each `exposure` from its `low` to its `high` quantile, with the rest at each `fixed_quantile`."""
+        if (tuple(fixed), low, high) == (FIXED_QUANTILES, 0.25, 0.75):
+            return self._results.table("single")
+        return self._estimate(self._effects.single(fixed, low, high))
+
+    def curves(self, fixed: float = 0.5) -> pd.DataFrame:
+        """Each `exposure` at each `value` over its range with the rest at `fixed`, against all at `fixed`."""
+        return self._results.table("curves") if fixed == 0.5 else self._estimate(self._effects.curves(fixed))
+
+    def interaction(self, low: float = 0.25, high: float = 0.75) -> pd.DataFrame:
+        """Each single effect with the rest at `high`, minus the same with the rest at `low`."""
+        if (low, high) == (0.25, 0.75):
+            return self._results.table("interaction")
+        return self._estimate(self._effects.interaction(low, high))
+
+    def surface(self, first: str, second: str, fixed: float = 0.5) -> pd.DataFrame:
+        """Two exposures over a grid, against all at `fixed`. `supported` is False where no row lies near."""
+        return self._estimate(self._effects.surface(first, second, fixed))
+
+    def slices(self, first: str, second: str, fixed: float = 0.5) -> pd.DataFrame:
+        """The first exposure's curve with the second at its 0.1, 0.5 and 0.9 quantiles."""
+        return self._estimate(self._effects.slices(first, second, fixed))
+
+    def contrast(self, profile: Mapping[str, float], reference: Mapping[str, float]) -> pd.DataFrame:
+        """One exposure profile against another, in the file's units. An exposure left out sits at its median."""
+        return self._estimate(self._effects.contrast(profile, reference))
+
+    # Rows
+
+    def predictions(self, original_scale: bool = False) -> pd.DataFrame:
+        """A new outcome at each used row's values."""
+        rows = self._results.table("rows")
+        return self._scaled(self._outcomes(self._observed, rows["est"], rows["sd"]), original_scale)
+
+    def predict(self, data: pd.DataFrame, original_scale: bool = False) -> pd.DataFrame:
+        """A new outcome for each row of `data`. A row with a missing value gets no estimate, and a `note`."""
+        rows = match(self.design, data)
+        average = self._average(Average(predictions.NewOutcomes(self.design, rows)))
+        table = self._outcomes(pd.DataFrame(index=rows.transformed.index), average.mean, average.sd)
+        table = self._scaled(table, original_scale).reindex(rows.notes.index)
+        return table.join(rows.notes).reset_index()
+
+    def loo(self) -> pd.DataFrame:
+        """Each row predicted from all the others. One row is left out at a time, not its whole cluster."""
+        rows = self._results.table("rows")
+        table = self._outcomes(self._observed, rows["loo_est"], rows["loo_sd"])
+        covered = table["observed"].between(table["lower"], table["upper"])
+        return table.assign(covered=covered, elpd=rows["elpd"], pareto_k=rows["pareto_k"])
+
+    def coverage(self, by: str | None = None) -> pd.DataFrame:
+        """How often the leave-one-out 95% intervals cover, by the levels or quartiles of a column."""
+        if by is not None and by not in self.design.data:
+            raise InputError(f'"{by}" is not a column of this fit. Choose from {quoted(self.design.data)}.')
+        return predictions.coverage(self.loo(), None if by is None else self.design.data[by])
+
+    def residuals(self, kind: str = "bayesian") -> pd.DataFrame:
+        """`fitted`, `residual` and `standardized`: "bayesian", or the short cuts "point" and "least-squares"."""
+        if kind not in RESIDUAL_KINDS:
+            raise InputError(f'"{kind}" is no kind of residual. The choices are {quoted(RESIDUAL_KINDS)}.')
+        if kind == "least-squares":
+            return least_squares_residuals(self.design)
+        if kind == "point":
+            return self._stored.table("point_residuals") if self._stored else self._point_residuals.copy()
+        rows = self._results.table("rows")
+        standardized = (self.design.matrices.y - rows["loo_est"]) / rows["loo_sd"]
+        return residual_table(self.design, rows["fitted"].to_numpy(), standardized.to_numpy())
+
+    # Parameters
+
+    def coefficients(self) -> pd.DataFrame:
+        """β: the change in the outcome for one unit of each covariate, or for a level against its reference."""
+        return self._parameters.coefficients()
+
+    def variance_coefficients(self) -> pd.DataFrame:
+        """γ: the same for the log of the residual variance."""
+        return self._parameters.variance_coefficients()
+
+    def sd_ratios(self) -> pd.DataFrame:
+        """The factor by which a stated `change` in each variance predictor multiplies the residual sd."""
+        return self._parameters.sd_ratios()
+
+    def cluster_sd(self) -> pd.DataFrame:
+        """The sd of the clusters' intercepts. Empty without clusters."""
+        return self._parameters.cluster_table()
+
+    def pips(self) -> pd.DataFrame:
+        """Inclusion probabilities of each exposure, of its group and within its group. Empty without selection."""
+        return self._verdict.pips.copy()
+
+    def draws(self) -> pd.DataFrame:
+        """`chain`, `draw` and one column for each parameter."""
+        return self._parameters.table()
+
+    def diagnostics(self) -> pd.DataFrame:
+        """`rhat`, `ess_bulk` and `ess_tail` of each parameter."""
+        return self._verdict.diagnostics.copy()
+
+    # The work behind them
+
+    @cached_property
+    def _parameters(self) -> UserParameters:
+        return UserParameters(self.design, self._draws)
+
+    @cached_property
+    def _verdict(self) -> Verdict:
+        return Verdict(self.design, self._draws)
+
+    @cached_property
+    def _effects(self) -> Effects:
+        return Effects(self.design)
+
+    @cached_property
+    def _observed(self) -> pd.DataFrame:
+        outcome = self.design.transformed[self.spec.outcome]
+        return pd.DataFrame({"row": outcome.index, "observed": outcome.to_numpy()})
+
+    @cached_property
+    def _point_residuals(self) -> pd.DataFrame:
+        with repeatable():
+            return point_residuals(self.design, self._solver, self._packed)
+
+    @property
+    def _solver(self) -> Solver:
+        if self._built is None:
+            self._built = finish(
+                self._draws.recipe.build(self.design.matrices, self.design.prior.beta_variance)
+            )
+        return self._built
+
+    @property
+    def _results(self) -> Results:
+        if self._stored is None:
+            with repeatable():
+                self._stored = finish(
+                    summarise(self.design, self._draws, self._solver, self._point_residuals)
+                )
+        return self._stored
+
+    def _average(self, average: Average) -> Average:
+        with repeatable():
+            finish(sweep(self._solver, self._packed, len(self.spec.exposures), [average]))
+        return average
+
+    def _estimate(self, effect: Effect) -> pd.DataFrame:
+        average = self._average(Average(partial(joint_moments, [effect.contrasts])))
+        scale = self.design.coding.outcome.scale
+        return with_interval(effect.keys, average.mean * scale, average.sd * scale)
+
+    def _outcomes(self, keys: pd.DataFrame, mean: Floats, sd: Floats) -> pd.DataFrame:
+        outcome = self.design.coding.outcome
+        return with_interval(keys, outcome.restore(mean), sd * outcome.scale)
+
+    def _scaled(self, table: pd.DataFrame, original_scale: bool) -> pd.DataFrame:
+        return predictions.on_original_scale(
+            table, self.spec.transform(self.spec.outcome) if original_scale else None
+        )
+
+
+def load(directory: str | Path) -> Fit:
+    """Open a fit that `Fit.save` or `hbkmr fit` wrote."""
+    return Fit(*storage.load(Path(directory)))

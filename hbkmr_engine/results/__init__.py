@@ -1,0 +1,1 @@
+"""From draws to tidy tables, in the user's units."""

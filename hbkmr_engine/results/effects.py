@@ -1,0 +1,158 @@
+"""The effects, each a table of keys and the contrast of h that each row stands for."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hbkmr_engine.arrays import Floats, chunks
+from hbkmr_engine.data.coding import matrix
+from hbkmr_engine.data.columns import untransformed
+from hbkmr_engine.data.design import Design, apply_transforms
+from hbkmr_engine.errors import InputError, quoted
+from hbkmr_engine.results.contrasts import Contrasts
+
+QUANTILES = tuple(step / 10 for step in range(1, 10))
+FIXED_QUANTILES = (0.25, 0.5, 0.75)
+SLICE_QUANTILES = (0.1, 0.5, 0.9)
+CURVE_POINTS = 50
+SURFACE_POINTS = 25
+SUPPORT_RADIUS = 0.5  # in sds of the two exposures
+
+
+class Effect(NamedTuple):
+    keys: pd.DataFrame
+    contrasts: Contrasts
+
+
+class Effects:
+    """The definitions. Quantiles and grids are taken on the model's scale and reported in the file's units."""
+
+    def __init__(self, design: Design) -> None:
+        self._design, self._z, self._names = design, design.matrices.z, list(design.spec.exposures)
+
+    def overall(
+        self, reference: float = 0.5, exposures: Sequence[str] | None = None, fixed: float = 0.5
+    ) -> Effect:
+        """The exposures (all, by default) at each quantile against `reference`, with any others at `fixed`."""
+        if exposures is not None and not len(exposures):
+            raise InputError("Choose at least one exposure to move.")
+        moving = [self._position(name) for name in (self._names if exposures is None else exposures)]
+        is_moving = np.isin(np.arange(len(self._names)), moving)
+        profiles = np.where(is_moving, self._at([reference, *QUANTILES]), self._at(fixed))
+        return Effect(pd.DataFrame({"quantile": QUANTILES}), Contrasts([profiles[1:], profiles[0]]))
+
+    def single(
+        self, fixed: Sequence[float] = FIXED_QUANTILES, low: float = 0.25, high: float = 0.75
+    ) -> Effect:
+        """One exposure from its `low` to its `high` quantile, with the rest at each of `fixed`."""
+        if not len(fixed):
+            raise InputError("Choose at least one quantile at which to fix the other exposures.")
+        start, end = ([self._value(m, z) for m, z in enumerate(self._at(q))] for q in (low, high))
+        keys = pd.DataFrame(
+            [(name, rest, start[m], end[m]) for rest in fixed for m, name in enumerate(self._names)],
+            columns=["exposure", "fixed_quantile", "from_value", "to_value"],
+        )
+        return Effect(
+            keys, Contrasts([np.vstack([self._each(q, rest) for rest in fixed]) for q in (high, low)])
+        )
+
+    def interaction(self, low: float = 0.25, high: float = 0.75) -> Effect:
+        """Each single effect with the rest at `high`, minus that with the rest at `low`."""
+        corners = [self._each(own, rest) for rest in (high, low) for own in (high, low)]
+        return Effect(pd.DataFrame({"exposure": self._names}), Contrasts(corners, (1, -1, -1, 1)))
+
+    def curves(self, fixed: float = 0.5) -> Effect:
+        """One exposure over its range with the rest at `fixed`, against all at `fixed`."""
+        centre, profiles, values = self._at(fixed), [], []
+        for m in range(len(self._names)):
+            grid, in_file = self._grid(m, CURVE_POINTS)
+            profiles.append(self._varying(centre, {m: grid}))
+            values.append(in_file)
+        keys = pd.DataFrame(
+            {"exposure": np.repeat(self._names, CURVE_POINTS), "value": np.concatenate(values)}
+        )
+        return Effect(keys, Contrasts([np.vstack(profiles), centre]))
+
+    def surface(self, first: str, second: str, fixed: float = 0.5) -> Effect:
+        """Two exposures over their ranges. `supported` says whether any row lies near that point."""
+        a, b = self._pair(first, second)
+        (grid_a, values_a), (grid_b, values_b) = self._grid(a, SURFACE_POINTS), self._grid(b, SURFACE_POINTS)
+        i, j = np.divmod(np.arange(SURFACE_POINTS**2), SURFACE_POINTS)
+        nearest = np.full((SURFACE_POINTS, SURFACE_POINTS), np.inf)
+        sd_a, sd_b = (self._z[:, m].std() for m in (a, b))
+        for rows in chunks(len(self._z)):
+            along = ((grid_a[:, None] - self._z[rows, a]) / sd_a) ** 2
+            across = ((grid_b[:, None] - self._z[rows, b]) / sd_b) ** 2
+            nearest = np.minimum(nearest, (along[:, None] + across).min(axis=-1))
+        supported = nearest.ravel() <= SUPPORT_RADIUS**2
+        keys = pd.DataFrame({"first_value": values_a[i], "second_value": values_b[j], "supported": supported})
+        centre = self._at(fixed)
+        return Effect(keys, Contrasts([self._varying(centre, {a: grid_a[i], b: grid_b[j]}), centre]))
+
+    def slices(self, first: str, second: str, fixed: float = 0.5) -> Effect:
+        """The first exposure over its range, with the second at its 0.1, 0.5 and 0.9 quantiles."""
+        a, b = self._pair(first, second)
+        grid, values = self._grid(a, CURVE_POINTS)
+        j, i = np.divmod(np.arange(len(SLICE_QUANTILES) * CURVE_POINTS), CURVE_POINTS)
+        levels, centre = self._at(SLICE_QUANTILES)[j, b], self._at(fixed)
+        keys = pd.DataFrame(
+            {
+                "value": values[i],
+                "second_quantile": np.take(SLICE_QUANTILES, j),
+                "second_value": self._value(b, levels),
+            }
+        )
+        return Effect(keys, Contrasts([self._varying(centre, {a: grid[i], b: levels}), centre]))
+
+    def contrast(self, profile: Mapping[str, float], reference: Mapping[str, float]) -> Effect:
+        """One profile against another, in the file's units. An exposure that is left out sits at its median."""
+        medians = {
+            name: self._value(m, z)
+            for m, (name, z) in enumerate(zip(self._names, self._at(0.5), strict=True))
+        }
+        for name, value in [*profile.items(), *reference.items()]:
+            self._position(name)
+            if not isinstance(value, int | float | np.number) or not np.isfinite(value):
+                raise InputError(f'Give "{name}" a number, not {value!r}.')
+        table = pd.DataFrame([medians | dict(profile), medians | dict(reference)], index=[1, 2], dtype=float)
+        z = matrix(self._design.coding.exposures, apply_transforms(table, self._design.spec))
+        return Effect(pd.DataFrame(index=range(1)), Contrasts([z[:1], z[1:]]))
+
+    def _at(self, quantiles: float | Sequence[float]) -> Floats:
+        wanted = np.asarray(quantiles, float)
+        if not ((wanted >= 0) & (wanted <= 1)).all():
+            raise InputError("A quantile must lie between 0 and 1: write 0.25 for the 25th percentile.")
+        return np.quantile(self._z, wanted, axis=0)
+
+    def _each(self, own: float, rest: float) -> Floats:
+        """Row m has exposure m at one quantile and the rest at another."""
+        return np.where(np.eye(len(self._names), dtype=bool), self._at(own), self._at(rest))
+
+    @staticmethod
+    def _varying(centre: Floats, columns: Mapping[int, Floats]) -> Floats:
+        profiles = np.tile(centre, (len(next(iter(columns.values()))), 1))
+        profiles[:, list(columns)] = np.transpose(list(columns.values()))
+        return profiles
+
+    def _grid(self, m: int, count: int) -> tuple[Floats, Floats]:
+        """An even grid over an exposure's range, on the model's scale and in the file's units."""
+        grid = np.linspace(self._z[:, m].min(), self._z[:, m].max(), count)
+        values, column = self._value(m, grid), self._design.data[self._names[m]]
+        values[[0, -1]] = column.min(), column.max()
+        return grid, values
+
+    def _value(self, m: int, z: Floats) -> Floats:
+        restored = self._design.coding.exposures[m].restore(z)
+        return untransformed(restored, self._design.spec.transform(self._names[m]))
+
+    def _position(self, name: str) -> int:
+        if name not in self._names:
+            raise InputError(f'"{name}" is not an exposure of this fit. Choose from {quoted(self._names)}.')
+        return self._names.index(name)
+
+    def _pair(self, first: str, second: str) -> tuple[int, int]:
+        if first == second:
+            raise InputError(f'"{first}" is chosen twice. Choose two different exposures.')
+        return self._position(first), self._position(second)

@@ -1,0 +1,119 @@
+"""The parameters in the user's units: after any transform, and with the standardising undone."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from hbkmr_engine.arrays import Floats
+from hbkmr_engine.data.coding import Feature
+from hbkmr_engine.data.design import Design
+from hbkmr_engine.model.prior import Prior
+from hbkmr_engine.results.tables import with_interval
+from hbkmr_engine.sampling.sampler import Draws
+
+
+class UserParameters:
+    """Arrays are (chains, draws, ·). r alone stays on the model's scale, where its prior is stated."""
+
+    def __init__(self, design: Design, draws: Draws) -> None:
+        self._design, self._draws = design, draws
+        coding, scale = design.coding, design.coding.outcome.scale
+        tau, cluster_variance, self.r, gamma = np.split(
+            draws.parameters, [1, 2, 2 + len(coding.exposures)], -1
+        )
+        self.tau, self.cluster_sd = tau[..., 0] * scale**2, np.sqrt(cluster_variance[..., 0]) * scale
+        self.beta = draws.beta * scale / np.array([f.scale for f in coding.covariates])
+        slopes = gamma[..., 1:] / np.array([f.scale for f in coding.variance])
+        intercept = (
+            gamma[..., 0] - slopes @ np.array([f.centre for f in coding.variance]) + 2 * math.log(scale)
+        )
+        self.gamma = np.concatenate([intercept[..., None], slopes], axis=-1)
+
+    def named(self) -> dict[str, Floats]:
+        """Every parameter's draws (chains, draws), by the name of its column in the table of draws."""
+        coding = self._design.coding
+        named = {"tau": self.tau} | {f"r[{f.name}]": self.r[..., m] for m, f in enumerate(coding.exposures)}
+        named["gamma_intercept"] = self.gamma[..., 0]
+        named |= {f"gamma[{f.name}]": self.gamma[..., q + 1] for q, f in enumerate(coding.variance)}
+        named |= {f"beta[{f.name}]": self.beta[..., p] for p, f in enumerate(coding.covariates)}
+        return named | ({"cluster_sd": self.cluster_sd} if self._design.spec.cluster else {})
+
+    def table(self) -> pd.DataFrame:
+        chain, draw = np.indices(self.tau.shape) + 1
+        columns = {"chain": chain, "draw": draw} | self.named()
+        return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+
+    def coefficients(self) -> pd.DataFrame:
+        return _estimates(_keys(self._design.coding.covariates), self.beta)
+
+    def variance_coefficients(self) -> pd.DataFrame:
+        return _estimates(_keys((Feature("intercept"), *self._design.coding.variance)), self.gamma)
+
+    def cluster_table(self) -> pd.DataFrame:
+        """The interval is from quantiles, since an sd's posterior is skewed and cannot go under 0."""
+        table = _estimates(pd.DataFrame({"cluster": [self._design.spec.cluster]}), self.cluster_sd[..., None])
+        lower, upper = np.quantile(self.cluster_sd, [0.025, 0.975])
+        return table.assign(lower=lower, upper=upper).head(1 if self._design.spec.cluster else 0)
+
+    def sd_ratios(self) -> pd.DataFrame:
+        """The factor by which each variance predictor multiplies the residual sd: its median and 95% interval."""
+        features = self._design.coding.variance
+        changes = [self._change(feature) for feature in features]
+        slopes = self.gamma.reshape(-1, self.gamma.shape[-1])[:, 1:] * np.array([size for size, _ in changes])
+        est, lower, upper = np.exp(np.quantile(slopes / 2, [0.5, 0.025, 0.975], axis=0)).reshape(3, -1)
+        return _keys(features).assign(
+            change=[words for _, words in changes], est=est, lower=lower, upper=upper
+        )
+
+    def _change(self, feature: Feature) -> tuple[float, str]:
+        """A telling change in a variance predictor, and its description."""
+        column = self._design.transformed[feature.column]
+        if feature.level is not None:
+            return 1.0, f"{feature.level} against {column.cat.categories[0]}"
+        if feature.shape:
+            return 1.0, "one standard deviation from the mean, against at the mean"
+        for low, high, words in ((0.25, 0.75, "25th to 75th percentile"), (0, 1, "lowest to highest")):
+            if size := column.quantile(high) - column.quantile(low):
+                start, end = self._design.data[feature.column].quantile([low, high])
+                return size, f"from {_rounded(start)} to {_rounded(end)} ({words})"
+        raise AssertionError("a constant column cannot be a variance predictor")
+
+    def prior_warnings(self, prior: Prior) -> list[str]:
+        """Unstandardised, an outcome in large units meets priors that were meant to be vague."""
+        if self._design.spec.standardize == "all":
+            return []
+        largest_sd = np.sqrt(self._draws.parameters[..., :2].max(axis=-1))
+        pressed = ["√τ or the cluster sd" if prior.clustered else "√τ"] * bool(
+            np.median(largest_sd) > 0.5 * prior.sd_bound
+        )
+        size, spread = np.abs(self._draws.beta.mean(axis=(0, 1))), self._draws.beta.std(axis=(0, 1))
+        # The prior pulls β towards 0 by about |β| sd / variance of its own sd.
+        pull = np.maximum(size, spread) * spread / prior.beta_variance
+        bitten = (pull > 0.1) | (size**2 > 4 * prior.beta_variance)
+        pressed += [
+            f'β for "{f.name}"' for f, hit in zip(self._design.coding.covariates, bitten, strict=True) if hit
+        ]
+        if not pressed:
+            return []
+        return [
+            f"The prior holds back {', '.join(pressed)}, because the outcome is in large units and was not "
+            'standardised. The results may be wrong: fit again with standardize set to "all".'
+        ]
+
+
+def _rounded(value: float) -> str:
+    return np.format_float_positional(
+        value, precision=3 if abs(value) < 1000 else 0, fractional=abs(value) >= 1000, trim="-"
+    )
+
+
+def _keys(features: tuple[Feature, ...]) -> pd.DataFrame:
+    return pd.DataFrame(
+        [(f.name, f.column, f.level) for f in features], columns=["term", "column", "level"], dtype="str"
+    )
+
+
+def _estimates(keys: pd.DataFrame, draws: Floats) -> pd.DataFrame:
+    pooled = draws.reshape(draws.shape[0] * draws.shape[1], -1)
+    return with_interval(keys, pooled.mean(axis=0), pooled.std(axis=0, ddof=1))

@@ -1,0 +1,68 @@
+"""Prediction intervals: for new rows, on the outcome's own scale, and how often they cover."""
+
+import numpy as np
+import pandas as pd
+
+from hbkmr_engine.arrays import Floats, chunks
+from hbkmr_engine.data.columns import is_category, level_name, untransformed
+from hbkmr_engine.data.design import Design
+from hbkmr_engine.data.new_rows import NewRows
+from hbkmr_engine.results.tables import Z_95
+from hbkmr_engine.solvers.conditional import Conditional
+
+MAX_COVERAGE_GROUPS = 8
+
+
+class NewOutcomes:
+    """A new outcome is h + x'β, plus its cluster's b, plus noise of variance σ²(w)."""
+
+    def __init__(self, design: Design, rows: NewRows) -> None:
+        self._z, self._x, self._w = design.coding.predictors(rows.transformed)
+        self._cluster = rows.cluster
+
+    def __call__(self, conditional: Conditional) -> tuple[Floats, Floats]:
+        parameters = conditional.parameters
+        mean, variance = np.empty((2, len(self._z)))
+        for rows in chunks(len(mean), 2048):
+            prior = np.full(rows.stop - rows.start, parameters.tau + parameters.cluster_variance)
+            cluster = None if self._cluster is None else self._cluster[rows]
+            cross = conditional.cross_covariance(self._z[rows])
+            mean[rows], variance[rows] = conditional.moments(cross, prior, self._x[rows], cluster)
+        return mean, variance + np.exp(self._w @ parameters.gamma)
+
+
+def on_original_scale(table: pd.DataFrame, transform: str | None) -> pd.DataFrame:
+    """Undo the outcome's transform. `est` is then a median, and `sd`, which does not carry over, is left empty."""
+    if transform is None:
+        return table
+    columns = [name for name in ("observed", "est", "lower", "upper") if name in table]
+    return table.assign(
+        sd=np.nan, **{name: untransformed(table[name].to_numpy(), transform) for name in columns}
+    )
+
+
+def coverage(loo: pd.DataFrame, column: pd.Series | None) -> pd.DataFrame:
+    """The share of rows inside their leave-one-out interval, with Wilson's 95% interval, by level or by quartile."""
+    groups = np.full(len(loo), "All rows") if column is None else _groups(column).array
+    grouped = loo.assign(group=groups, width=loo["upper"] - loo["lower"]).groupby("group", observed=True)
+    table = grouped.agg(n=("covered", "size"), coverage=("covered", "mean"), mean_width=("width", "mean"))
+    n, share = table["n"], table["coverage"]
+    centre = (share + Z_95**2 / (2 * n)) / (1 + Z_95**2 / n)
+    half = Z_95 * np.sqrt(share * (1 - share) / n + Z_95**2 / (4 * n**2)) / (1 + Z_95**2 / n)
+    table.insert(2, "coverage_lower", centre - half)
+    table.insert(3, "coverage_upper", centre + half)
+    return table.reset_index().astype({"group": "str"})
+
+
+def _groups(column: pd.Series) -> pd.Series:
+    if is_category(column):
+        return column
+    if column.nunique() <= MAX_COVERAGE_GROUPS:
+        return column.astype("category").cat.rename_categories(level_name)
+    quartiles = pd.qcut(column, 4, duplicates="drop")
+    ends = column.groupby(quartiles, observed=True).agg(["min", "max"])
+    for digits in (3, 6, 17):
+        names = [f"{low:.{digits}g} to {high:.{digits}g}" for low, high in ends.to_numpy()]
+        if len(set(names)) == len(names) and not (digits == 3 and any("e+" in name for name in names)):
+            break
+    return quartiles.cat.remove_unused_categories().cat.rename_categories(names)

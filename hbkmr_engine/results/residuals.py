@@ -1,0 +1,68 @@
+"""Residuals, and the paper's two short cuts to them.
+
+Raw residuals shrink where leverage is high, which fakes a pattern in the tails. Each table therefore has
+`standardized` too: the residual over its own sd, which is what tests and Q-Q plots should use.
+"""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from hbkmr_engine.arrays import Floats, chunks, row_squares
+from hbkmr_engine.data.design import Design
+from hbkmr_engine.model.prior import Parameters
+from hbkmr_engine.solvers.conditional import Solver
+
+
+def residual_table(design: Design, fitted: Floats, standardized: Floats) -> pd.DataFrame:
+    """From fitted values on the model's scale."""
+    fitted = design.coding.outcome.restore(fitted)
+    residual = design.transformed[design.spec.outcome].to_numpy() - fitted
+    return pd.DataFrame(
+        {"row": design.data.index, "fitted": fitted, "residual": residual, "standardized": standardized}
+    )
+
+
+def least_squares_residuals(design: Design) -> pd.DataFrame:
+    """From a linear regression on the covariates, the exposures and, if they number at most N/5, all their pairwise products."""
+    data = design.matrices
+    n, m = data.z.shape
+    pairs = np.array(list(combinations(range(m), 2)) if m * (m - 1) / 2 <= n / 5 else [], int).reshape(-1, 2)
+    z, x = ((v - v.mean(axis=0)) / v.std(axis=0) for v in (data.z, data.x))
+    if 1 + m + x.shape[1] + len(pairs) > n - 3:  # the exposures alone would leave no residuals
+        z, pairs = z[:, :0], pairs[:0]
+
+    def regressors(rows: slice) -> Floats:
+        part = z[rows]
+        return np.c_[np.ones(len(part)), x[rows], part, part[:, pairs[:, 0]] * part[:, pairs[:, 1]]]
+
+    y = data.y - data.y.mean()
+    blocks = ((regressors(rows), y[rows]) for rows in chunks(n))
+    normal = np.sum([a.T @ np.c_[a, b] for a, b in blocks], axis=0)
+    sizes, directions = np.linalg.eigh(normal[:, :-1])
+    kept = sizes > 1e-11 * sizes[-1]
+    root = directions[:, kept] / np.sqrt(sizes[kept])
+    coefficients = normal[:, -1] @ root
+    fitted, leverage = np.empty((2, n))
+    for rows in chunks(n):
+        orthonormal = regressors(rows) @ root
+        fitted[rows], leverage[rows] = orthonormal @ coefficients, row_squares(orthonormal)
+    residual = y - fitted
+    variance = residual @ residual / max(n - kept.sum(), 1) * (1 - leverage)
+    standardized = np.divide(
+        residual, np.sqrt(np.abs(variance)), out=np.zeros(n), where=(leverage < 1 - 1e-8) & (variance > 0)
+    )
+    return residual_table(design, fitted + data.y.mean(), standardized)
+
+
+def point_residuals(design: Design, solver: Solver, packed: Floats) -> pd.DataFrame:
+    """With h at the parameters' medians. The paper takes means, but r has no finite mean."""
+    data = design.matrices
+    parameters = Parameters.unpacked(np.median(packed, axis=0), data.z.shape[1])
+    variance = np.exp(data.w @ parameters.gamma)
+    alpha, p = solver.condition(parameters).row_terms()
+    fitted = data.y - variance * alpha
+    if data.cluster is not None:
+        fitted -= parameters.cluster_variance * np.bincount(data.cluster, alpha)[data.cluster]
+    return residual_table(design, fitted, alpha / np.sqrt(p))

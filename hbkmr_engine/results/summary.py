@@ -1,0 +1,99 @@
+"""The results that every fit has, all from one pass over the draws."""
+
+import math
+from collections.abc import Generator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hbkmr_engine.data.design import Design
+from hbkmr_engine.errors import counted, rows_named
+from hbkmr_engine.results.averaging import Average, sweep
+from hbkmr_engine.results.contrasts import joint_moments
+from hbkmr_engine.results.effects import Effects
+from hbkmr_engine.results.parameters import UserParameters
+from hbkmr_engine.results.rows import row_collector
+from hbkmr_engine.results.tables import with_interval
+from hbkmr_engine.results.verdict import Verdict
+from hbkmr_engine.results.waic import JointWaic
+from hbkmr_engine.sampling.sampler import Draws
+from hbkmr_engine.solvers.conditional import Solver
+from hbkmr_engine.steps import retold
+from hbkmr_engine.version import __version__
+
+MAX_PARETO_K = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """The summary, and the tables that took a pass over the draws: the default effects, `rows` and `point_residuals`."""
+
+    summary: Mapping[str, Any]
+    tables: Mapping[str, pd.DataFrame]
+
+    def table(self, name: str) -> pd.DataFrame:
+        return self.tables[name].copy()
+
+
+def summarise(
+    design: Design, draws: Draws, solver: Solver, point_residuals: pd.DataFrame, threads: int = 1
+) -> Generator[float, None, Results]:
+    """Yields the share of the work that is done."""
+    data, scale, definitions = design.matrices, design.coding.outcome.scale, Effects(design)
+    packed = draws.parameters.reshape(-1, draws.parameters.shape[-1])
+    effects = {name: getattr(definitions, name)() for name in ("overall", "single", "curves", "interaction")}
+    average = Average(partial(joint_moments, [effect.contrasts for effect in effects.values()]))
+    rows, waic = row_collector(solver, data, packed), JointWaic()
+    # The rows' table costs in proportion to N, and the sweep hardly grows with it.
+    share = 1 / (1 + len(data) / 20_000)
+    yield from retold(
+        lambda done: share * done, sweep(solver, packed, data.z.shape[1], [average, rows, waic], threads)
+    )
+    row_table = yield from retold(lambda done: share + (1 - share) * done, rows.table(threads))
+    row_table["elpd"] -= math.log(scale)
+
+    ends = np.cumsum([len(effect.keys) for effect in effects.values()])
+    estimates = np.hsplit(np.array([average.mean, average.sd]) * scale, ends[:-1])
+    tables = {
+        name: with_interval(e.keys, *found)
+        for (name, e), found in zip(effects.items(), estimates, strict=True)
+    }
+    summary = _summary(design, draws, row_table, waic.value() + 2 * len(data) * math.log(scale))
+    return Results(summary, tables | {"rows": row_table, "point_residuals": point_residuals})
+
+
+def _summary(design: Design, draws: Draws, rows: pd.DataFrame, waic: float) -> dict[str, Any]:
+    verdict, spec = Verdict(design, draws), design.spec
+    problems, diagnostics = verdict.problems(), verdict.diagnostics
+    warnings = [*design.warnings, *UserParameters(design, draws).prior_warnings(design.prior)]
+    if len(flagged := design.data.index[rows["pareto_k"] > MAX_PARETO_K]):
+        warnings.append(
+            f"The leave-one-out score is unreliable for {counted(len(flagged), 'influential row')} "
+            f"({rows_named(flagged)}; Pareto k over {MAX_PARETO_K}). Check for errors in the data there."
+        )
+    transform = spec.transform(spec.outcome)
+    return {
+        "model": spec.model_name,
+        "scale": f"{transform}({spec.outcome})" if transform else spec.outcome,
+        "n_used": design.n_used,
+        "n_total": design.n_total,
+        "waic_joint": waic,
+        "elpd_loo": float(rows["elpd"].sum()),
+        "elpd_loo_se": float(rows["elpd"].std() * math.sqrt(len(rows))),
+        "n_high_pareto_k": len(flagged),
+        "min_ess_bulk": float(diagnostics["ess_bulk"].min()),
+        "min_ess_tail": float(diagnostics["ess_tail"].min()),
+        "max_rhat": float(min(diagnostics["rhat"].max(), 1e6)),  # JSON has no infinity
+        "converged": not problems,
+        "problems": problems,
+        "warnings": warnings,
+        "chains": draws.parameters.shape[0],
+        "draws": draws.parameters.shape[0] * draws.parameters.shape[1],
+        "solver": draws.recipe.kind,
+        "solver_error": draws.error.sd,
+        "solver_offset": draws.error.offset,
+        "version": __version__,
+    }

@@ -1,0 +1,129 @@
+"""Running a fit, with progress, stop and resume."""
+
+import hashlib
+import json
+import time
+import zipfile
+from collections.abc import Callable, Generator, Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hbkmr_engine.data.design import Design, prepare
+from hbkmr_engine.fitted import Fit
+from hbkmr_engine.results.summary import summarise
+from hbkmr_engine.results.verdict import Verdict
+from hbkmr_engine.sampling.sampler import Sampler
+from hbkmr_engine.spec import Spec
+from hbkmr_engine.steps import Progress, repeatable, retold
+from hbkmr_engine.version import __version__
+
+CHECKPOINT_FORMAT = 1
+SAMPLING_SHARE = 0.72
+SECONDS_BETWEEN_REPORTS = 0.1
+THREADED_ROWS = 1500
+
+
+class Run:
+    """A fit in the making. Iterating does the work; leave the loop to stop, and iterate again to go on.
+
+    `fit` is None until the sampling ends. The numbers depend on the design alone, whatever the threads, stops
+    and resumes.
+    """
+
+    def __init__(self, design: Design, threads: int = 1) -> None:
+        self.design, self._threads = design, threads
+        self.fit: Fit | None = None
+        spec = design.spec
+        self._sampler = Sampler(
+            design.matrices,
+            design.prior,
+            lambda draws: Verdict(design, draws).shortfall(),
+            spec.seed,
+            spec.effort,
+            threads,
+        )
+        self._steps, self._fraction = self._work(), 0.0
+
+    def __iter__(self) -> Iterator[Progress]:
+        stage = None
+        while True:
+            # The clock decides only how often the caller hears, never what is computed.
+            deadline = time.monotonic() + SECONDS_BETWEEN_REPORTS
+            with repeatable():
+                for progress in self._steps:
+                    if progress.stage != stage or progress.fraction == 1 or time.monotonic() >= deadline:
+                        break
+                else:
+                    return
+            stage, self._fraction = progress.stage, max(self._fraction, progress.fraction)
+            yield progress._replace(fraction=self._fraction)
+
+    def _work(self) -> Generator[Progress, None, None]:
+        design = self.design
+        sampling = self._sampler.run()
+        draws, solver = yield from retold(
+            lambda p: p._replace(fraction=SAMPLING_SHARE * p.fraction), sampling
+        )
+        self.fit = Fit(design, draws, solver=solver)
+
+        def tell(done: float) -> Progress:
+            fraction = SAMPLING_SHARE + (0.99 - SAMPLING_SHARE) * done
+            return Progress("summarising", fraction, "Averaging the results over the draws")
+
+        yield tell(0.0)
+        threads = self._threads if design.n_used >= THREADED_ROWS else 1
+        results = yield from retold(
+            tell, summarise(design, draws, solver, self.fit.residuals("point"), threads)
+        )
+        self.fit = Fit(design, draws, results, solver)
+        yield Progress("summarising", 1.0, "Done")
+
+    def save(self, path: str | Path) -> None:
+        """Write a checkpoint, whole or not at all."""
+        state, traces = self._sampler.state() or (None, np.empty(0))
+        record = {"format": CHECKPOINT_FORMAT, "fingerprint": self._fingerprint(), "state": state}
+        partial = Path(f"{path}.partial")
+        with partial.open("wb") as file:
+            np.savez(file, record=np.frombuffer(json.dumps(record).encode(), np.uint8), traces=traces)
+        partial.replace(path)
+
+    @classmethod
+    def resume(cls, design: Design, path: str | Path, threads: int = 1) -> "Run":
+        """Go on from a checkpoint.
+
+        One that is missing, damaged, or from another design or version is passed over: starting again gives
+        the same numbers.
+        """
+        run = cls(design, threads)
+        try:
+            with np.load(path) as arrays:
+                record, traces = json.loads(arrays["record"].tobytes()), arrays["traces"]
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            return run
+        if (record["format"], record["fingerprint"]) == (CHECKPOINT_FORMAT, run._fingerprint()) and record[
+            "state"
+        ]:
+            run._sampler.restore(record["state"], traces)
+        return run
+
+    def _fingerprint(self) -> str:
+        digest = hashlib.sha256(json.dumps([__version__, self.design.spec.to_dict()]).encode())
+        digest.update(pd.util.hash_pandas_object(self.design.data).to_numpy().tobytes())
+        return digest.hexdigest()
+
+
+def fit(
+    data: pd.DataFrame, spec: Spec, *, progress: Callable[[Progress], None] | None = None, threads: int = 1
+) -> Fit:
+    """Fit the model that `spec` describes, sampling until it converges or the budget is spent.
+
+    Check `converged` on the result. Raises `InputError` if the data does not suit the spec.
+    """
+    run = Run(prepare(data, spec), threads)
+    for step in run:
+        if progress:
+            progress(step)
+    assert run.fit is not None
+    return run.fit

@@ -1,0 +1,103 @@
+"""One Markov chain, which walks on a cheap stand-in for the density and is then judged by the real one."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hbkmr_engine.arrays import Floats
+from hbkmr_engine.sampling.moves import Move
+
+
+class Point(NamedTuple):
+    """A value of θ, its log density, and whatever else the density worked out on the way."""
+
+    theta: Floats
+    log_density: float
+    extra: Any = None
+
+
+Density = Callable[[Floats], Point]
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Moves chosen at random. Each is reversible, so any number of them in a row is too."""
+
+    moves: Sequence[Move]
+    weights: Sequence[float]
+
+    @cached_property
+    def _edges(self) -> Floats:
+        return np.cumsum(self.weights)[:-1] / np.sum(self.weights)
+
+    def walk(
+        self,
+        density: Density,
+        point: Point,
+        count: int,
+        rng: np.random.Generator,
+        tally: Floats | None = None,
+    ) -> Point:
+        """Take `count` Metropolis–Hastings steps. `tally` (moves, 2) gains each move's tries and acceptances."""
+        picks = self._edges.searchsorted(rng.random(count)).tolist()
+        for pick, slack in zip(picks, rng.standard_exponential(count).tolist(), strict=True):
+            theta, log_ratio = self.moves[pick](point.theta, rng)
+            if theta is point.theta:
+                continue
+            proposal = density(theta)
+            accepted = proposal.log_density - point.log_density + log_ratio > -slack
+            if accepted:
+                point = proposal
+            if tally is not None:
+                tally[pick] += (1, accepted)
+        return point
+
+
+@dataclass(frozen=True)
+class Transition:
+    """`count` steps on `coarse`, accepted or rejected together by the ratio of `fine` to it.
+
+    The chain's target is `fine` exactly, however poor the stand-in (Liu's surrogate transition). A share of
+    draws add one `direct` step on `fine`, which can go where the stand-in would not. With no stand-in, all
+    steps are on `fine`.
+    """
+
+    fine: Density
+    coarse: Density | None
+    moves: Mixture
+    count: int
+    direct: Mixture
+    direct_share: float = 0.15
+
+
+class Chain:
+    """Its whole state is θ and the random generator, so a chain made anew from those goes on just as it would have."""
+
+    def __init__(self, transition: Transition, theta: Floats, rng: np.random.Generator) -> None:
+        self.transition, self.rng = transition, rng
+        self.point = transition.fine(theta)
+        self._shadow: Point | None = None  # the same θ under the stand-in
+
+    def step(self) -> bool:
+        """Move to the next draw. False if `fine` overruled the stand-in."""
+        t, rng = self.transition, self.rng
+        if t.coarse is None:
+            self.point = t.moves.walk(t.fine, self.point, t.count, rng)
+            return True
+        if self._shadow is None or self._shadow.theta is not self.point.theta:
+            self._shadow = t.coarse(self.point.theta)
+        end = t.moves.walk(t.coarse, self._shadow, t.count, rng)
+        upheld = True
+        if end is not self._shadow:
+            proposal = t.fine(end.theta)
+            gain = (proposal.log_density - end.log_density) - (
+                self.point.log_density - self._shadow.log_density
+            )
+            if upheld := gain > -rng.standard_exponential():
+                self.point, self._shadow = proposal, end
+        if rng.random() < t.direct_share:
+            self.point = t.direct.walk(t.fine, self.point, 1, rng)
+        return upheld

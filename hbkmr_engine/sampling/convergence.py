@@ -1,0 +1,67 @@
+"""Rank-normalised R-hat and effective sample sizes (Vehtari et al., Bayesian Analysis 2021).
+
+Each function takes one parameter's draws as (chains, draws). ArviZ gives the same numbers, and the tests hold
+these to it, but importing it takes a tenth of a typical fit's time.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import ndtri
+
+from hbkmr_engine.arrays import Floats
+
+
+def rhat(draws: Floats) -> float:
+    """The larger of the split R-hats of the ranks and of the ranks of the distances from the median."""
+    halves = _split(draws)
+    return max(_rhat(_normal_scores(halves)), _rhat(_normal_scores(np.abs(halves - np.median(halves)))))
+
+
+def ess_bulk(draws: Floats) -> float:
+    return _ess(_normal_scores(_split(draws)))
+
+
+def ess_tail(draws: Floats) -> float:
+    """The smaller effective sample size of the 5% and the 95% quantile."""
+    return min(_ess(_split(draws <= cut).astype(float)) for cut in np.quantile(draws, [0.05, 0.95]))
+
+
+def mcse(draws: Floats) -> float:
+    """The Monte Carlo standard error of the mean."""
+    return math.sqrt(draws.var(ddof=1) / _ess(_split(draws).astype(float)))
+
+
+def _split(draws: np.ndarray) -> np.ndarray:
+    half = draws.shape[1] // 2
+    return np.vstack([draws[:, :half], draws[:, -half:]])
+
+
+def _normal_scores(draws: Floats) -> Floats:
+    _, where, ties = np.unique(draws, return_inverse=True, return_counts=True)
+    ranks = ties.cumsum() - (ties - 1) / 2
+    return ndtri((ranks - 0.375) / (draws.size + 0.25))[where].reshape(draws.shape)
+
+
+def _rhat(draws: Floats) -> float:
+    n = draws.shape[1]
+    if not np.ptp(draws, axis=1).any():
+        return math.inf if np.ptp(draws) else 1.0
+    return math.sqrt((n - 1) / n + draws.mean(axis=1).var(ddof=1) / draws.var(axis=1, ddof=1).mean())
+
+
+def _ess(draws: Floats) -> float:
+    """Sums autocorrelations in pairs for as long as the pairs are positive, each no larger than the last."""
+    n = draws.shape[1]
+    if not np.ptp(draws):
+        return float(draws.size)
+    means = draws.mean(axis=1, keepdims=True)
+    power = np.abs(np.fft.rfft(draws - means, 2 * n)) ** 2
+    autocovariance = np.fft.irfft(power.mean(axis=0))[:n] / n
+    rho = 1 - (autocovariance[0] * n / (n - 1) - autocovariance) / (autocovariance[0] + means.var(ddof=1))
+    rho[0] = 1.0
+    pairs = rho[: (n - 1) // 2 * 2].reshape(-1, 2).sum(axis=1)
+    ends = np.flatnonzero(pairs <= 0)
+    last = ends[0] if len(ends) else len(pairs) - 1
+    time = 2 * np.minimum.accumulate(pairs[:last]).sum() - 1 + max(rho[2 * last], 0.0)
+    return float(draws.size / max(time, 1 / math.log10(draws.size)))

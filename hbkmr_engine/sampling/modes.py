@@ -1,0 +1,132 @@
+"""Where the chains start. A smooth mode can sit hundreds of log units under a wiggly one, so look at many scales."""
+
+import math
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import minimize
+
+from hbkmr_engine.arrays import Floats
+from hbkmr_engine.model.matrices import Matrices
+from hbkmr_engine.model.prior import OUT, Prior
+from hbkmr_engine.sampling.chain import Point
+from hbkmr_engine.solvers.dense import Dense
+from hbkmr_engine.solvers.nystrom import Nystrom
+
+# Each is Σ r_m var(z_m): from nearly a plane, to nearly no correlation between typical rows.
+STARTING_ROUGHNESS = (0.1, 1.0, 6.0)
+SCANNED_ROUGHNESS = (0.6, 4.0, 30.0)
+
+
+def rough_covariance(data: Matrices, prior: Prior) -> Floats:
+    """A first guess at θ's posterior covariance. For γ it is the inverse of the Fisher information, W'W/2."""
+    covariance = np.eye(prior.n_continuous) * 0.4**2
+    covariance[0, 0] = covariance[-1, -1] = 0.15**2
+    information = 0.5 * data.w.T @ data.w + np.eye(prior.n_gamma) / prior.gamma_variance
+    covariance[prior.gamma, prior.gamma] = np.linalg.inv(information)
+    return covariance
+
+
+def find_modes(data: Matrices, prior: Prior) -> Generator[None, None, list[Point]]:
+    """The distinct modes that are reached from a few length-scales, best first. For a few hundred rows."""
+    everything = replace(prior, groups=tuple((m,) for m in range(data.z.shape[1])), selecting=False)
+    solver, scale = Dense(data, prior.beta_variance), np.linalg.cholesky(rough_covariance(data, everything))
+
+    def cost(step: Floats, start: Floats) -> tuple[float, Floats]:
+        theta = start + scale @ step
+        try:
+            conditional = solver.condition(everything.parameters(theta))
+            height = conditional.evidence.log_likelihood + everything.log_density(theta)
+            slope = everything.chain_rule(theta, conditional.gradient()) - theta * everything.precision
+        except (np.linalg.LinAlgError, ValueError):
+            return 1e100, np.zeros_like(step)
+        return (
+            (-height, -slope @ scale) if math.isfinite(height + slope.sum()) else (1e100, np.zeros_like(step))
+        )
+
+    modes = []
+    for roughness in STARTING_ROUGHNESS:
+        theta = _start(data, everything, roughness)
+        options = {"maxiter": 80, "ftol": 1e-12, "gtol": 0.3}
+        found = minimize(cost, np.zeros(len(theta)), (theta,), "L-BFGS-B", jac=True, options=options)
+        modes.append(Point(theta + scale @ found.x, -float(found.fun)))
+        yield
+    distinct: list[Point] = []
+    for mode in sorted(modes, key=lambda mode: -mode.log_density):
+        if all(np.abs(np.linalg.solve(scale, mode.theta - other.theta)).max() > 1 for other in distinct):
+            distinct.append(mode)
+    return [mode._replace(theta=_grouped(mode.theta, everything, prior)) for mode in distinct]
+
+
+def scan_wiggles(data: Matrices, prior: Prior, theta: Floats) -> Generator[None, None, Floats | None]:
+    """The best point that is much wigglier than θ in one exposure, or in all, unless it is hopeless.
+
+    A faint wiggle can be invisible in the rows on which the modes were found, and decisive in all of them.
+    """
+    solver = Nystrom(data, prior.beta_variance, tolerance=1.0, max_rank=200)
+
+    def height(point: Floats) -> Generator[None, None, float]:
+        try:
+            conditional = yield from solver.condition_in_steps(prior.parameters(point))
+        except np.linalg.LinAlgError:
+            return -math.inf
+        return conditional.evidence.log_likelihood + prior.log_density(point)
+
+    now, spread = prior.parameters(theta), _spread(data)
+    signal = now.tau * min(1.0, 2 * float(now.r @ spread))
+    base = theta.copy()
+    base[0] = prior.u_of_variance(signal + 0.05 * math.exp((data.w @ now.gamma).mean()))
+    candidates = []
+    for m, (group, position) in enumerate(zip(*prior.places, strict=True)):
+        for r in np.array(SCANNED_ROUGHNESS) / spread[m]:
+            if r > 4 * now.r[m]:
+                candidates.append(candidate := base.copy())
+                candidate[prior.scales][group] = prior.u_of_r(r)
+                candidate[prior.choices][group : group + 1] = position
+    if not prior.selecting:
+        candidates.append(candidate := base.copy())
+        candidate[prior.scales] = prior.u_of_r(np.maximum(now.r, 3 / spread / len(spread)))
+
+    best, record = None, (yield from height(theta)) - 40
+    for candidate in candidates:
+        if (found := (yield from height(candidate))) > record:
+            best, record = candidate, found
+    return best
+
+
+def _spread(data: Matrices) -> Floats:
+    spread = data.z.var(axis=0)
+    return np.where(spread > 0, spread, 1.0)
+
+
+def _start(data: Matrices, prior: Prior, roughness: float) -> Floats:
+    covariates = np.c_[np.ones(len(data)), data.x]
+    residuals = data.y - covariates @ np.linalg.lstsq(covariates, data.y)[0]
+    variance = max(float(residuals.var()), 1e-12 * float(data.y.var()), 1e-200)
+    theta = np.zeros(prior.n_continuous)
+    theta[0] = prior.u_of_variance(variance + float(data.y.mean()) ** 2)
+    theta[prior.scales] = prior.u_of_r(roughness / data.z.shape[1] / _spread(data))
+    theta[prior.gamma.start] = math.log(variance / (1 + roughness))
+    if prior.clustered:
+        theta[-1] = prior.u_of_variance(variance / 4)
+    return theta
+
+
+def _grouped(theta: Floats, everything: Prior, prior: Prior) -> Floats:
+    """θ with every exposure active, as θ under `prior`: each group is in, through its member of largest r."""
+    if not prior.selecting:
+        return theta
+    r, u = everything.parameters(theta).r, theta[everything.scales]
+    choices = [int(np.argmax(r[list(group)])) for group in prior.groups]
+    scales = [u[group[choice]] for group, choice in zip(prior.groups, choices, strict=True)]
+    return np.concatenate([theta[:1], scales, theta[everything.scales.stop :], choices])
+
+
+def scatter(theta: Floats, covariance: Floats, prior: Prior, rng: np.random.Generator) -> Floats:
+    """A start near θ, so that chains from one mode still begin apart and in different subsets."""
+    start = theta.copy()
+    start[: prior.n_continuous] += np.linalg.cholesky(covariance) @ rng.standard_normal(prior.n_continuous)
+    choices = start[prior.choices]
+    choices[rng.random(len(choices)) < rng.random() / 2] = OUT
+    return start

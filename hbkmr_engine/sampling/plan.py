@@ -1,0 +1,96 @@
+"""The plan: everything about a sampler that stays fixed while it draws."""
+
+import math
+from collections.abc import Generator
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from hbkmr_engine.arrays import Floats
+from hbkmr_engine.model.matrices import Matrices
+from hbkmr_engine.model.prior import Parameters, Prior
+from hbkmr_engine.sampling.proposals import Shape
+from hbkmr_engine.solvers.fixed_basis import FixedBasis
+from hbkmr_engine.solvers.nystrom import Nystrom
+from hbkmr_engine.solvers.recipe import DENSE, FIXED_BASIS, NYSTROM, Recipe, cost, cost_of
+
+FINE_TOLERANCE = 0.04
+COARSE_TOLERANCE = 0.6
+ALWAYS_DENSE_ROWS = 150
+FIXED_BASIS_ROWS = 5000
+ANCHORS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """`fine` defines the target. `coarse` is the stand-in, on which `moves_per_draw` steps make one proposal."""
+
+    shape: Shape
+    fine: Recipe
+    coarse: Recipe
+    moves_per_effective_draw: float
+    fine_cost: float
+
+    def moves_per_draw(self, move_cost: float) -> int:
+        """Balances the moves against what each draw costs besides: a fine likelihood, and its share of the results."""
+        balanced = math.sqrt(self.moves_per_effective_draw * (1 + 3 * self.fine_cost) / move_cost)
+        return round(float(np.clip(min(balanced, 1.2 * self.moves_per_effective_draw), 4, 400)))
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self) | {"shape": {name: array.tolist() for name, array in vars(self.shape).items()}}
+
+    @classmethod
+    def from_dict(cls, fields: dict[str, Any]) -> "Plan":
+        shape = Shape(**{name: np.array(values) for name, values in fields["shape"].items()})
+        return cls(
+            **fields
+            | {"shape": shape, "fine": Recipe(**fields["fine"]), "coarse": Recipe(**fields["coarse"])}
+        )
+
+
+def make_plan(
+    data: Matrices,
+    prior: Prior,
+    shape: Shape,
+    draws: Floats,
+    moves_per_effective_draw: float,
+    fine_tolerance: float = FINE_TOLERANCE,
+    coarse_tolerance: float = COARSE_TOLERANCE,
+) -> Generator[None, None, Plan]:
+    """Choose the solvers for the posterior that draws (chains, draws, θ) come from."""
+    n, coarse = len(data), coarse_recipe(data, prior, draws, draws[:, -1], coarse_tolerance)
+    if n >= FIXED_BASIS_ROWS and data.cluster is None:
+        fine, fine_cost = Recipe(FIXED_BASIS, fine_tolerance, coarse.anchors), cost(n, FIXED_BASIS, 300)
+    else:
+        nystrom, costs = Nystrom(data, prior.beta_variance, fine_tolerance), []
+        for theta in draws[:, -1]:
+            costs.append(cost_of((yield from nystrom.condition_in_steps(prior.parameters(theta))), n))
+        fine, fine_cost = Recipe(NYSTROM, fine_tolerance), float(np.mean(costs))
+        if n <= ALWAYS_DENSE_ROWS or (n < FIXED_BASIS_ROWS and cost(n, DENSE, n) < 1.3 * fine_cost):
+            fine, fine_cost = Recipe(DENSE), cost(n, DENSE, n)
+    return Plan(shape, fine, coarse, moves_per_effective_draw, fine_cost)
+
+
+def coarse_recipe(data: Matrices, prior: Prior, draws: Floats, starts: Floats, tolerance: float) -> Recipe:
+    """A basis anchored at the starts, at the wiggliest of the draws, and at an even spread of the rest."""
+    pooled = draws.reshape(-1, draws.shape[-1])
+    sample = [prior.parameters(theta) for theta in pooled[:: max(1, len(pooled) // 400)]]
+    # τr³ is the size of an exposure's cubic term, about the first that a small basis leaves out.
+    wiggle = np.array([p.tau * np.minimum(p.r * data.z[:2000].var(axis=0), 30) ** 3 for p in sample])
+    extremes = np.argsort(wiggle, axis=0)[int(0.98 * (len(sample) - 1))]
+    extremes = extremes[np.argsort(-wiggle[extremes, np.arange(len(extremes))], kind="stable")]
+    # With selection each exposure needs an anchor in which it is active.
+    picks = list(extremes[: None if prior.selecting else 6])
+    picks += list(np.linspace(0, len(sample) - 1, max(4, ANCHORS - len(picks) - len(starts))).astype(int))
+    anchors: list[Parameters] = [*map(prior.parameters, starts), *(sample[i] for i in dict.fromkeys(picks))]
+    max_rank = int(min(0.6 * len(data), 500 * math.sqrt(COARSE_TOLERANCE / tolerance)))
+    return Recipe(FIXED_BASIS, tolerance, [anchor.packed().tolist() for anchor in anchors], max_rank)
+
+
+def stand_in(recipe: Recipe, data: Matrices, prior: Prior) -> Generator[None, None, FixedBasis | None]:
+    """The coarse solver; or None where it would be a poor likeness, and the dense one is quick enough to walk on."""
+    if len(data) <= 80:
+        return None
+    solver = yield from recipe.build(data, prior.beta_variance)
+    return None if len(data) <= 800 and solver.expected_error > 3 * recipe.tolerance else solver

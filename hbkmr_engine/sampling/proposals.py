@@ -1,0 +1,81 @@
+"""What the sampler has learnt of the posterior's shape, and the moves that follow from it."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from hbkmr_engine.arrays import Floats
+from hbkmr_engine.model.prior import Prior
+from hbkmr_engine.sampling import jumps
+from hbkmr_engine.sampling.chain import Mixture
+from hbkmr_engine.sampling.convergence import ess_bulk
+from hbkmr_engine.sampling.moves import Leap, Move, Redraw, WideStep
+
+TARGET_ACCEPTANCE = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """A normal approximation to θ's continuous part, and the step of each `Redraw` (all, kernel, noise).
+
+    `centres` holds each chain's mean where the chains disagree, and is otherwise empty.
+    """
+
+    mean: Floats
+    covariance: Floats
+    steps: Floats
+    centres: Floats
+
+    def refitted(self, draws: Floats, guess: Floats, prior: Prior) -> "Shape":
+        """From draws (chains, draws, θ). The fewer they are worth, the more their covariance leans on `guess`."""
+        size = prior.n_continuous
+        pooled = draws[..., :size].reshape(-1, size)
+        empirical = np.cov(pooled.T)
+        simple = guess.copy()
+        kernel = np.setdiff1d(np.arange(size), np.arange(size)[prior.gamma])
+        simple[kernel, kernel] = empirical.diagonal()[kernel] + 1e-3 * guess.diagonal()[kernel]
+        worth = float(np.median([ess_bulk(draws[..., j]) for j in range(size)]))
+        lean = size / (size + 2 * worth)
+        centres = draws[..., :size].mean(axis=1)
+        apart = (centres.var(axis=0) > 0.5 * empirical.diagonal()).any()
+        covariance = (1 - lean) * empirical + lean * simple
+        return Shape(pooled.mean(axis=0), covariance, self.steps, centres if apart else centres[:0])
+
+    def restepped(self, tally: Floats) -> "Shape":
+        """With longer steps where they were often accepted, and shorter where seldom."""
+        tries, accepted = tally[: len(self.steps)].T
+        rate = (accepted + TARGET_ACCEPTANCE * 5) / (tries + 5)
+        return replace(self, steps=np.clip(self.steps * np.sqrt(rate / TARGET_ACCEPTANCE), 0.01, 1.0))
+
+    def moves(self, prior: Prior) -> Mixture:
+        everything = np.arange(prior.n_continuous)
+        kernel, noise = np.split(everything, [prior.scales.stop])
+        whole, kernel_only, noise_only = (
+            Redraw(self.mean, self.covariance, block, step)
+            for block, step in zip((everything, kernel, noise), self.steps, strict=True)
+        )
+        # Whole draws do nearly all the work where they can be taken in one step, and little where they cannot.
+        weighted: list[tuple[Move, float]] = [
+            (whole, 0.3 + 3 * self.steps[0] ** 2),
+            (kernel_only, 0.5 + 2 * self.steps[1] ** 2),
+            (noise_only, 0.5),
+            (WideStep(self.covariance, kernel), 1 + len(kernel) / 8),
+            (WideStep(self.covariance, noise), 0.2 + (1 - self.steps[2])),
+        ]
+        if len(self.centres):
+            weighted.append((Leap(self.centres), 1.0))
+        if prior.selecting:
+            share = 2 + len(prior.groups) / 4
+            weighted += [(partial(jumps.flip, prior), share), (partial(jumps.trade, prior), share / 3)]
+            weighted.append((partial(jumps.resize, prior), share / 3))
+            if prior.sizes.max() > 1:
+                weighted.append((partial(jumps.switch, prior), 2 + prior.sizes.max() / 2))
+        return Mixture(*zip(*weighted, strict=True))
+
+    def direct_moves(self, prior: Prior) -> Mixture:
+        """The moves that are worth the price of the fine density: those that could find what the coarse one lacks."""
+        wide = WideStep(self.covariance, np.arange(prior.scales.stop))
+        return (
+            Mixture([wide, partial(jumps.flip, prior)], [1, 1]) if prior.selecting else Mixture([wide], [1])
+        )

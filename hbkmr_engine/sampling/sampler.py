@@ -1,0 +1,200 @@
+"""The sampler: warms up, then draws until a judge is content or the budget is spent."""
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hbkmr_engine.arrays import Floats
+from hbkmr_engine.model.matrices import Matrices
+from hbkmr_engine.model.prior import Parameters, Prior
+from hbkmr_engine.sampling.chain import Chain, Transition
+from hbkmr_engine.sampling.convergence import ess_bulk
+from hbkmr_engine.sampling.modes import rough_covariance
+from hbkmr_engine.sampling.plan import Plan, make_plan, stand_in
+from hbkmr_engine.sampling.posterior import density
+from hbkmr_engine.sampling.warmup import CHAINS, warm_up
+from hbkmr_engine.solvers.conditional import Solver
+from hbkmr_engine.solvers.recipe import FIXED_BASIS, Error, Recipe, cost, measure_error
+from hbkmr_engine.steps import Progress, in_parallel, retold, saying
+
+FIRST_CHECK = 100
+MIN_DRAWS = 250  # a chain: the sd of a small contrast rests on rare draws, which fewer would miss
+MAX_DRAWS = 10_000
+MAX_LIKELIHOODS = 400_000  # a chain, in each attempt
+ATTEMPTS = 3
+MAX_ERROR, MAX_OFFSET = 0.1, 0.5
+CHECKED_DRAWS = 12
+WARM_UP_SHARE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Packed parameters (chains, draws, ·) and β (chains, draws, P), with the solver that they are exact for."""
+
+    parameters: Floats
+    beta: Floats
+    recipe: Recipe
+    error: Error = field(default_factory=Error)
+
+    @property
+    def accurate(self) -> bool:
+        return self.error.sd <= MAX_ERROR and abs(self.error.offset) <= MAX_OFFSET
+
+
+# By what factor the draws fall short: 1 or less is enough.
+Judge = Callable[[Draws], float]
+
+
+@dataclass
+class Attempt:
+    """One run of the chains under one plan. Each row of a trace is (upheld, θ, β)."""
+
+    number: int
+    plan: Plan
+    starts: Floats
+    generators: list[np.random.Generator]
+    traces: list[list[Floats]]
+    goal: int = FIRST_CHECK
+    done: float = 0.0
+
+
+class Sampler:
+    """The draws depend on the data, the prior and the seed alone: not on threads, stops or resumes."""
+
+    def __init__(
+        self, data: Matrices, prior: Prior, judge: Judge, seed: int, effort: int = 1, threads: int = 1
+    ) -> None:
+        self._data, self._prior, self._judge = data, prior, judge
+        self._seed, self._effort, self._threads = seed, effort, threads
+        self._attempt: Attempt | None = None
+
+    def run(self) -> Generator[Progress, None, tuple[Draws, Solver]]:
+        if self._attempt is None:
+            plan, starts = yield from retold(
+                lambda done: Progress("warming up", WARM_UP_SHARE * float(done), "Finding the posterior"),
+                warm_up(self._data, self._prior, np.random.default_rng([self._seed, ATTEMPTS])),
+            )
+            self._attempt = self._begin(0, plan, starts)
+        while True:
+            attempt = self._attempt
+            solver, moves, given_up = yield from self._sample(attempt)
+            draws = self._draws(attempt)
+            error = Error()
+            if not given_up:
+                pooled = draws.parameters.reshape(-1, draws.parameters.shape[-1])
+                picks = pooled[np.linspace(0, len(pooled) - 1, CHECKED_DRAWS).astype(int)]
+                checked = [Parameters.unpacked(vector, self._data.z.shape[1]) for vector in picks]
+                measuring = measure_error(solver, self._data, self._prior.beta_variance, checked)
+                error = yield from saying(self._progress(attempt, "Checking the approximation"), measuring)
+                draws = Draws(draws.parameters, draws.beta, draws.recipe, error)
+                if draws.accurate or attempt.number == ATTEMPTS - 1:
+                    return draws, solver
+            del solver
+            replanning = self._replan(attempt, moves, error)
+            self._attempt = yield from saying(self._progress(attempt, "Tuning the sampler again"), replanning)
+
+    def _begin(self, number: int, plan: Plan, starts: Floats) -> Attempt:
+        generators = [np.random.default_rng([self._seed, number, chain + 1]) for chain in range(CHAINS)]
+        return Attempt(number, plan, starts, generators, [[] for _ in range(CHAINS)])
+
+    def _sample(self, attempt: Attempt) -> Generator[Progress, None, tuple[Solver, int, bool]]:
+        """Returns the fine solver, the moves a draw took, and whether a new plan would be quicker than going on."""
+        data, prior, plan = self._data, self._prior, attempt.plan
+        building = self._progress(attempt, "Building the basis")
+        fine = yield from saying(building, plan.fine.build(data, prior.beta_variance))
+        coarse = yield from saying(building, stand_in(plan.coarse, data, prior))
+        move_cost = cost(len(data), FIXED_BASIS, coarse.rank) if coarse else plan.fine_cost
+        moves = plan.moves_per_draw(move_cost)
+        transition = Transition(
+            density(prior, fine),
+            density(prior, coarse) if coarse else None,
+            plan.shape.moves(prior),
+            moves,
+            plan.shape.direct_moves(prior),
+        )
+        thetas = [
+            t[-1][1 : 1 + len(s)] if t else s for t, s in zip(attempt.traces, attempt.starts, strict=True)
+        ]
+        chains = [
+            Chain(transition, theta, rng) for theta, rng in zip(thetas, attempt.generators, strict=True)
+        ]
+        budget = self._effort * min(MAX_DRAWS, MAX_LIKELIHOODS // moves)
+        draw_cost = plan.fine_cost + moves * move_cost
+        batch = max(1, int(40 / draw_cost))
+
+        def extend(index: int) -> None:
+            chain, trace = chains[index], attempt.traces[index]
+            for _ in range(min(batch, attempt.goal - len(trace))):
+                upheld = chain.step()
+                trace.append(
+                    np.concatenate([[upheld], chain.point.theta, chain.point.extra.draw_beta(chain.rng)])
+                )
+
+        with in_parallel(self._threads if max(plan.fine_cost, move_cost) > 3 else 1) as each:
+            while True:
+                while (count := len(attempt.traces[0])) < attempt.goal:
+                    list(each(extend, range(CHAINS)))
+                    yield self._progress(attempt, f"Sampling: {CHAINS * len(attempt.traces[0]):,} draws")
+                shortfall = max(self._judge(self._draws(attempt)), MIN_DRAWS / count)
+                if shortfall <= 1 or count >= budget:
+                    return fine, moves, False
+                if self._struggling(attempt, count):
+                    return fine, moves, True
+                attempt.done = max(attempt.done, 1 / shortfall)
+                attempt.goal = min(budget, max(MIN_DRAWS, int(count * np.clip(1.05 * shortfall, 1.1, 2))))
+
+    def _struggling(self, attempt: Attempt, count: int) -> bool:
+        """Whether the stand-in is often overruled, or the chains mix far worse than the plan expected."""
+        if attempt.number == ATTEMPTS - 1 or not FIRST_CHECK * 2**attempt.number <= count <= 1200:
+            return False
+        traces = np.array(attempt.traces)
+        worth = self._worth(traces)
+        return traces[..., 0].mean() < 0.45 or (count >= MIN_DRAWS and worth < 0.06 * CHAINS * count)
+
+    def _worth(self, traces: Floats) -> float:
+        return min(ess_bulk(traces[..., 1 + j]) for j in range(self._prior.choices.stop))
+
+    def _replan(self, attempt: Attempt, moves: int, error: Error) -> Generator[None, None, Attempt]:
+        """Learn from an attempt's draws, and tighten whichever solver fell short."""
+        traces, plan = np.array(attempt.traces), attempt.plan
+        thetas, upheld = traces[..., 1 : 1 + self._prior.choices.stop], traces[..., 0].mean()
+        excess = max(error.sd / MAX_ERROR, abs(error.offset) / MAX_OFFSET)
+        effort = moves * upheld**2 * thetas[..., 0].size / self._worth(traces)
+        plan = yield from make_plan(
+            self._data,
+            self._prior,
+            plan.shape.refitted(thetas, rough_covariance(self._data, self._prior), self._prior),
+            thetas,
+            max(effort, 1.0),
+            (plan.fine.tolerance or 0.04) / (min(3 * excess, 10) if excess > 1 else 1),
+            plan.coarse.tolerance / (3 if upheld < 0.75 else 1),
+        )
+        return self._begin(attempt.number + 1, plan, thetas[:, -1])
+
+    def _draws(self, attempt: Attempt) -> Draws:
+        thetas, beta = np.split(np.array(attempt.traces)[..., 1:], [self._prior.choices.stop], axis=-1)
+        packed = np.array([[self._prior.parameters(theta).packed() for theta in chain] for chain in thetas])
+        return Draws(packed, beta, attempt.plan.fine)
+
+    def _progress(self, attempt: Attempt, message: str) -> Progress:
+        # Until the draws say how many are needed, expect a third more than the next check.
+        expected = max(attempt.goal, MIN_DRAWS) * 1.3
+        share = max(attempt.done * 0.8, len(attempt.traces[0]) / expected * min(1.0, 0.5 + attempt.done))
+        return Progress("sampling", WARM_UP_SHARE + (1 - WARM_UP_SHARE) * min(share, 1.0), message)
+
+    def state(self) -> tuple[dict[str, Any], Floats] | None:
+        """What `restore` needs, as JSON and an array. None in the warm-up, which is simply run again."""
+        if (a := self._attempt) is None:
+            return None
+        fields = {"number": a.number, "plan": a.plan.to_dict(), "starts": a.starts.tolist(), "goal": a.goal}
+        generators = [rng.bit_generator.state for rng in a.generators]
+        return fields | {"done": a.done, "generators": generators}, np.array(a.traces)
+
+    def restore(self, fields: dict[str, Any], traces: Floats) -> None:
+        attempt = self._begin(fields["number"], Plan.from_dict(fields["plan"]), np.array(fields["starts"]))
+        attempt.goal, attempt.done, attempt.traces = fields["goal"], fields["done"], [list(t) for t in traces]
+        for rng, state in zip(attempt.generators, fields["generators"], strict=True):
+            rng.bit_generator.state = state
+        self._attempt = attempt

@@ -1,0 +1,147 @@
+"""Warm-up: find the posterior, learn its shape, and choose the solvers. None of its draws are kept."""
+
+import math
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+
+from hbkmr_engine.arrays import Floats, Ints
+from hbkmr_engine.model.matrices import Matrices
+from hbkmr_engine.model.prior import Prior
+from hbkmr_engine.sampling.chain import Density
+from hbkmr_engine.sampling.convergence import ess_bulk, rhat
+from hbkmr_engine.sampling.modes import find_modes, rough_covariance, scan_wiggles, scatter
+from hbkmr_engine.sampling.plan import COARSE_TOLERANCE, Plan, coarse_recipe, make_plan, stand_in
+from hbkmr_engine.sampling.posterior import density
+from hbkmr_engine.sampling.proposals import Shape
+from hbkmr_engine.solvers.dense import Dense
+from hbkmr_engine.steps import saying
+
+CHAINS = 4
+FIRST_ROWS = 350
+MAX_ROUNDS = 6
+MOVES_PER_RECORD = 4
+# A mode this many log units lighter than the best is dropped. Lighter ones stay, and the chains must mix over them.
+NEGLIGIBLE_MASS = 10.0
+
+
+def warm_up(
+    data: Matrices, prior: Prior, rng: np.random.Generator
+) -> Generator[float, None, tuple[Plan, Floats]]:
+    """Returns the plan and each chain's start. Yields the share of the work that is done.
+
+    A small pilot's wide posterior would need a huge basis on all the rows, so the rows grow tenfold at a time.
+    """
+    order, sizes = _row_order(data, rng), _stage_sizes(len(data))
+    rows = data.take(order[: sizes[0]])
+    modes = yield from saying(0.0, find_modes(rows, prior))
+    modes = [mode for mode in modes if mode.log_density > modes[0].log_density - 25]
+    guess = rough_covariance(rows, prior)
+    shape = Shape(modes[0].theta[: prior.n_continuous], guess, np.ones(3), np.empty((0, prior.n_continuous)))
+    starts = np.array([scatter(modes[c % len(modes)].theta, guess, prior, rng) for c in range(CHAINS)])
+    best = modes[0].theta
+    draws = np.array([[scatter(best, guess, prior, rng) for _ in range(3)] for _ in range(CHAINS)])
+
+    stages = sizes[1:] or sizes
+    for size, done, share in zip(stages, *_shares(stages), strict=True):
+        rows = data if size == len(data) else data.take(order[:size])
+        guess = rough_covariance(rows, prior)
+        if (wiggly := (yield from saying(done, scan_wiggles(rows, prior, best)))) is not None:
+            starts[-1] = wiggly
+        for turn in range(MAX_ROUNDS):
+            progress = done + share * (1 - 0.6 ** (turn + 0.5))
+            recipe = coarse_recipe(rows, prior, draws, starts, COARSE_TOLERANCE)
+            solver = yield from saying(progress, stand_in(recipe, rows, prior))
+            target = density(prior, solver or Dense(rows, prior.beta_variance))
+            length = math.ceil((20 + 3 * prior.n_continuous) * 1.4**turn)
+            exploring = _explore(target, prior, shape, guess, starts, length, rng)
+            shape, draws, heights = yield from saying(progress, exploring)
+            del solver, target, exploring
+            starts = draws[:, -1].copy()
+            best = draws.reshape(-1, draws.shape[-1])[heights.argmax()]
+            if not (kept := _weighty(draws, heights, prior)).all():
+                draws = draws[kept]
+                starts[~kept] = draws[0, rng.integers(draws.shape[1], size=(~kept).sum())]
+                shape = shape.refitted(draws, guess, prior)
+            elif turn >= 1 and max(rhat(draws[..., j]) for j in range(prior.n_continuous)) < 1.08:
+                break
+
+    worth = min(ess_bulk(draws[..., j]) for j in range(draws.shape[-1]))
+    moves_per_effective_draw = MOVES_PER_RECORD * draws[..., 0].size / worth
+    plan = yield from saying(1.0, make_plan(data, prior, shape, draws, moves_per_effective_draw))
+    return plan, starts
+
+
+def _explore(
+    target: Density,
+    prior: Prior,
+    shape: Shape,
+    guess: Floats,
+    starts: Floats,
+    length: int,
+    rng: np.random.Generator,
+) -> Generator[None, None, tuple[Shape, Floats, Floats]]:
+    """Run the chains in three legs, learning after each. Returns the later draws and their log densities."""
+    points, legs = [target(theta) for theta in starts], []
+    for count in (length // 4, length // 3, length // 2):
+        moves = shape.moves(prior)
+        tally, leg = np.zeros((len(moves.moves), 2)), []
+        for _ in range(count):
+            points = [moves.walk(target, point, MOVES_PER_RECORD, rng, tally) for point in points]
+            leg.append(points)
+            yield
+        legs.append(leg)
+        recent = [points for leg in legs[1:] or legs for points in leg]
+        draws = np.array([[point.theta for point in points] for points in recent]).swapaxes(0, 1)
+        shape = shape.restepped(tally)
+        if len(legs) > 1:
+            shape = shape.refitted(draws, guess, prior)
+        else:
+            shape = _recentred(shape, draws[:, -1], guess, prior)
+    return shape, draws, np.array([[point.log_density for point in points] for points in recent]).T
+
+
+def _recentred(shape: Shape, thetas: Floats, guess: Floats, prior: Prior) -> Shape:
+    """If the rows have grown since the shape was learnt, γ has narrowed by a known amount and moved."""
+    if shape.covariance[prior.gamma, prior.gamma].trace() < 2 * guess[prior.gamma, prior.gamma].trace():
+        return shape
+    covariance = shape.covariance.copy()
+    covariance[prior.gamma] = guess[prior.gamma]
+    covariance[:, prior.gamma] = guess[:, prior.gamma]
+    return replace(shape, mean=thetas[:, : prior.n_continuous].mean(axis=0), covariance=covariance)
+
+
+def _weighty(draws: Floats, heights: Floats, prior: Prior) -> np.ndarray:
+    """Which chains sit in a region of some mass, judged by its height and its width."""
+    widths = np.maximum(draws[..., : prior.scales.stop].std(axis=1), 0.03)
+    mass = heights[:, heights.shape[1] // 2 :].mean(axis=1) + np.log(widths).sum(axis=1)
+    return mass >= mass.max() - NEGLIGIBLE_MASS - math.sqrt(prior.n_continuous)
+
+
+def _stage_sizes(n: int) -> list[int]:
+    if n <= 1.4 * FIRST_ROWS:
+        return [n]
+    count = max(1, math.ceil(math.log10(n / FIRST_ROWS) - 0.2))
+    return [FIRST_ROWS, *(n // 10**power for power in reversed(range(count)))]
+
+
+def _shares(sizes: list[int]) -> tuple[Floats, Floats]:
+    """How much of the warm-up is done before each stage, and how much it does."""
+    shares = 0.85 * np.sqrt(sizes) / np.sqrt(sizes).sum()
+    return 0.15 + shares.cumsum() - shares, shares
+
+
+def _row_order(data: Matrices, rng: np.random.Generator) -> Ints:
+    """A random order whose every long head can estimate every parameter.
+
+    Rows of a cluster come in fours, and a few rows of each rare variance level come first.
+    """
+    keys = rng.random(len(data))
+    if data.cluster is not None:
+        by_cluster = np.lexsort((keys, data.cluster))
+        keys[by_cluster] = keys[: len(data) // 4 + 1].repeat(4)[: len(data)]
+    for column in data.w.T[1:]:
+        if len(rare := np.flatnonzero(column != np.median(column))) < len(data) / 10:
+            keys[rare[:8]] -= 1
+    return np.argsort(keys, kind="stable")

@@ -1,0 +1,114 @@
+"""Fits on disk.
+
+The CSV files and `summary.json` are for people and other programs. `load` reads only `fit.json` and `state/`,
+which hold JSON, Parquet and NumPy arrays and nothing pickled. `fit.json` is written last, so a directory that has
+one is whole.
+"""
+
+import json
+import re
+import zipfile
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hbkmr_engine.data.design import Design
+from hbkmr_engine.errors import InputError
+from hbkmr_engine.results.summary import Results
+from hbkmr_engine.sampling.sampler import Draws
+from hbkmr_engine.solvers.recipe import Error, Recipe
+from hbkmr_engine.spec import Spec
+
+FORMAT = 1
+OPTIONAL_EXPORTS = ("pips", "cluster_sd")
+_FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
+
+
+def spreadsheet_safe(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with an apostrophe before any text or header that a spreadsheet would run as a formula."""
+
+    def safe(value: object) -> object:
+        return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+
+    table = table.copy()
+    for position, dtype in enumerate(table.dtypes):
+        if not pd.api.types.is_numeric_dtype(dtype):
+            table.isetitem(position, table.iloc[:, position].map(safe))
+    return table.rename(columns=safe)
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    spreadsheet_safe(table).to_csv(path, index=False, float_format="%.10g")
+
+
+def save(
+    directory: Path,
+    design: Design,
+    draws: Draws,
+    results: Results,
+    exports: Mapping[str, Callable[[], pd.DataFrame]],
+) -> None:
+    tables = dict(results.tables)  # read before anything is overwritten, in case this is where they came from
+    state = directory / "state"
+    state.mkdir(parents=True, exist_ok=True)
+    for stale in ("fit.json", "summary.json", *(f"{name}.csv" for name in OPTIONAL_EXPORTS)):
+        (directory / stale).unlink(missing_ok=True)
+    for name, table in {"data": design.data, **tables}.items():
+        table.to_parquet(state / f"{name}.parquet")
+    np.savez(state / "draws.npz", parameters=draws.parameters, beta=draws.beta)
+    for name, make in exports.items():
+        write_csv(make(), directory / f"{name}.csv")
+    _write_json(directory / "summary.json", {"format": FORMAT, **results.summary})
+    record = {
+        "format": FORMAT,
+        "spec": design.spec.to_dict(),
+        "n_total": design.n_total,
+        "exclusions": design.exclusions.to_dict("list"),
+        "warnings": list(design.warnings),
+        "recipe": asdict(draws.recipe),
+        "error": list(draws.error),
+        "tables": list(tables),
+        "summary": dict(results.summary),
+    }
+    _write_json(directory / "fit.json", record)
+
+
+def load(directory: Path) -> tuple[Design, Draws, Results]:
+    if not (directory / "fit.json").is_file():
+        raise InputError(f'"{directory}" holds no fit. Give the folder that `hbkmr fit --out` wrote.')
+    state = directory / "state"
+    try:
+        record = json.loads((directory / "fit.json").read_text(encoding="utf-8"))
+        if record["format"] > FORMAT:
+            raise InputError(
+                f'The fit in "{directory}" was saved by a later version of hbkmr. Upgrade to open it.'
+            )
+        design = Design(
+            Spec.from_dict(record["spec"]),
+            pd.read_parquet(state / "data.parquet"),
+            record["n_total"],
+            pd.DataFrame(record["exclusions"]),
+            tuple(record["warnings"]),
+        )
+        with np.load(state / "draws.npz") as arrays:
+            draws = Draws(
+                arrays["parameters"], arrays["beta"], Recipe(**record["recipe"]), Error(*record["error"])
+            )
+        tables = {name: pd.read_parquet(state / f"{name}.parquet") for name in record["tables"]}
+        return design, draws, Results(record["summary"], tables)
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        raise InputError(
+            f'The fit in "{directory}" is damaged ({error}). Restore the folder, or fit again.'
+        ) from error
+
+
+def _write_json(path: Path, content: dict[str, Any]) -> None:
+    partial = path.with_suffix(".partial")
+    partial.write_text(json.dumps(content, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
+    partial.replace(path)

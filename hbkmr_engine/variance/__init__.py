@@ -1,0 +1,1 @@
+"""Choosing a variance model: testing the residuals, comparing fits, and searching."""
