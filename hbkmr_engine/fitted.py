@@ -85,9 +85,7 @@ class Fit:
             return self._results.table("overall")
         return self._estimate(self._effects.overall(reference, exposures, fixed))
 
-    def single(
-        self, fixed: Sequence[float] = FIXED_QUANTILES, low: float = 0.25, high: float = 0.75
-    ) -> pd.DataFrame:
+    def single(self, fixed: Sequence[float] = FIXED_QUANTILES, low: float = 0.25, high: float = 0.75) -> pd.DataFrame:
         """Each `exposure` from its `low` to its `high` quantile, with the rest at each `fixed_quantile`."""
         if (tuple(fixed), low, high) == (FIXED_QUANTILES, 0.25, 0.75):
             return self._results.table("single")
@@ -212,18 +210,14 @@ class Fit:
     @property
     def _solver(self) -> Solver:
         if self._built is None:
-            self._built = finish(
-                self._draws.recipe.build(self.design.matrices, self.design.prior.beta_variance)
-            )
+            self._built = finish(self._draws.recipe.build(self.design.matrices, self.design.prior.beta_variance))
         return self._built
 
     @property
     def _results(self) -> Results:
         if self._stored is None:
             with repeatable():
-                self._stored = finish(
-                    summarise(self.design, self._draws, self._solver, self._point_residuals)
-                )
+                self._stored = finish(summarise(self.design, self._draws, self._solver, self._point_residuals))
         return self._stored
 
     def _average(self, average: Average) -> Average:
@@ -241,9 +235,7 @@ class Fit:
         return with_interval(keys, outcome.restore(mean), sd * outcome.scale)
 
     def _scaled(self, table: pd.DataFrame, original_scale: bool) -> pd.DataFrame:
-        return predictions.on_original_scale(
-            table, self.spec.transform(self.spec.outcome) if original_scale else None
-        )
+        return predictions.on_original_scale(table, self.spec.transform(self.spec.outcome) if original_scale else None)
 
 
 def load(directory: str | Path) -> Fit:

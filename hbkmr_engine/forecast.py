@@ -33,11 +33,7 @@ def estimate_seconds(design: Design) -> float:
 def estimate_memory(design: Design) -> int:
     """Peak bytes of the process that runs the fit."""
     n, rank = design.n_used, _typical_rank(design)
-    table = (
-        8
-        * n
-        * (3 * len(design.spec.columns) + 3 * len(design.coding.covariates + design.coding.variance) + 30)
-    )
+    table = 8 * n * (3 * len(design.spec.columns) + 3 * len(design.coding.covariates + design.coding.variance) + 30)
     if _uses_basis(design):
         work = 8 * n * min(5 * rank, 2 * rank_limit(n))
     else:

@@ -63,9 +63,7 @@ class Run:
     def _work(self) -> Generator[Progress, None, None]:
         design = self.design
         sampling = self._sampler.run()
-        draws, solver = yield from retold(
-            lambda p: p._replace(fraction=SAMPLING_SHARE * p.fraction), sampling
-        )
+        draws, solver = yield from retold(lambda p: p._replace(fraction=SAMPLING_SHARE * p.fraction), sampling)
         self.fit = Fit(design, draws, solver=solver)
 
         def tell(done: float) -> Progress:
@@ -74,9 +72,7 @@ class Run:
 
         yield tell(0.0)
         threads = self._threads if design.n_used >= THREADED_ROWS else 1
-        results = yield from retold(
-            tell, summarise(design, draws, solver, self.fit.residuals("point"), threads)
-        )
+        results = yield from retold(tell, summarise(design, draws, solver, self.fit.residuals("point"), threads))
         self.fit = Fit(design, draws, results, solver)
         yield Progress("summarising", 1.0, "Done")
 
@@ -102,9 +98,7 @@ class Run:
                 record, traces = json.loads(arrays["record"].tobytes()), arrays["traces"]
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return run
-        if (record["format"], record["fingerprint"]) == (CHECKPOINT_FORMAT, run._fingerprint()) and record[
-            "state"
-        ]:
+        if (record["format"], record["fingerprint"]) == (CHECKPOINT_FORMAT, run._fingerprint()) and record["state"]:
             run._sampler.restore(record["state"], traces)
         return run
 
@@ -114,9 +108,7 @@ class Run:
         return digest.hexdigest()
 
 
-def fit(
-    data: pd.DataFrame, spec: Spec, *, progress: Callable[[Progress], None] | None = None, threads: int = 1
-) -> Fit:
+def fit(data: pd.DataFrame, spec: Spec, *, progress: Callable[[Progress], None] | None = None, threads: int = 1) -> Fit:
     """Fit the model that `spec` describes, sampling until it converges or the budget is spent.
 
     Check `converged` on the result. Raises `InputError` if the data does not suit the spec.

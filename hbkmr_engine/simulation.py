@@ -61,9 +61,7 @@ def simulate(rows: int = 692, seed: int = 1, heteroscedasticity: float = 1.0) ->
     mean = 40.0 + Simulation.h(data) + covariates.to_numpy()
     sd = 7.0 * np.exp(0.5 * heteroscedasticity * (place_spread - 0.45 * standard[:, 0]))
     data.insert(0, SPEC.outcome, (mean + sd * rng.standard_normal(rows)).round(1))
-    return Simulation(
-        data, SPEC.replace(variance=("district", "lead") if heteroscedasticity else ()), mean, sd
-    )
+    return Simulation(data, SPEC.replace(variance=("district", "lead") if heteroscedasticity else ()), mean, sd)
 
 
 def example() -> tuple[pd.DataFrame, Spec]:

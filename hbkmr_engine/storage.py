@@ -84,9 +84,7 @@ def load(directory: Path) -> tuple[Design, Draws, Results]:
     try:
         record = json.loads((directory / "fit.json").read_text(encoding="utf-8"))
         if record["format"] > FORMAT:
-            raise InputError(
-                f'The fit in "{directory}" was saved by a later version of hbkmr. Upgrade to open it.'
-            )
+            raise InputError(f'The fit in "{directory}" was saved by a later version of hbkmr. Upgrade to open it.')
         design = Design(
             Spec.from_dict(record["spec"]),
             pd.read_parquet(state / "data.parquet"),
@@ -95,17 +93,13 @@ def load(directory: Path) -> tuple[Design, Draws, Results]:
             tuple(record["warnings"]),
         )
         with np.load(state / "draws.npz") as arrays:
-            draws = Draws(
-                arrays["parameters"], arrays["beta"], Recipe(**record["recipe"]), Error(*record["error"])
-            )
+            draws = Draws(arrays["parameters"], arrays["beta"], Recipe(**record["recipe"]), Error(*record["error"]))
         tables = {name: pd.read_parquet(state / f"{name}.parquet") for name in record["tables"]}
         return design, draws, Results(record["summary"], tables)
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
-        raise InputError(
-            f'The fit in "{directory}" is damaged ({error}). Restore the folder, or fit again.'
-        ) from error
+        raise InputError(f'The fit in "{directory}" is damaged ({error}). Restore the folder, or fit again.') from error
 
 
 def _write_json(path: Path, content: dict[str, Any]) -> None:

@@ -57,9 +57,7 @@ def _column_problems(table: pd.DataFrame, spec: Spec) -> Iterable[str]:
 def require_identified(coding: Coding, table: pd.DataFrame) -> None:
     for role, columns in (("covariates", coding.covariates), ("variance predictors", coding.variance)):
         if len(columns) > len(table) - 5:
-            raise InputError(
-                f"The {role} make {len(columns)} columns, too many for {len(table)} rows. Leave some out."
-            )
+            raise InputError(f"The {role} make {len(columns)} columns, too many for {len(table)} rows. Leave some out.")
         if tied := _collinear(columns, table):
             raise InputError(
                 f"Among the {role}, {quoted(tied)} cannot be told apart from the rest: one is a constant or "

@@ -17,11 +17,7 @@ def pick(data: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
     for name in names:
         if name not in present:
             near = difflib.get_close_matches(name, present, n=1)
-            hint = (
-                f"Did you mean {quoted(near)}?"
-                if near
-                else f"Its first columns are {quoted(present[:8] or [''])}."
-            )
+            hint = f"Did you mean {quoted(near)}?" if near else f"Its first columns are {quoted(present[:8] or [''])}."
             problems.append(f'The data has no column "{name}". {hint}')
         elif present.count(name) > 1:
             problems.append(f'The data has more than one column called "{name}". Rename all but one.')
@@ -86,9 +82,7 @@ def transformed(column: pd.Series, transform: str | None) -> pd.Series:
     if transform is None:
         return column
     if is_category(column):
-        raise InputError(
-            f'"{column.name}" holds categories, so it has no {transform}. Turn off its transform.'
-        )
+        raise InputError(f'"{column.name}" holds categories, so it has no {transform}. Turn off its transform.')
     if transform == "log":
         if len(bad := column[column <= 0]):
             raise InputError(

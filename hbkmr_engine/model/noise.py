@@ -34,9 +34,7 @@ class Noise:
             block *= roots[chunk]
             gram += block @ block.T
         if self._data.cluster is not None:
-            sums = np.concatenate([self.cluster_sums(part) for part in parts]) * np.sqrt(
-                self.intercept_variance
-            )
+            sums = np.concatenate([self.cluster_sums(part) for part in parts]) * np.sqrt(self.intercept_variance)
             gram -= sums @ sums.T
         return gram
 

@@ -36,7 +36,5 @@ class Contrasts:
 
 def joint_moments(sets: Sequence[Contrasts], conditional: Conditional) -> tuple[Floats, Floats]:
     """The posterior mean and variance of several sets of contrasts, one after another."""
-    cross, variance = (
-        np.concatenate(part) for part in zip(*(s.prior(conditional) for s in sets), strict=True)
-    )
+    cross, variance = (np.concatenate(part) for part in zip(*(s.prior(conditional) for s in sets), strict=True))
     return conditional.moments(cross, variance)

@@ -32,9 +32,7 @@ class Effects:
     def __init__(self, design: Design) -> None:
         self._design, self._z, self._names = design, design.matrices.z, list(design.spec.exposures)
 
-    def overall(
-        self, reference: float = 0.5, exposures: Sequence[str] | None = None, fixed: float = 0.5
-    ) -> Effect:
+    def overall(self, reference: float = 0.5, exposures: Sequence[str] | None = None, fixed: float = 0.5) -> Effect:
         """The exposures (all, by default) at each quantile against `reference`, with any others at `fixed`."""
         if exposures is not None and not len(exposures):
             raise InputError("Choose at least one exposure to move.")
@@ -43,9 +41,7 @@ class Effects:
         profiles = np.where(is_moving, self._at([reference, *QUANTILES]), self._at(fixed))
         return Effect(pd.DataFrame({"quantile": QUANTILES}), Contrasts([profiles[1:], profiles[0]]))
 
-    def single(
-        self, fixed: Sequence[float] = FIXED_QUANTILES, low: float = 0.25, high: float = 0.75
-    ) -> Effect:
+    def single(self, fixed: Sequence[float] = FIXED_QUANTILES, low: float = 0.25, high: float = 0.75) -> Effect:
         """One exposure from its `low` to its `high` quantile, with the rest at each of `fixed`."""
         if not len(fixed):
             raise InputError("Choose at least one quantile at which to fix the other exposures.")
@@ -54,9 +50,7 @@ class Effects:
             [(name, rest, start[m], end[m]) for rest in fixed for m, name in enumerate(self._names)],
             columns=["exposure", "fixed_quantile", "from_value", "to_value"],
         )
-        return Effect(
-            keys, Contrasts([np.vstack([self._each(q, rest) for rest in fixed]) for q in (high, low)])
-        )
+        return Effect(keys, Contrasts([np.vstack([self._each(q, rest) for rest in fixed]) for q in (high, low)]))
 
     def interaction(self, low: float = 0.25, high: float = 0.75) -> Effect:
         """Each single effect with the rest at `high`, minus that with the rest at `low`."""
@@ -70,9 +64,7 @@ class Effects:
             grid, in_file = self._grid(m, CURVE_POINTS)
             profiles.append(self._varying(centre, {m: grid}))
             values.append(in_file)
-        keys = pd.DataFrame(
-            {"exposure": np.repeat(self._names, CURVE_POINTS), "value": np.concatenate(values)}
-        )
+        keys = pd.DataFrame({"exposure": np.repeat(self._names, CURVE_POINTS), "value": np.concatenate(values)})
         return Effect(keys, Contrasts([np.vstack(profiles), centre]))
 
     def surface(self, first: str, second: str, fixed: float = 0.5) -> Effect:
@@ -108,10 +100,7 @@ class Effects:
 
     def contrast(self, profile: Mapping[str, float], reference: Mapping[str, float]) -> Effect:
         """One profile against another, in the file's units. An exposure that is left out sits at its median."""
-        medians = {
-            name: self._value(m, z)
-            for m, (name, z) in enumerate(zip(self._names, self._at(0.5), strict=True))
-        }
+        medians = {name: self._value(m, z) for m, (name, z) in enumerate(zip(self._names, self._at(0.5), strict=True))}
         for name, value in [*profile.items(), *reference.items()]:
             self._position(name)
             if not isinstance(value, int | float | np.number) or not np.isfinite(value):

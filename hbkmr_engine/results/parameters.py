@@ -19,15 +19,11 @@ class UserParameters:
     def __init__(self, design: Design, draws: Draws) -> None:
         self._design, self._draws = design, draws
         coding, scale = design.coding, design.coding.outcome.scale
-        tau, cluster_variance, self.r, gamma = np.split(
-            draws.parameters, [1, 2, 2 + len(coding.exposures)], -1
-        )
+        tau, cluster_variance, self.r, gamma = np.split(draws.parameters, [1, 2, 2 + len(coding.exposures)], -1)
         self.tau, self.cluster_sd = tau[..., 0] * scale**2, np.sqrt(cluster_variance[..., 0]) * scale
         self.beta = draws.beta * scale / np.array([f.scale for f in coding.covariates])
         slopes = gamma[..., 1:] / np.array([f.scale for f in coding.variance])
-        intercept = (
-            gamma[..., 0] - slopes @ np.array([f.centre for f in coding.variance]) + 2 * math.log(scale)
-        )
+        intercept = gamma[..., 0] - slopes @ np.array([f.centre for f in coding.variance]) + 2 * math.log(scale)
         self.gamma = np.concatenate([intercept[..., None], slopes], axis=-1)
 
     def named(self) -> dict[str, Floats]:
@@ -62,9 +58,7 @@ class UserParameters:
         changes = [self._change(feature) for feature in features]
         slopes = self.gamma.reshape(-1, self.gamma.shape[-1])[:, 1:] * np.array([size for size, _ in changes])
         est, lower, upper = np.exp(np.quantile(slopes / 2, [0.5, 0.025, 0.975], axis=0)).reshape(3, -1)
-        return _keys(features).assign(
-            change=[words for _, words in changes], est=est, lower=lower, upper=upper
-        )
+        return _keys(features).assign(change=[words for _, words in changes], est=est, lower=lower, upper=upper)
 
     def _change(self, feature: Feature) -> tuple[float, str]:
         """A telling change in a variance predictor, and its description."""
@@ -91,9 +85,7 @@ class UserParameters:
         # The prior pulls β towards 0 by about |β| sd / variance of its own sd.
         pull = np.maximum(size, spread) * spread / prior.beta_variance
         bitten = (pull > 0.1) | (size**2 > 4 * prior.beta_variance)
-        pressed += [
-            f'β for "{f.name}"' for f, hit in zip(self._design.coding.covariates, bitten, strict=True) if hit
-        ]
+        pressed += [f'β for "{f.name}"' for f, hit in zip(self._design.coding.covariates, bitten, strict=True) if hit]
         if not pressed:
             return []
         return [

@@ -36,9 +36,7 @@ def on_original_scale(table: pd.DataFrame, transform: str | None) -> pd.DataFram
     if transform is None:
         return table
     columns = [name for name in ("observed", "est", "lower", "upper") if name in table]
-    return table.assign(
-        sd=np.nan, **{name: untransformed(table[name].to_numpy(), transform) for name in columns}
-    )
+    return table.assign(sd=np.nan, **{name: untransformed(table[name].to_numpy(), transform) for name in columns})
 
 
 def coverage(loo: pd.DataFrame, column: pd.Series | None) -> pd.DataFrame:

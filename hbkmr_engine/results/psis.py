@@ -25,9 +25,7 @@ def smoothed_weights(log_weights: Floats) -> tuple[Floats, Floats]:
         k, scale = _fit_pareto(tail - cutoff)
         quantiles = scale * np.expm1(-k * np.log1p(-(np.arange(size) + 0.5) / size)) / k
     fitted = np.isfinite(quantiles).all(axis=1, keepdims=True)
-    np.put_along_axis(
-        weights, top[:, 1:], np.where(fitted, np.minimum(cutoff + quantiles, 1.0), tail), axis=1
-    )
+    np.put_along_axis(weights, top[:, 1:], np.where(fitted, np.minimum(cutoff + quantiles, 1.0), tail), axis=1)
     # No law fits a tail of equal weights, which is harmless, or one that a few draws own, which is not.
     unfitted = np.where(cutoff > 0.5, 0.0, np.inf)
     return weights / weights.sum(axis=1, keepdims=True), np.where(fitted, k, unfitted)[:, 0]

@@ -25,7 +25,7 @@ def residual_table(design: Design, fitted: Floats, standardized: Floats) -> pd.D
 
 
 def least_squares_residuals(design: Design) -> pd.DataFrame:
-    """From a linear regression on the covariates, the exposures and, if they number at most N/5, all their pairwise products."""
+    """From a linear regression on the covariates, the exposures and (if at most N/5) their pairwise products."""
     data = design.matrices
     n, m = data.z.shape
     pairs = np.array(list(combinations(range(m), 2)) if m * (m - 1) / 2 <= n / 5 else [], int).reshape(-1, 2)

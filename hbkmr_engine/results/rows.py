@@ -44,9 +44,7 @@ class Rows:
 
     def _terms(self, rows: slice, variance: Floats) -> tuple[Floats, Floats]:
         """α and p as (rows, draws)."""
-        alpha, p = (
-            np.array([kept[:, rows] for kept in self._kept]).transpose(1, 2, 0).astype(float, order="C")
-        )
+        alpha, p = np.array([kept[:, rows] for kept in self._kept]).transpose(1, 2, 0).astype(float, order="C")
         return alpha, p
 
     def _results(self, rows: slice) -> dict[str, Floats]:
@@ -90,9 +88,7 @@ class BasisRows(Rows):
         super().__init__(solver.data, packed, MAX_DRAWS)
         self._solver, self._covariance = solver, np.zeros(1)
         centre = Parameters.unpacked(packed[0], solver.data.z.shape[1])
-        untouched = solver.condition(centre).row_terms()[1] * np.exp(
-            solver.data.w @ centre.gamma
-        )  # 1 − leverage
+        untouched = solver.condition(centre).row_terms()[1] * np.exp(solver.data.w @ centre.gamma)  # 1 − leverage
         self._watched: Ints = np.argsort(untouched)[:WATCHED_ROWS]
         self._watched_columns = solver.columns(self._watched)
         self._stacked: list[Floats] = []
@@ -112,11 +108,7 @@ class BasisRows(Rows):
         self._stacked = self._stacked or [np.array(part).T for part in zip(*self._kept, strict=True)]
         means, watched_spread = self._stacked
         columns = self._solver.columns(rows)
-        spread = (
-            quadratic_forms(self._covariance, columns)[:, None]
-            * variance
-            / variance.mean(axis=1, keepdims=True)
-        )
+        spread = quadratic_forms(self._covariance, columns)[:, None] * variance / variance.mean(axis=1, keepdims=True)
         here = (self._watched >= rows.start) & (self._watched < rows.stop)
         spread[self._watched[here] - rows.start] = watched_spread[here]
         return row_terms_of(self._data.y[rows, None] - columns.T @ means, spread, variance)

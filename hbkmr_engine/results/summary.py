@@ -29,7 +29,7 @@ MAX_PARETO_K = 0.7
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """The summary, and the tables that took a pass over the draws: the default effects, `rows` and `point_residuals`."""
+    """The summary, and the tables that are slow to make: the default effects, `rows` and `point_residuals`."""
 
     summary: Mapping[str, Any]
     tables: Mapping[str, pd.DataFrame]
@@ -49,18 +49,13 @@ def summarise(
     rows, waic = row_collector(solver, data, packed), JointWaic()
     # The rows' table costs in proportion to N, and the sweep hardly grows with it.
     share = 1 / (1 + len(data) / 20_000)
-    yield from retold(
-        lambda done: share * done, sweep(solver, packed, data.z.shape[1], [average, rows, waic], threads)
-    )
+    yield from retold(lambda done: share * done, sweep(solver, packed, data.z.shape[1], [average, rows, waic], threads))
     row_table = yield from retold(lambda done: share + (1 - share) * done, rows.table(threads))
     row_table["elpd"] -= math.log(scale)
 
     ends = np.cumsum([len(effect.keys) for effect in effects.values()])
     estimates = np.hsplit(np.array([average.mean, average.sd]) * scale, ends[:-1])
-    tables = {
-        name: with_interval(e.keys, *found)
-        for (name, e), found in zip(effects.items(), estimates, strict=True)
-    }
+    tables = {name: with_interval(e.keys, *found) for (name, e), found in zip(effects.items(), estimates, strict=True)}
     summary = _summary(design, draws, row_table, waic.value() + 2 * len(data) * math.log(scale))
     return Results(summary, tables | {"rows": row_table, "point_residuals": point_residuals})
 

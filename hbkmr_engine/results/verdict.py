@@ -26,9 +26,7 @@ class Verdict:
     def diagnostics(self) -> pd.DataFrame:
         """R-hat and ESS of each parameter. Only an r that was never selected can be constant, and it is left out."""
         rows = [
-            (name, rhat(draws), ess_bulk(draws), ess_tail(draws))
-            if np.ptp(draws)
-            else (name, np.inf, 1.0, 1.0)
+            (name, rhat(draws), ess_bulk(draws), ess_tail(draws)) if np.ptp(draws) else (name, np.inf, 1.0, 1.0)
             for name, draws in self._parameters.named().items()
             if draws.any()
         ]

@@ -93,9 +93,7 @@ class Chain:
         upheld = True
         if end is not self._shadow:
             proposal = t.fine(end.theta)
-            gain = (proposal.log_density - end.log_density) - (
-                self.point.log_density - self._shadow.log_density
-            )
+            gain = (proposal.log_density - end.log_density) - (self.point.log_density - self._shadow.log_density)
             if upheld := gain > -rng.standard_exponential():
                 self.point, self._shadow = proposal, end
         if rng.random() < t.direct_share:

@@ -71,7 +71,5 @@ def resize(prior: Prior, theta: Floats, rng: np.random.Generator) -> tuple[Float
     if not changed.any():
         return theta, 0.0
     proposal = theta.copy()
-    proposal[prior.choices][changed] = np.where(inside, OUT, np.floor(rng.random(total) * prior.sizes))[
-        changed
-    ]
+    proposal[prior.choices][changed] = np.where(inside, OUT, np.floor(rng.random(total) * prior.sizes))[changed]
     return proposal, prior.log_choice_probability(theta) - prior.log_choice_probability(proposal)

@@ -41,9 +41,7 @@ def find_modes(data: Matrices, prior: Prior) -> Generator[None, None, list[Point
             slope = everything.chain_rule(theta, conditional.gradient()) - theta * everything.precision
         except (np.linalg.LinAlgError, ValueError):
             return 1e100, np.zeros_like(step)
-        return (
-            (-height, -slope @ scale) if math.isfinite(height + slope.sum()) else (1e100, np.zeros_like(step))
-        )
+        return (-height, -slope @ scale) if math.isfinite(height + slope.sum()) else (1e100, np.zeros_like(step))
 
     modes = []
     for roughness in STARTING_ROUGHNESS:

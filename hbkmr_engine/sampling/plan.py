@@ -43,10 +43,7 @@ class Plan:
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> "Plan":
         shape = Shape(**{name: np.array(values) for name, values in fields["shape"].items()})
-        return cls(
-            **fields
-            | {"shape": shape, "fine": Recipe(**fields["fine"]), "coarse": Recipe(**fields["coarse"])}
-        )
+        return cls(**fields | {"shape": shape, "fine": Recipe(**fields["fine"]), "coarse": Recipe(**fields["coarse"])})
 
 
 def make_plan(

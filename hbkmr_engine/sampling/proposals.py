@@ -76,6 +76,4 @@ class Shape:
     def direct_moves(self, prior: Prior) -> Mixture:
         """The moves that are worth the price of the fine density: those that could find what the coarse one lacks."""
         wide = WideStep(self.covariance, np.arange(prior.scales.stop))
-        return (
-            Mixture([wide, partial(jumps.flip, prior)], [1, 1]) if prior.selecting else Mixture([wide], [1])
-        )
+        return Mixture([wide, partial(jumps.flip, prior)], [1, 1]) if prior.selecting else Mixture([wide], [1])

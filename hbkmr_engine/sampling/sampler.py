@@ -114,12 +114,8 @@ class Sampler:
             moves,
             plan.shape.direct_moves(prior),
         )
-        thetas = [
-            t[-1][1 : 1 + len(s)] if t else s for t, s in zip(attempt.traces, attempt.starts, strict=True)
-        ]
-        chains = [
-            Chain(transition, theta, rng) for theta, rng in zip(thetas, attempt.generators, strict=True)
-        ]
+        thetas = [t[-1][1 : 1 + len(s)] if t else s for t, s in zip(attempt.traces, attempt.starts, strict=True)]
+        chains = [Chain(transition, theta, rng) for theta, rng in zip(thetas, attempt.generators, strict=True)]
         budget = self._effort * min(MAX_DRAWS, MAX_LIKELIHOODS // moves)
         draw_cost = plan.fine_cost + moves * move_cost
         batch = max(1, int(40 / draw_cost))
@@ -128,9 +124,7 @@ class Sampler:
             chain, trace = chains[index], attempt.traces[index]
             for _ in range(min(batch, attempt.goal - len(trace))):
                 upheld = chain.step()
-                trace.append(
-                    np.concatenate([[upheld], chain.point.theta, chain.point.extra.draw_beta(chain.rng)])
-                )
+                trace.append(np.concatenate([[upheld], chain.point.theta, chain.point.extra.draw_beta(chain.rng)]))
 
         with in_parallel(self._threads if max(plan.fine_cost, move_cost) > 3 else 1) as each:
             while True:

@@ -26,9 +26,7 @@ MOVES_PER_RECORD = 4
 NEGLIGIBLE_MASS = 10.0
 
 
-def warm_up(
-    data: Matrices, prior: Prior, rng: np.random.Generator
-) -> Generator[float, None, tuple[Plan, Floats]]:
+def warm_up(data: Matrices, prior: Prior, rng: np.random.Generator) -> Generator[float, None, tuple[Plan, Floats]]:
     """Returns the plan and each chain's start. Yields the share of the work that is done.
 
     A small pilot's wide posterior would need a huge basis on all the rows, so the rows grow tenfold at a time.

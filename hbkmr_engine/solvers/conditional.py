@@ -91,9 +91,7 @@ class Conditional(ABC):
         projected, explained = self._project(cross, cluster)
         loading = -projected[:, :-1] if x is None else x - projected[:, :-1]
         mean = projected[:, -1] + loading @ self.evidence.beta_mean
-        variance = np.maximum(prior_variance - explained, 0.0) + row_squares(
-            loading @ self.evidence.beta_root
-        )
+        variance = np.maximum(prior_variance - explained, 0.0) + row_squares(loading @ self.evidence.beta_root)
         return mean, variance
 
     def _without_beta(self, solved: Floats, diagonal: Floats) -> tuple[Floats, Floats]:

@@ -42,18 +42,14 @@ class Summary(NamedTuple):
 class FixedBasis:
     """Made by `build_basis`. `expected_error` is what the factorisation expects of the log likelihood's sd."""
 
-    def __init__(
-        self, data: Matrices, beta_variance: float, basis: Floats, knots: Ints, expected_error: float
-    ) -> None:
+    def __init__(self, data: Matrices, beta_variance: float, basis: Floats, knots: Ints, expected_error: float) -> None:
         self.data, self.beta_variance, self.basis = data, beta_variance, basis
         self.rank, self.expected_error = len(knots), expected_error
         self.kernel = Kernel(data.z[knots])
         self.linear_gram: LinearGram | None = None
 
     def condition(self, parameters: Parameters) -> "FixedConditional":
-        return FixedConditional(
-            self, parameters, self.summarise(parameters.gamma, parameters.cluster_variance)
-        )
+        return FixedConditional(self, parameters, self.summarise(parameters.gamma, parameters.cluster_variance))
 
     def columns(self, rows: Ints | slice) -> Floats:
         """[B, X'] for some rows."""
@@ -143,9 +139,7 @@ def build_basis(
     gamma = np.median([anchor.gamma for anchor in anchors], axis=0)
     weights = np.exp(-data.w @ gamma)
     variance = float(np.mean([anchor.tau for anchor in anchors]))
-    factor = yield from grow_factor(
-        averaged, variance, weights, tolerance, max_rank, steepest=0.1, min_rank=16
-    )
+    factor = yield from grow_factor(averaged, variance, weights, tolerance, max_rank, steepest=0.1, min_rank=16)
     covariances.clear()
     basis, interpolate = factor.features, inverse_root(factor.knot_root()).T
     for chunk in chunks(len(data)):

@@ -40,9 +40,7 @@ class Nystrom:
         self._dense = Dense(data, beta_variance)
         self._may_turn_dense = max_rank is None and len(data) <= MAX_DENSE_ROWS
         # At N/3 knots the two cost about the same.
-        self._max_rank = (
-            len(data) // 3 if self._may_turn_dense else min(max_rank or MAX_RANK, rank_limit(len(data)))
-        )
+        self._max_rank = len(data) // 3 if self._may_turn_dense else min(max_rank or MAX_RANK, rank_limit(len(data)))
 
     def condition(self, parameters: Parameters) -> Conditional:
         return finish(self.condition_in_steps(parameters))

@@ -28,9 +28,7 @@ def compare(fits: Sequence[Fit]) -> pd.DataFrame:
     simplest = scores[int(np.argmin([len(fit.design.coding.variance) for fit in fits]))]
     table = pd.DataFrame(summaries)[["model", "waic_joint", "elpd_loo"]]
     for names, other in ((["elpd_diff", "se_diff"], best), (["gain", "gain_se"], simplest)):
-        table[names] = [
-            ((own - other).sum(), (own - other).std(ddof=1) * math.sqrt(len(own))) for own in scores
-        ]
+        table[names] = [((own - other).sum(), (own - other).std(ddof=1) * math.sqrt(len(own))) for own in scores]
     return table.assign(
         n_high_pareto_k=[summary["n_high_pareto_k"] for summary in summaries],
         converged=[summary["converged"] for summary in summaries],
@@ -47,9 +45,7 @@ def _require_comparable(first: Fit, other: Fit) -> None:
     a, b = (fit.design.data[fit.spec.outcome] for fit in (first, other))
     if not a.index.equals(b.index):
         needed = ",".join(sorted(set(first.spec.columns) ^ set(other.spec.columns)))
-        advice = (
-            f"Refit both on their common rows (--complete {needed})." if needed else "Fit both to one file."
-        )
+        advice = f"Refit both on their common rows (--complete {needed})." if needed else "Fit both to one file."
         raise InputError(f"{both}: they use different rows ({len(a):,} and {len(b):,}). {advice}")
     if not a.equals(b):
         raise InputError(f'{both}: their values of "{a.name}" differ. Fit both to one file.')

@@ -52,9 +52,7 @@ def variance_tests(design: Design, residuals: pd.DataFrame, untried: bool = Fals
             taken = {bool(term.shape) for term in spec.terms if term.column == name}
             terms = [term for term in terms if bool(term.shape) not in taken]
         if terms:
-            tests.append(
-                _by_level(column, scores) if is_category(column) else _by_value(design, terms, scores)
-            )
+            tests.append(_by_level(column, scores) if is_category(column) else _by_value(design, terms, scores))
     table = pd.DataFrame(tests, columns=Test._fields).sort_values("strength", ascending=False, kind="stable")
     return table.drop(columns="strength").reset_index(drop=True)
 
@@ -79,9 +77,6 @@ def _by_value(design: Design, terms: list[Term], scores: Floats) -> Test:
 def _test(term: Term, kind: str, statistic: float, freedom: int, tries: int, finding: str) -> Test:
     single = float(chdtrc(freedom, statistic))
     p_value = 1 - (1 - single) ** tries if single > 1e-8 else tries * single
-    if p_value > 1e-300:
-        strength = -float(ndtri(p_value))
-    else:
-        strength = 40 + math.sqrt(statistic - freedom)
+    strength = -float(ndtri(p_value)) if p_value > 1e-300 else 40 + math.sqrt(statistic - freedom)
     finding = finding if p_value < SIGNIFICANT else "no clear change in spread"
     return Test(term.column, kind, str(term), statistic, p_value, finding, strength)

@@ -59,14 +59,8 @@ def search(spec: Spec, lookup: Callable[[Spec], Fit | None]) -> Suggestion:
         ]
         steps += rows
         if waiting := [candidate for candidate in candidates if candidate not in fits]:
-            return standing(
-                current, waiting, f"Step {step}: trying {', '.join(c.variance[-1] for c in candidates)}."
-            )
-        clear = [
-            i
-            for i, row in enumerate(rows)
-            if row["converged"] and row["gain"] > max(MIN_GAIN, row["gain_se"])
-        ]
+            return standing(current, waiting, f"Step {step}: trying {', '.join(c.variance[-1] for c in candidates)}.")
+        clear = [i for i, row in enumerate(rows) if row["converged"] and row["gain"] > max(MIN_GAIN, row["gain_se"])]
         if not clear:
             break
         best = max(clear, key=lambda i: rows[i]["gain"])
@@ -82,9 +76,7 @@ def suggest(
     """Run `search` to its end, fitting each model that it asks for."""
     fits: dict[Spec, Fit] = {}
     while (suggestion := search(spec, fits.get)).waiting:
-        fits |= {
-            wanted: fit(data, wanted, progress=progress, threads=threads) for wanted in suggestion.waiting
-        }
+        fits |= {wanted: fit(data, wanted, progress=progress, threads=threads) for wanted in suggestion.waiting}
     return suggestion
 
 
