@@ -141,9 +141,7 @@ class Accounts:
         ]
         with self._store.write() as session:
             session.execute(delete(Attempt).where(Attempt.made < time.time() - _WINDOW_SECONDS))
-            if any(
-                session.scalar(select(func.count(Attempt.id) >= most).where(which)) for which, most in limits
-            ):
+            if any(session.scalar(select(func.count(Attempt.id) >= most).where(which)) for which, most in limits):
                 raise TooManyAttempts("There have been too many wrong passwords. Try again in 15 minutes.")
             # Counted before it is checked, so that guesses made all at once are limited too.
             session.add(Attempt(account=account, address=address))
@@ -205,9 +203,7 @@ def _set_password(session: Session, user: User, password_hash: str) -> str:
 def _issue(session: Session, purpose: str, user_id: str | None, seconds: float) -> str:
     secret = secrets.token_urlsafe(32)
     session.execute(delete(Token).where(Token.expires < time.time()))
-    session.add(
-        Token(digest=_digest(secret), purpose=purpose, user_id=user_id, expires=time.time() + seconds)
-    )
+    session.add(Token(digest=_digest(secret), purpose=purpose, user_id=user_id, expires=time.time() + seconds))
     return secret
 
 

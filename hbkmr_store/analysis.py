@@ -16,7 +16,7 @@ from hbkmr_engine import InputError, Spec
 from hbkmr_store import queue, storage
 from hbkmr_store.jobs import Job
 from hbkmr_store.queue import Request
-from hbkmr_store.schema import AnalysisRow, Dataset, DatasetUse, JobRow, JobUse, Share, User
+from hbkmr_store.schema import AnalysisRow, Dataset, DatasetUse, JobRow, JobUse, Share, State, User
 from hbkmr_store.store import Store
 
 VIEW, EDIT, OWNER = ROLES = ("view", "edit", "owner")
@@ -119,13 +119,13 @@ class Analysis:
     def shares(self) -> list[tuple[User, str]]:
         with self._reading() as session:
             shared = select(User, Share.role).join(Share).filter_by(analysis_id=self.id).order_by(User.name)
-            return list(session.execute(shared).tuples())
+            return [(user, role) for user, role in session.execute(shared)]
 
     def share(self, user_id: str, role: str | None) -> None:
         """Let a colleague "view" or "edit", or with None no longer."""
         with self._writing(OWNER) as session:
-            known = is_id(user_id) and user_id != self._user.id and session.get(User, user_id)
-            if not known or role not in (VIEW, EDIT, None):
+            colleague = session.get(User, user_id) if is_id(user_id) and user_id != self._user.id else None
+            if colleague is None or role not in (VIEW, EDIT, None):
                 raise InputError("Choose a colleague, and whether they may view or edit.")
             if role:
                 session.merge(Share(analysis_id=self.id, user_id=user_id, role=role))
@@ -166,7 +166,7 @@ class Analysis:
 
     def attachment(self, upload_id: str) -> Dataset:
         with self._reading() as session:
-            if not (is_id(upload_id) and session.get(DatasetUse, (self.id, upload_id))):
+            if not is_id(upload_id) or session.get(DatasetUse, (self.id, upload_id)) is None:
                 raise Denied("This analysis has no such file. Upload it again.")
             return session.get_one(Dataset, upload_id)
 
@@ -292,7 +292,7 @@ class Analysis:
     def _controlled(self, session: Session, job_id: str) -> JobRow:
         """A job to cancel or retry. A viewer controls only their own calculations on finished fits."""
         job = self._job(session, job_id)
-        ready = all(session.get_one(JobRow, needed).state == "done" for needed in job.needs)
+        ready = all(session.get_one(JobRow, needed).state == State.DONE for needed in job.needs)
         if job.name in _RESERVED or job.requester_id != self._user.id or not ready:
             _authorize(session, self._user, self.id, EDIT)
         return job

@@ -75,9 +75,7 @@ def _write_archive(store: Store, path: Path) -> bool:
             for table in Base.metadata.sorted_tables
             if table.name not in _PASSING
         }
-    with zipfile.ZipFile(
-        path, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False
-    ) as archive:
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False) as archive:
         archive.writestr(_INDEX, json.dumps({"format": FORMAT, "revision": revision, "tables": tables}))
         for file in _files(store, tables):
             with suppress(FileNotFoundError):  # deleted just now, which the check below finds

@@ -32,9 +32,7 @@ class Overview:
 
 def overview(store: Store) -> Overview:
     with store.read() as session:
-        places = {
-            job: place for lane in queue.LANES for place, job in enumerate(queue.order(session, lane), 1)
-        }
+        places = {job: place for lane in queue.LANES for place, job in enumerate(queue.order(session, lane), 1)}
         active = session.execute(select(JobRow, User.name).join(User).where(JobRow.state.in_(ACTIVE)))
         jobs = [
             Entry(job.name, person, job.state, job.fraction, places.get(job.id), job.worker_id)

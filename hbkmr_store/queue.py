@@ -75,9 +75,8 @@ def submit(session: Session, request: Request, requester_id: str, parent_id: str
 def use(session: Session, analysis_id: str, job: JobRow) -> None:
     """Let an analysis see this job and those it rests on."""
     session.merge(JobUse(analysis_id=analysis_id, job_id=job.id))
-    children = session.scalars(select(JobRow).where(JobRow.parent_id == job.id)) if job.name == SEARCH else []
-    for other in {*_needed(session, job), *children}:
-        use(session, analysis_id, other)
+    for needed in _needed(session, job):
+        use(session, analysis_id, needed)
 
 
 def order(session: Session, lane: str) -> list[str]:
@@ -87,14 +86,12 @@ def order(session: Session, lane: str) -> list[str]:
     """
     in_lane = JobRow.lane == lane
     queued = session.execute(
-        select(JobRow.id, JobRow.requester_id)
-        .where(in_lane, JobRow.state == State.QUEUED)
-        .order_by(JobRow.created)
+        select(JobRow.id, JobRow.requester_id).where(in_lane, JobRow.state == State.QUEUED).order_by(JobRow.created)
     ).all()
     if len({person for _, person in queued}) < 2:
         return [job_id for job_id, _ in queued]
     last_served = select(JobRow.requester_id, func.max(JobRow.started)).where(in_lane)
-    served = dict(session.execute(last_served.group_by(JobRow.requester_id)).tuples().all())
+    served = dict(session.execute(last_served.group_by(JobRow.requester_id)).all())
     ahead = _people(session, lane, State.RUNNING)
     turns = {}
     for job_id, person in queued:
@@ -169,8 +166,9 @@ def wait_for(session: Session, job: JobRow, requests: Iterable[Request]) -> None
 def cancel(session: Session, job: JobRow) -> None:
     if job.state in ACTIVE:
         _move(session, job, State.CANCELLED)
-        for child in session.scalars(select(JobRow).where(JobRow.parent_id == job.id)).all():
-            cancel(session, child)
+        for needed in _needed(session, job):
+            if needed.parent_id == job.id:
+                cancel(session, needed)
 
 
 def retry(session: Session, job: JobRow, requester_id: str) -> None:
@@ -211,6 +209,4 @@ def _needed(session: Session, job: JobRow) -> Sequence[JobRow]:
 
 
 def _people(session: Session, lane: str, state: State) -> Counter[str]:
-    return Counter(
-        session.scalars(select(JobRow.requester_id).where(JobRow.lane == lane, JobRow.state == state))
-    )
+    return Counter(session.scalars(select(JobRow.requester_id).where(JobRow.lane == lane, JobRow.state == state)))

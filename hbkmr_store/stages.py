@@ -46,9 +46,7 @@ def write(directory: Path, values: Mapping[str, Any]) -> None:
     (directory / _INDEX).write_text(json.dumps(index, default=_plain))
 
 
-def read(
-    directory: Path, only: Collection[str] | None = None, columns: list[str] | None = None
-) -> dict[str, Any]:
+def read(directory: Path, only: Collection[str] | None = None, columns: list[str] | None = None) -> dict[str, Any]:
     index = json.loads((directory / _INDEX).read_text())
     if index["format"] > FORMAT:
         raise InputError("This result is from a newer hbkmr. Upgrade to open it.")

@@ -2,6 +2,7 @@
 
 import errno
 import hashlib
+import os
 import shutil
 import time
 from collections.abc import Iterator
@@ -28,6 +29,15 @@ _STRAGGLER_SECONDS = 60
 def require_space(store: Store) -> None:
     if shutil.disk_usage(store.directory).free < RESERVE_BYTES:
         raise OSError(errno.ENOSPC, DISK_FULL)
+
+
+def tend_ballast(store: Store) -> None:
+    """Hold some space back, and let it go when another program fills the disk, for the same reason."""
+    ballast, free = store.directory / "ballast", shutil.disk_usage(store.directory).free
+    if free < _CHUNK_BYTES:
+        ballast.unlink(missing_ok=True)
+    elif free > 2 * RESERVE_BYTES and not ballast.exists():
+        ballast.write_bytes(os.urandom(RESERVE_BYTES // 2))  # zeros would take no room on some file systems
 
 
 def is_disk_full(error: Exception) -> bool:

@@ -49,7 +49,7 @@ class Reaper:
     def look(self, session: Session) -> None:
         holders = session.scalars(select(JobRow.worker_id).where(JobRow.state == State.RUNNING))
         seen: dict[str, float | None] = {worker_id: None for worker_id in holders if worker_id}
-        seen.update(session.execute(select(WorkerRow.id, WorkerRow.seen)).tuples().all())
+        seen.update(session.execute(select(WorkerRow.id, WorkerRow.seen)).all())
         self._silence = {last: self._silence.get(last, -1) + 1 for last in seen.items()}
         for (worker_id, _), looks in self._silence.items():
             if looks >= self._patience:

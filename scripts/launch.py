@@ -21,9 +21,7 @@ BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 def install(target: str) -> None:
     """Install the checkout, unless that was done for this pyproject.toml, in this place, with this Python."""
     stamp = VENV / "installed"
-    state = hashlib.sha256(
-        f"{ROOT}{sys.version}".encode() + (ROOT / "pyproject.toml").read_bytes()
-    ).hexdigest()
+    state = hashlib.sha256(f"{ROOT}{sys.version}".encode() + (ROOT / "pyproject.toml").read_bytes()).hexdigest()
     done = stamp.read_text().split() if stamp.exists() and PYTHON.exists() else []
     if done[:1] == [state] and target in (".", done[1]):
         return
@@ -57,9 +55,7 @@ def main(action: str = "", *flags: str) -> None:
     install_browser()
     if action == "test":
         os.chdir(ROOT)
-        os.execv(
-            PYTHON, [str(PYTHON), "-m", "pytest", "-n", "2", "--dist", "loadfile", "-m", "not slow", *flags]
-        )
+        os.execv(PYTHON, [str(PYTHON), "-m", "pytest", "-n", "2", "--dist", "loadfile", "-m", "not slow", *flags])
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Fixtures that run the real thing: `hbkmr` processes, Redis and PostgreSQL."""
 
 import glob
+import io
 import os
 import re
 import shutil
@@ -17,13 +18,17 @@ from pathlib import Path
 import psycopg
 import pytest
 import redis
+import requests
 
+from hbkmr_engine import Spec, simulate
 from hbkmr_store import Workspace
 from hbkmr_store.accounts import Accounts
 from hbkmr_store.store import Store
 from worker.broker import Broker
 
 HBKMR = str(Path(sys.executable).with_name("hbkmr"))
+PASSWORD = "a long enough password"
+SPEC = Spec("behaviour_score", ("lead", "mercury"), covariates=("sex",), log=("lead", "mercury"))  # for `cohort`
 
 
 def wait_for(condition, seconds=120):
@@ -39,6 +44,40 @@ def finished(analysis, job, seconds=180):
     """The job once it has ended, in whichever way."""
     wait_for(lambda: not analysis.job(job.id).active, seconds)
     return analysis.job(job.id)
+
+
+def cohort(rows=80, seed=1):
+    """A small simulated file, as a stream to upload."""
+    return io.BytesIO(simulate(rows, seed).data.to_csv(index=False).encode())
+
+
+def member(store, name, is_admin=False):
+    """A new account that has yet to set a password."""
+    accounts = Accounts(store)
+    return accounts.invited(accounts.invite(f"{name}@example.org", name, is_admin))
+
+
+def signed_in(link, **fields):
+    """An HTTP session that has followed a one-time link and chosen a password."""
+    session = requests.Session()
+    csrf = re.search(r'name="csrf" value="(.*?)"', session.get(link).text)[1]
+    form = {"csrf": csrf, "password": PASSWORD, "again": PASSWORD, **fields}
+    assert session.post(link, form, allow_redirects=False).status_code == 303
+    return session
+
+
+def ask_dashboard(session, base, url="/", event=None, **last_reply):
+    """Call the dashboard's one callback as a browser would. An event is an action's name and arguments."""
+    request = {"url": url, "event": event, **last_reply}
+    body = {
+        "output": "reply.data",
+        "outputs": {"id": "reply", "property": "data"},
+        "inputs": [{"id": "request", "property": "data", "value": request}],
+        "changedPropIds": ["request.data"],
+    }
+    response = session.post(f"{base}_dash-update-component", json=body)
+    response.raise_for_status()
+    return response.json()["response"]["reply"]["data"]
 
 
 def free_port():
@@ -114,9 +153,9 @@ class Service:
 class Server(Service):
     """`hbkmr serve`, or `hbkmr web`, with its data in `directory / "data"`."""
 
-    def __init__(self, directory, command=(HBKMR, "serve", "--no-browser"), **settings):
+    def __init__(self, directory, command=(HBKMR, "serve", "--no-browser"), preexec_fn=None, **settings):
         self.settings = {"data_dir": Path(directory) / "data", "port": 0, "debug": 1} | settings
-        super().__init__(command, directory, environment(**self.settings))
+        super().__init__(command, directory, environment(**self.settings), preexec_fn=preexec_fn)
 
     def start(self):
         super().start()
@@ -147,8 +186,8 @@ class Redis(Service):
 
 
 class Postgres(Service):
-    def __init__(self, directory, user="hbkmr", password_file=None):
-        self.port, self.user = free_port(), user
+    def __init__(self, directory, user="hbkmr", password_file=None, flags=(), port=None):
+        self.port, self.user = port or free_port(), user
         # PostgreSQL refuses to run as root.
         identity = {"user": "postgres"} if os.geteuid() == 0 else {}
         if identity:
@@ -157,7 +196,7 @@ class Postgres(Service):
         create = [program("initdb"), "-D", "cluster", "-U", user, "-E", "UTF8", "--no-locale", "-N", *access]
         subprocess.run(create, cwd=directory, check=True, capture_output=True, **identity)
         self.password = password_file and Path(password_file).read_text().strip()
-        options = ["-D", "cluster", "-h", "127.0.0.1", "-p", str(self.port), "-k", "", "-F"]
+        options = ["-D", "cluster", "-h", "127.0.0.1", "-p", str(self.port), "-k", "", "-F", *flags]
         super().__init__([program("postgres"), *options], directory, **identity)
 
     def start(self):

@@ -1,13 +1,61 @@
 """What pages can ask a worker to calculate, by name. Arguments come from a browser, so trust none."""
 
-from typing import Any
+from typing import Any, Protocol
 
-from hbkmr_engine import read_table
+import pandas as pd
+
+import hbkmr_engine as engine
+from hbkmr_engine import Fit, InputError, Spec
 from worker.task import Calculation, Task
+
+_EFFECTS = ("overall", "single", "curves", "interaction", "surface", "slices", "contrast")
+
+
+class Inputs(Protocol):
+    """All that a quick calculation reads, so that a page can run one itself when the data are small."""
+
+    @property
+    def table(self) -> pd.DataFrame: ...
+
+    @property
+    def fits(self) -> list[Fit]: ...
+
+
+def effect(task: Task, *, kind: str, **arguments: Any) -> dict[str, Any]:
+    if kind not in _EFFECTS:
+        raise InputError(f'"{kind}" is no kind of effect.')
+    return {"table": getattr(task.fits[0], kind)(**arguments)}
 
 
 def predict(task: Task, *, original_scale: bool = False) -> dict[str, Any]:
-    return {"table": task.fits[0].predict(read_table(task.upload_path), original_scale=original_scale)}
+    people = engine.read_table(task.upload_path)
+    return {"table": task.fits[0].predict(people, original_scale=original_scale)}
 
 
-CALCULATIONS: dict[str, Calculation] = {"predict": predict}
+def describe(inputs: Inputs, *, spec: dict[str, Any]) -> dict[str, Any]:
+    """What can be said of a model before it is fitted."""
+    design = engine.prepare(inputs.table, Spec.from_dict(spec))
+    return {
+        "n_used": design.n_used,
+        "n_total": design.n_total,
+        "warnings": list(design.warnings),
+        "exclusions": design.exclusions,
+        "seconds": engine.estimate_seconds(design),
+        "quantiles": engine.exposure_quantiles(design),
+        "correlations": engine.exposure_correlations(design),
+        "inflation": engine.inflation_factors(design),
+        "groups": [list(group) for group in engine.suggest_groups(design)],
+    }
+
+
+def variance_tests(inputs: Inputs) -> dict[str, Any]:
+    fit = inputs.fits[0]
+    return {"table": engine.variance_tests(fit.design, fit.residuals())}
+
+
+def compare(inputs: Inputs) -> dict[str, Any]:
+    return {"table": engine.compare(inputs.fits)}
+
+
+QUICK: dict[str, Calculation] = {"describe": describe, "variance_tests": variance_tests, "compare": compare}
+CALCULATIONS: dict[str, Calculation] = {"effect": effect, "predict": predict, **QUICK}

@@ -27,8 +27,7 @@ def check(task: Task, **spec: Any) -> dict[str, Any]:
 def fit(task: Task, **spec: Any) -> dict[str, Any]:
     design = _prepare(task, spec)
     checkpoint = task.draft.parent / CHECKPOINT
-    threads = _threads(task)
-    run = Run.resume(design, checkpoint, threads) if checkpoint.exists() else Run(design, threads)
+    run = Run.resume(design, checkpoint, _threads(task))  # without a checkpoint, this starts afresh
     try:
         _sample(task, run, checkpoint)
     except Paused:
@@ -70,9 +69,8 @@ def _prepare(task: Task, spec: dict[str, Any]) -> Design:
     return design
 
 
-def _residuals(design: Design, residuals: pd.DataFrame | None) -> dict[str, Any]:
-    tests = None if residuals is None else engine.variance_tests(design, residuals)
-    return {"residuals": residuals, "tests": tests}
+def _residuals(design: Design, residuals: pd.DataFrame) -> dict[str, Any]:
+    return {"residuals": residuals, "tests": engine.variance_tests(design, residuals)}
 
 
 def _sample(task: Task, run: Run, checkpoint: Path) -> None:

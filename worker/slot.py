@@ -43,6 +43,7 @@ class Slot:
     ) -> None:
         self._store, self._settings, self._worker_id, self._lane = store, settings, worker_id, lane
         self._functions = {**calculations, **_BUILT_IN}
+        self._broker = broker.Broker(store, settings.redis or "")
         self._job_id = RawArray("c", 32)  # shared with the supervisor
         self._task: Task | None = None
         self._busy = self._stopping = False
@@ -57,14 +58,19 @@ class Slot:
         processes.on_stop(self._stop)
         threadpool_limits(1)
         if self._lane == queue.FITS:
-            os.nice(10)  # pages and redraws come first
+            os.nice(5)  # pages and redraws come first
         app = broker.celery_app(self._settings.redis or "")
-        app.task(name=broker.TAKE_JOB, shared=False)(lambda: self._on_message())
+        app.set_default()
+
+        @app.task(name=broker.TAKE_JOB)
+        def take_job() -> None:
+            self._on_message()
+
         queues = [broker.queue_name(self._lane)]
         alone = {"without_mingle": True, "without_gossip": True, "without_heartbeat": True}
         app.WorkController(pool_cls="solo", concurrency=1, queues=queues, **alone).start()
 
-    def take_job(self) -> None:
+    def _take_job(self) -> None:
         """Claim the lane's next job, if there is one, run it, and record how it ended."""
         with self._store.write() as session:
             job = queue.claim(session, self._lane, self._worker_id, os.getpid())
@@ -75,11 +81,12 @@ class Slot:
         log.info("Job %s (%s) started", job.id, job.name)
         state = self._record(job, self._attempt(job))
         log.info("Job %s (%s) is %s after %.1f s", job.id, job.name, state, time.monotonic() - started)
+        self._broker.announce()  # of the jobs that were waiting for this one
 
     def _on_message(self) -> None:
         self._busy = True
         try:
-            self.take_job()
+            self._take_job()
         except Exception:
             # It may hold a job that it cannot account for. The supervisor frees what a dead slot held.
             log.exception("A slot failed, and will be replaced")
@@ -155,6 +162,4 @@ def _explain(error: Exception, job: JobRow) -> str:
         return storage.DISK_FULL
     if isinstance(error, MemoryError):
         return "The worker ran out of memory. Retry, or use fewer rows or exposures."
-    return (
-        f"Something went wrong in hbkmr itself ({type(error).__name__}). The log has more under job {job.id}."
-    )
+    return f"Something went wrong in hbkmr itself ({type(error).__name__}). The log has more under job {job.id}."

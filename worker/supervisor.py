@@ -4,6 +4,7 @@ import logging
 import socket
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing.process import BaseProcess
 
@@ -74,6 +75,8 @@ class Supervisor:
 
     def _tick(self, beat: bool) -> None:
         self._replace_dead_children()
+        with suppress(OSError):  # jobs report a disk that cannot be written
+            storage.tend_ballast(self._store)
         try:
             self._reconcile()
             if beat:

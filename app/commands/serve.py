@@ -24,9 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    listener, settings = _services.listen(
-        Settings.load(host=args.host, port=args.port, data_dir=args.data_dir)
-    )
+    listener, settings = _services.listen(Settings.load(host=args.host, port=args.port, data_dir=args.data_dir))
     _services.start_logging(settings, logging.WARNING)
     store = Store.open(settings)
     redis = None if settings.redis_url else EmbeddedRedis()
@@ -53,9 +51,7 @@ def run(args: argparse.Namespace) -> int:
 
         site = Site(settings, store)
         server, link = create_server(site, listener), site.link()
-        print(
-            f"hbkmr is running at\n\n    {link}\n\nIt keeps your data in {store.directory}. Ctrl-C stops it."
-        )
+        print(f"hbkmr is running at\n\n    {link}\n\nIt keeps your data in {store.directory}. Ctrl-C stops it.")
         sys.stdout.flush()
         if not args.no_browser:
             threading.Thread(target=webbrowser.open, args=[link], daemon=True).start()

@@ -9,7 +9,8 @@ from app.server.guard import same_secret
 from app.server.site import current_site
 from hbkmr_store import Workspace
 
-_PUBLIC = {"static", "healthz", "account.sign_in", "account.welcome"}
+# The two static routes hold style sheets and scripts, which the sign-in page needs too.
+_PUBLIC = {"static", "_dash_assets.static", "healthz", "account.sign_in", "account.welcome"}
 _TOKEN_COOKIE_SECONDS = 365 * 24 * 3600
 
 

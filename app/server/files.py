@@ -12,9 +12,7 @@ routes = Blueprint("files", __name__)
 def upload() -> ResponseReturnValue:
     limit = request.max_content_length = current_app.config["MAX_UPLOAD_BYTES"]
     if (request.content_length or 0) > limit:
-        abort(
-            413, f"That file is over the limit of {limit / 1e6:g} MB. Leave out the columns you don't need."
-        )
+        abort(413, f"That file is over the limit of {limit / 1e6:g} MB. Leave out the columns you don't need.")
     filename = request.args.get("filename") or "data.csv"
     if "analysis" not in request.args:
         return {"analysis": current_workspace().create(filename, request.stream).id}, 201

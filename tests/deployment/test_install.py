@@ -1,0 +1,49 @@
+"""Installed away from the checkout, in each way that people install it, `hbkmr serve` runs the example."""
+
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import requests
+
+from tests.stack import Server, ask_dashboard, finished
+
+pytestmark = pytest.mark.slow
+
+ROOT = Path(__file__).parents[2]
+
+
+def assert_runs_the_example(venv, directory):
+    directory.mkdir()
+    with Server(directory, [venv / "bin/hbkmr", "serve", "--no-browser"]) as server, requests.Session() as session:
+        page = session.get(server.link).text
+        for path in [*re.findall(r'(?:src|href)="/(.*?)"', page), "static/pages.css", "help/server"]:
+            assert session.get(server.url + path).status_code == 200, path
+        assert ask_dashboard(session, server.url, event=["try_example"])["error"] is None
+        [analysis] = server.workspace().analyses()
+        fit = finished(analysis, analysis.fits()[0]).load()
+        assert fit.converged and fit.summary()["n_used"] == 692
+
+
+def test_by_the_dockerfiles_steps_from_a_wheel_and_from_a_git_url(tmp_path):
+    """One test, because the three share the slow part: fetching the dependencies into a clean environment."""
+    source, venv = tmp_path / "source", tmp_path / "venv"
+    source.mkdir()
+    build_stage = (ROOT / "Dockerfile").read_text().split("\nFROM ")[0]
+    for *names, target in map(str.split, re.findall(r"^COPY (.*)", build_stage, re.MULTILINE)):
+        for name in names:
+            assert f"!{name}\n" in (ROOT / ".dockerignore").read_text()
+            (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, source / target)
+    [step] = re.findall(r"^RUN python (.*)", build_stage, re.MULTILINE)
+    subprocess.run(f"{sys.executable} {step.replace('/opt/hbkmr', str(venv))}", shell=True, cwd=source, check=True)
+    assert_runs_the_example(venv, tmp_path / "docker")
+
+    pip = [venv / "bin/pip", "--quiet"]
+    subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT], check=True)
+    for name, target in {"wheel": next(tmp_path.glob("*.whl")), "git": f"git+{ROOT.as_uri()}"}.items():
+        subprocess.run([*pip, "uninstall", "--yes", "hbkmr"], check=True)
+        subprocess.run([*pip, "install", target], check=True)
+        assert_runs_the_example(venv, tmp_path / name)

@@ -1,0 +1,71 @@
+import re
+
+import pytest
+
+from app.server.factory import create_app
+from app.server.site import Site
+from hbkmr_store import Workspace
+from hbkmr_store.settings import Settings
+from hbkmr_store.store import Store
+from tests.stack import PASSWORD
+
+
+class Web:
+    """The application on a real store. No Redis answers, so jobs stay queued."""
+
+    def __init__(self, directory, database_url=None, **settings):
+        nowhere = f"redis+socket://{directory}/absent"
+        settings = Settings(data_dir=directory, database_url=database_url, redis_url=nowhere, **settings)
+        self.site = Site(settings, Store.open(settings))
+        self.app = create_app(self.site)
+
+    def visitor(self):
+        return Visitor(self.app.test_client())
+
+    def person(self, name, is_admin=False):
+        """A visitor who has a new account and is signed in."""
+        accounts, visitor = self.site.accounts, self.visitor()
+        secret = accounts.accept(accounts.invite(f"{name}@example.org", name, is_admin), PASSWORD)
+        visitor.client.set_cookie(self.site.cookie, secret)
+        visitor.user = accounts.signed_in(secret)
+        visitor.workspace = Workspace(self.site.store, visitor.user)
+        return visitor
+
+
+class Visitor:
+    password = PASSWORD
+
+    def __init__(self, client):
+        self.client = client
+
+    def visit(self, path, **headers):
+        return self.client.get(path, headers={"Accept": "text/html", **headers})
+
+    def submit(self, path, page="/sign-in", **fields):
+        csrf = re.search(r'name="csrf" value="(.*?)"', self.visit(page).text)[1]
+        return self.client.post(path, data={"csrf": csrf, **fields}, headers={"Accept": "text/html"})
+
+    def sign_in(self, name, password=PASSWORD, path="/sign-in"):
+        return self.submit(path, email=f"{name}@example.org", password=password)
+
+    @property
+    def is_in(self):
+        return self.client.get("/_dash-layout").status_code == 200
+
+
+@pytest.fixture
+def web(tmp_path):
+    made = []
+
+    def make(**settings):
+        made.append(Web(tmp_path / "data", **settings))
+        return made[-1]
+
+    yield make
+    for each in made:
+        each.site.store.disconnect()
+
+
+@pytest.fixture
+def lab(web):
+    return web(accounts=True)

@@ -1,0 +1,97 @@
+"""Walks every registered route as people who must get nothing from it.
+
+The dashboard has one server callback. tests/dashboard/test_access.py walks all that it can be asked to do.
+"""
+
+import pytest
+
+from hbkmr_store import queue, stages
+from hbkmr_store.schema import Base
+from tests.stack import SPEC, cohort
+
+SECRET = "PrivateMarker"
+PUBLIC = {"static", "_dash_assets.static", "healthz", "account.sign_in", "account.welcome"}
+
+
+@pytest.fixture
+def private(lab):
+    """An analysis whose name, document and downloadable file all carry the marker."""
+    owner, store = lab.person("owner"), lab.site.store
+    analysis = owner.workspace.create(f"{SECRET}.csv", cohort(), document={"note": SECRET})
+    analysis.start_fit(SPEC)
+    with store.write() as session:
+        job = queue.claim(session, queue.QUICK, "w", 1)
+        queue.finish(session, job, 0)
+    files = store.job_directory(job.id) / stages.RESULT / stages.FILES
+    files.mkdir(parents=True)
+    (files / "report.html").write_text(SECRET)
+    analysis.known = {
+        "analysis_id": analysis.id,
+        "job_id": job.id,
+        "name": "report.html",
+        "user_id": owner.user.id,
+    }
+    return analysis
+
+
+def walk(web, visitor, known):
+    """The response to each method of each route, asked with everything that is known about the analysis."""
+    visitor.client.set_cookie(f"{web.site.cookie}-csrf", "token")
+    query = {"analysis": known.get("analysis_id", ""), "replace": 1, "filename": "x.csv"}
+    form = {"csrf": "token", "action": "disable", "email": "new@example.org"}
+    # Signing out comes last, so that the rest is walked signed in.
+    for rule in sorted(web.app.url_map.iter_rules(), key=lambda rule: rule.endpoint == "account.sign_out"):
+        path = rule.build({name: known.get(name, "x") for name in rule.arguments})[1]
+        for method in sorted(rule.methods - {"HEAD", "OPTIONS"}):
+            body = {"GET": None, "POST": form}.get(method, b"x\n1\n")
+            yield rule.endpoint, visitor.client.open(path, method=method, query_string=query, data=body)
+
+
+def contents(store):
+    tables = (table for table in Base.metadata.sorted_tables if table.name not in ("tokens", "attempts"))
+    with store.read() as session:
+        return [session.execute(table.select()).all() for table in tables]
+
+
+def test_a_stranger_reaches_only_the_public_routes(lab, private):
+    before = contents(lab.site.store)
+    responses = list(walk(lab, lab.visitor(), private.known))
+    assert {endpoint for endpoint, response in responses if response.status_code != 401} == PUBLIC
+    assert not any(SECRET.encode() in response.data for _, response in responses)
+    assert contents(lab.site.store) == before
+
+
+def test_without_the_token_a_laptop_gives_nothing(web):
+    laptop = web()
+    reached = {endpoint for endpoint, response in walk(laptop, laptop.visitor(), {}) if response.status_code != 401}
+    assert reached == {"static", "_dash_assets.static", "healthz"}
+
+
+@pytest.mark.parametrize(("role", "leaks"), [(None, set()), ("view", {"files.download"})])
+def test_a_colleague_changes_nothing_and_reads_only_what_is_shared(lab, private, role, leaks):
+    colleague = lab.person("colleague")
+    private.share(colleague.user.id, role)
+    before = contents(lab.site.store)
+    responses = list(walk(lab, colleague, private.known))
+    assert {endpoint for endpoint, response in responses if SECRET.encode() in response.data} == leaks
+    assert {response.status_code for endpoint, response in responses if endpoint.startswith("admin.")} == {403}
+    assert contents(lab.site.store) == before
+
+
+def test_an_administrator_sees_nobodys_data(lab, private):
+    responses = walk(lab, lab.person("admin", is_admin=True), private.known)
+    assert not any(SECRET.encode() in response.data for _, response in responses)
+
+
+def test_there_is_no_callback_but_the_one_that_is_walked(lab):
+    callbacks = lab.person("member").client.get("/_dash-dependencies").json
+    assert [each["output"] for each in callbacks if not each["clientside_function"]] == ["reply.data"]
+
+
+def test_the_link_lets_a_browser_in_and_then_hides_its_token(web):
+    visitor = web(token="secret").visitor()
+    refused = visitor.visit("/?token=wrong")
+    assert refused.status_code == 401 and "hbkmr serve" in refused.text
+    assert not visitor.is_in
+    assert visitor.visit("/analyses/1?token=secret&tab=2").location == "/analyses/1?tab=2"
+    assert visitor.is_in

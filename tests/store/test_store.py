@@ -1,0 +1,60 @@
+import stat
+from concurrent.futures import ThreadPoolExecutor
+from threading import Barrier
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from sqlalchemy import text
+
+from hbkmr_engine import InputError
+from hbkmr_store.schema import Base, Dataset
+from hbkmr_store.store import Store
+from tests.stack import cohort
+
+
+def test_the_migrations_make_the_tables_that_the_code_expects(store):
+    with store.read() as session:
+        assert compare_metadata(MigrationContext.configure(session.connection()), Base.metadata) == []
+
+
+def test_data_from_a_newer_version_is_refused(store):
+    with store.write() as session:
+        session.execute(text("UPDATE alembic_version SET version_num = '9999'"))
+    with pytest.raises(InputError, match="newer hbkmr"):
+        store.migrate()
+
+
+def test_writers_take_turns(owner):
+    analysis = owner.create("a.csv", cohort(), document={"count": 0})
+    together = Barrier(4)
+
+    def add_ten(_):
+        mine = owner.open(analysis.id)
+        together.wait()
+        for _ in range(10):
+            with mine.edit() as document:
+                document["count"] += 1
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(add_ten, range(4)))
+    assert owner.open(analysis.id).document == {"count": 40}
+
+
+def test_other_users_of_the_computer_cannot_read_it(tmp_path):
+    Store(tmp_path)
+    assert all(stat.S_IMODE(path.stat().st_mode) & 0o077 == 0 for path in tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("filename", "stored"),
+    [("My Data.CSV", "data.csv"), ("a.tsv.gz", "data.tsv.gz"), ("../../x", "data"), ("a.b/../c d", "data")],
+)
+def test_only_the_ending_of_a_file_name_reaches_the_disk(tmp_path, filename, stored):
+    assert Store(tmp_path).dataset_path(Dataset(id="1", filename=filename)) == tmp_path / "datasets/1" / stored
+
+
+@pytest.mark.parametrize("url", ["mysql://host/name", "nonsense", "sqlite://"])
+def test_an_unusable_database_address_is_named(tmp_path, url):
+    with pytest.raises(InputError, match="HBKMR_DATABASE_URL"):
+        Store(tmp_path, url)
