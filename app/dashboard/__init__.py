@@ -1,0 +1,86 @@
+"""The dashboard: pages as functions of what is stored, and actions that change it.
+
+Data flows one way. A click or an edit runs an action (`actions`); the panels of the open page are then drawn
+from a `Page` (`exchange`), and the browser swaps in those that changed (`assets/exchange.js`).
+"""
+
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import ALL, ClientsideFunction, Dash, Input, Output, dcc, html
+from flask import Flask
+
+from app.dashboard import exchange, manual
+from app.figures import style
+from app.server.access import current_workspace
+
+_SHADES = ["#eef5fb", "#d9e9f6", "#b2d1ec", "#87b7e0", "#5a9bd1", "#2f7cba", style.BLUE, "#0f4d7c", "#0c3e64"]
+_THEME = {
+    "fontFamily": style.FONT,
+    "primaryColor": "brand",
+    "colors": {"brand": [*_SHADES, "#092f4c"]},
+    "black": style.INK,
+    "defaultRadius": 7,
+    "components": {"Notification": {"defaultProps": {"closeButtonProps": {"aria-label": "Dismiss"}}}},
+}
+_INDEX = """<!DOCTYPE html>
+<html lang="en">
+<head>{%metas%}<title>{%title%}</title><link rel="icon" href="LOGO">{%css%}</head>
+<body>{%app_entry%}{%config%}{%scripts%}{%renderer%}</body>
+</html>"""
+
+
+def mount(server: Flask) -> Dash:
+    """Serve the dashboard and its manual from this Flask app."""
+    prefix = server.config["URL_PREFIX"]
+    server.register_blueprint(manual.blueprint)
+    app = Dash(
+        __name__,
+        server=server,
+        routes_pathname_prefix="/",
+        requests_pathname_prefix=prefix,
+        title="hbkmr",
+        update_title=None,
+        index_string=_INDEX.replace("LOGO", f"{prefix}assets/logo.svg"),
+        eager_loading=False,
+        enable_mcp=False,
+        shared_storage=None,
+    )
+    app.layout = _layout()
+
+    @app.callback(
+        Output("reply", "data"),
+        Input("request", "data"),
+        running=[(Output("awaiting", "data"), True, False)],
+        prevent_initial_call=True,
+    )
+    def answer(request: dict[str, Any]) -> dict[str, Any]:
+        return exchange.answer(current_workspace(), prefix, request)
+
+    app.clientside_callback(ClientsideFunction("hbkmr", "receive"), Input("reply", "data"))
+    app.clientside_callback(ClientsideFunction("hbkmr", "watch"), Input("awaiting", "data"))
+    app.clientside_callback(ClientsideFunction("hbkmr", "edited"), Input({"field": ALL, "kind": ALL}, "value"))
+    return app
+
+
+def _layout() -> dmc.MantineProvider:
+    """The empty frame, the same for every user. `exchange` fills its slots."""
+    return dmc.MantineProvider(
+        [
+            html.A("Skip to content", href="#main", className="skip"),
+            html.Header(id="bar"),
+            html.Div(
+                [
+                    html.Div([html.Div(id="steps"), html.Div(id="activity")], className="side"),
+                    html.Main(id="main", tabIndex="-1"),
+                ],
+                className="frame",
+            ),
+            html.Div(id="offline", role="status"),
+            dmc.NotificationContainer(id="toasts", position="top-center", autoClose=12_000),
+            *(dcc.Store(name) for name in ("request", "reply", "awaiting")),
+            dcc.Download("download"),
+        ],
+        theme=_THEME,
+        forceColorScheme="light",
+    )

@@ -1,0 +1,144 @@
+// The browser's half of exchange.py. One request is in flight at a time, so actions run in the order in which
+// they were made, and a reply never overwrites something that the user did after it was asked for.
+(() => {
+  const POLL_MS = { busy: 300, idle: 2500 };
+  const setProps = (id, props) => window.dash_clientside.set_props(id, props);
+  const address = () => location.pathname + location.search;
+  const nextPaint = () => new Promise((done) => (document.hidden ? done() : requestAnimationFrame(() => setTimeout(done))));
+
+  const events = []; // waiting to be sent
+  const values = new Map(); // each field's value as last drawn or sent
+  let shown = { held: {} }; // the last reply that was drawn
+  let sent = null; // the request in flight
+  let count = 0;
+  let timer;
+
+  function send() {
+    if (sent) return;
+    clearTimeout(timer);
+    const { event, path = location.pathname } = events.shift() ?? {};
+    const { held, version, pending } = shown;
+    sent = { url: path + location.search, event, held, version, pending, number: ++count };
+    document.body.toggleAttribute("data-working", Boolean(event) || sent.url !== shown.url);
+    setProps("request", { data: sent });
+  }
+
+  function act(event) {
+    events.push({ event, path: location.pathname });
+    send();
+  }
+
+  function complain(message) {
+    setProps("toasts", { sendNotifications: [{ action: "show", id: `toast-${++count}`, color: "red", message }] });
+  }
+
+  async function receive(reply) {
+    if (!reply) return send();
+    sent.answered = true;
+    setProps("offline", { children: null });
+    if (reply.error) complain(reply.error);
+    if (reply.download) setProps("download", { data: reply.download });
+
+    const stayed = sent.url === address();
+    if (stayed && reply.url !== address()) {
+      const moved = sent.event && new URL(reply.url, location).pathname !== location.pathname;
+      history[moved ? "pushState" : "replaceState"](null, "", reply.url);
+    }
+    const current = stayed && !events.length;
+    if (current) await draw(reply);
+    sent = null;
+    if (events.length || reply.url !== address() || !current) return send();
+    document.body.removeAttribute("data-working");
+    timer = setTimeout(() => document.hidden || send(), shown.busy ? POLL_MS.busy : POLL_MS.idle);
+  }
+
+  async function draw(reply) {
+    const arrived = shown.url?.split("?")[0] !== location.pathname;
+    const first = !shown.url;
+    shown = reply;
+    document.title = reply.title;
+    for (const [index, [id, children]] of reply.slots.entries()) {
+      if (events.length || reply.url !== address()) {
+        for (const [skipped] of reply.slots.slice(index)) forget(skipped);
+        break;
+      }
+      remember(children);
+      setProps(id, { children });
+      if (id === "main" && arrived && !first) {
+        window.scrollTo(0, 0);
+        document.getElementById("main").focus({ preventScroll: true });
+      }
+      // Plots are slow to draw, so the top of the page is painted before the rest is begun.
+      if (id.endsWith("-body") && children) await nextPaint();
+    }
+    for (const panel of document.querySelectorAll(".panel")) {
+      panel.setAttribute("aria-busy", reply.dimmed.includes(panel.id));
+    }
+  }
+
+  // Have the server send a slot again, whether or not it has changed there.
+  function forget(slot) {
+    shown = { ...shown, version: null, held: { ...shown.held, [slot]: "" } };
+  }
+
+  // The request ended with no reply: the server is away, or the sign-in is over.
+  function watch(awaiting) {
+    const request = sent;
+    if (awaiting !== false || !request) return;
+    setTimeout(async () => {
+      if (request.answered || sent !== request) return;
+      const probe = await fetch(address(), { method: "HEAD", redirect: "manual" }).catch(() => null);
+      if (probe && (probe.type === "opaqueredirect" || [401, 403].includes(probe.status))) return location.reload();
+      if (request.event) complain("The server did not answer, so that may not have been done.");
+      setProps("offline", { children: "Cannot reach the server. Your work is saved. Trying again…" });
+      for (const slot of Object.keys(shown.held)) if (request.event && slot !== "main") forget(slot);
+      sent = null;
+      send();
+    }, 2000);
+  }
+
+  function remember(node) {
+    if (Array.isArray(node)) return node.forEach(remember);
+    if (node?.props?.id?.field) values.set(node.props.id.field, JSON.stringify(node.props.value ?? null));
+    if (node?.props) remember(node.props.children);
+  }
+
+  // Dash calls this when fields appear as well as when one is edited.
+  function edited() {
+    for (const { id, value = null } of window.dash_clientside.callback_context.inputs_list[0]) {
+      if (values.get(id.field) === JSON.stringify(value)) continue;
+      values.set(id.field, JSON.stringify(value));
+      const slot = document.getElementById(JSON.stringify(id))?.closest(".panel > div, #bar");
+      if (slot) forget(slot.id); // so that a value which the server refuses is put back
+      const decoded = id.kind !== "choice" ? value : Array.isArray(value) ? value.map((one) => JSON.parse(one)) : JSON.parse(value);
+      act([...JSON.parse(id.field), decoded]);
+    }
+  }
+
+  function follow(link) {
+    const analysis = (path) => path.slice(0, path.lastIndexOf("/"));
+    const options = analysis(link.pathname) === analysis(location.pathname) ? location.search : "";
+    if (link.pathname !== location.pathname) history.pushState(null, "", link.pathname + options);
+    send();
+  }
+
+  document.addEventListener("click", (click) => {
+    const target = click.target.closest("[data-event], [data-link], [data-open], [data-close]");
+    if (!target) return;
+    const { event, link, open, close } = target.dataset;
+    if (link !== undefined && !(click.ctrlKey || click.metaKey || click.shiftKey)) {
+      click.preventDefault();
+      follow(target);
+    }
+    if (open) document.getElementById(open).showModal();
+    if (close !== undefined) target.closest("dialog").close();
+    // A double click is one click, and so is an impatient second one.
+    const repeated = [sent, ...events].some((other) => other?.event && JSON.stringify(other.event) === JSON.stringify(event && JSON.parse(event)));
+    if (event && click.detail < 2 && !repeated) act(JSON.parse(event));
+  });
+  window.addEventListener("popstate", send);
+  document.addEventListener("visibilitychange", () => shown.url && !document.hidden && send());
+
+  window.dash_clientside ??= {};
+  window.dash_clientside.hbkmr = { receive: (reply) => void receive(reply), watch, edited, act, complain };
+})();

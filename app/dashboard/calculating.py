@@ -1,0 +1,73 @@
+"""Waiting for workers, and sparing the wait where a calculation takes only a moment."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import pandas as pd
+
+from hbkmr_engine import Design, Fit, Spec, prepare
+from hbkmr_store import Analysis, Job
+from worker.calculations import QUICK
+
+_MOST_CELLS = 300_000  # of a data set whose quick calculations take well under a second
+
+
+class NotReady(Exception):
+    """A result's job is waiting, running, failed or cancelled. The card that wanted it says which."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
+
+def finished(job: Job) -> Job:
+    if not job.done:
+        raise NotReady(job)
+    return job
+
+
+def quick(analysis: Analysis, name: str, arguments: Mapping[str, Any], fits: Sequence[Job] = ()) -> dict[str, Any]:
+    """A calculation's results, made on the spot for small data and by a worker for large."""
+    reading = finished(analysis.reading())
+    profile = reading.result("profile")
+    if profile["rows"] * len(profile["columns"]) <= _MOST_CELLS:
+        return _calculate(_Inputs.of(reading, fits), name, json.dumps(arguments, sort_keys=True))
+    job = analysis.calculate(name, arguments, [fit.spec for fit in fits])
+    return finished(job).stage("result") or {}
+
+
+def design(analysis: Analysis, spec: Spec) -> Design:
+    """The rows of a model that has no fit to take them from yet."""
+    return _prepare(_Inputs.of(finished(analysis.reading())), spec)
+
+
+@dataclass(frozen=True)
+class _Inputs:
+    """What a calculation reads. As a cache key it is the ids of jobs that the user was allowed to open."""
+
+    ids: tuple[str, ...]
+    jobs: tuple[Job, ...] = field(compare=False)
+
+    @classmethod
+    def of(cls, reading: Job, fits: Sequence[Job] = ()) -> "_Inputs":
+        return cls((reading.id, *(fit.id for fit in fits)), (reading, *fits))
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self.jobs[0].result("table")
+
+    @property
+    def fits(self) -> list[Fit]:
+        return [finished(job).load() for job in self.jobs[1:]]
+
+
+@lru_cache(maxsize=128)
+def _calculate(inputs: _Inputs, name: str, arguments: str) -> dict[str, Any]:
+    return QUICK[name](inputs, **json.loads(arguments))
+
+
+@lru_cache(maxsize=4)
+def _prepare(inputs: _Inputs, spec: Spec) -> Design:
+    return prepare(inputs.table, spec)

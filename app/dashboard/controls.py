@@ -1,0 +1,137 @@
+"""Buttons, links and fields. Each names the action that it runs, and is disabled for those who may not."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import html
+
+from app.dashboard.actions import Action, event, is_barred
+from app.dashboard.display import icon
+from app.dashboard.page import set_option
+
+Choices = Mapping[Any, str]  # any JSON value, and the words for it
+
+_MOST_LISTED = 200  # typing narrows a longer list
+
+
+def button(
+    label: Any, action: Action, *arguments: Any, look: str = "", symbol: str = "", **attributes: Any
+) -> html.Button:
+    """`look` is any of "primary", "quiet", "danger", "small" and "large". `aria_label=` is `aria-label`."""
+    attributes["disabled"] = attributes.get("disabled") or is_barred(action)
+    return _button(label, look, symbol, data_event=event(action, *arguments), **attributes)
+
+
+def link(label: Any, href: str, look: str | None = None, symbol: str = "", **attributes: Any) -> html.A:
+    """A link within the dashboard, followed without a reload. With a `look` it is drawn as a button."""
+    attributes.setdefault("className", "" if look is None else f"button {look}")
+    return html.A([label, icon(symbol)] if symbol else label, href=href, **_dashed(data_link="", **attributes))
+
+
+def segments(label: str, choices: Choices, value: Any, action: Action, *arguments: Any) -> html.Div:
+    """A few choices side by side, of which one is on. `label` is for screen readers."""
+    buttons = [
+        button(words, action, *arguments, choice, aria_pressed=str(choice == value).lower())
+        for choice, words in choices.items()
+    ]
+    return html.Div(buttons, className="segments", role="group", **_dashed(aria_label=label))
+
+
+def labelled(label: str, control: Any) -> html.Div:
+    """A control that has no visible label of its own, under one like a field's."""
+    return html.Div([html.Span(label, className="label"), control], className="labelled")
+
+
+def select(label: str, choices: Choices, value: Any, action: Action, *arguments: Any, **props: Any) -> dmc.Select:
+    settings = _choosing(choices) | {"allowDeselect": False, "searchable": len(choices) > 12} | props
+    chosen = json.dumps(value) if value in choices else None
+    return dmc.Select(value=chosen, **_field(label, action, arguments, "choice", settings))
+
+
+def multi_select(
+    label: str, choices: Choices, values: Sequence[Any], action: Action, *arguments: Any, **props: Any
+) -> dmc.MultiSelect:
+    # A value whose column has gone stays listed, so that it can be seen and taken out.
+    choices = {**{value: str(value) for value in values if value not in choices}, **choices}
+    settings = _choosing(choices) | {"searchable": True, "hidePickedOptions": True} | props
+    chosen = [json.dumps(value) for value in values]
+    return dmc.MultiSelect(value=chosen, **_field(label, action, arguments, "choice", settings))
+
+
+def text_field(label: str, value: str, action: Action, *arguments: Any, **props: Any) -> dmc.TextInput:
+    """Runs its action on Enter or on leaving the field."""
+    return dmc.TextInput(value=value, debounce=True, **_field(label, action, arguments, "typed", props))
+
+
+def number_field(label: str, value: float | None, action: Action, *arguments: Any, **props: Any) -> dmc.NumberInput:
+    """An emptied field sends ""."""
+    field = _field(label, action, arguments, "typed", {"hideControls": True} | props)
+    return dmc.NumberInput(value="" if value is None else value, debounce=True, **field)
+
+
+def option_select(label: str, key: str, choices: Choices, value: Any, **props: Any) -> dmc.Select:
+    """A field for one of the page's options."""
+    return select(label, choices, value, set_option, key, **props)
+
+
+def show_more(key: str, shown: int, total: int, noun: str) -> html.Div | None:
+    """A button that sets the option `key` to show the rest of a list."""
+    if shown >= total:
+        return None
+    return html.Div(button(f"Show all {total:,} {noun}", set_option, key, True), className="more")
+
+
+def dialog(name: str, title: str, *children: Any) -> html.Dialog:
+    """Opened by `opener(…, name)`. Escape closes it, and so does any button with `data_close=""`."""
+    close = _button("", "quiet small", "close", data_close="", aria_label="Close")
+    head = html.Div([html.H2(title), close], className="spread")
+    return html.Dialog([head, *children], id=name, **_dashed(aria_label=title))
+
+
+def opener(label: Any, name: str, look: str = "", symbol: str = "", **attributes: Any) -> html.Button:
+    return _button(label, look, symbol, data_open=name, **attributes)
+
+
+def closer(label: str) -> html.Button:
+    return _button(label, "", "", data_close="")
+
+
+def upload_area(title: str, hint: str, url: str, limit: int, action: Action) -> html.Button:
+    """Streams a chosen or dropped file to `url`, then runs the action with the server's JSON answer."""
+    return html.Button(
+        [icon("upload"), html.Strong(title), html.Span(hint), html.Span(className="upload-progress")],
+        className="upload",
+        disabled=is_barred(action),
+        **_dashed(data_upload=url, data_limit=limit, data_then=event(action)),
+    )
+
+
+def _button(label: Any, look: str, symbol: str, **attributes: Any) -> html.Button:
+    children = [icon(symbol), html.Span(label)] if symbol and label else icon(symbol) if symbol else label
+    return html.Button(children, className=f"button {look}".strip(), **_dashed(**attributes))
+
+
+def _choosing(choices: Choices) -> dict[str, Any]:
+    """Mantine's values are text, so each travels as JSON."""
+    return {
+        "data": [{"value": json.dumps(value), "label": words} for value, words in choices.items()],
+        "limit": _MOST_LISTED,
+        "nothingFoundMessage": "Nothing matches",
+        "selectFirstOptionOnChange": True,
+        "withScrollArea": False,
+        "maxDropdownHeight": 260,
+        "comboboxProps": {"withinPortal": False, "shadow": "md"},
+    }
+
+
+def _field(label: str, action: Action, arguments: Sequence[Any], kind: str, props: dict[str, Any]) -> dict[str, Any]:
+    """Pass `hide_label=True` where a table's heading already says what the field is."""
+    naming = {"aria-label": label} if props.pop("hide_label", False) else {"label": label}
+    identity = {"field": event(action, *arguments), "kind": kind}
+    return {"id": identity, "disabled": is_barred(action), **naming, **props}
+
+
+def _dashed(**attributes: Any) -> dict[str, Any]:
+    return {name.replace("_", "-"): value for name, value in attributes.items()}

@@ -1,0 +1,103 @@
+"""Things to read: plots, tables, notices and badges. Dash shows a string as text, never as markup."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+from urllib.parse import quote
+
+import dash_mantine_components as dmc
+from dash import dcc, html
+
+from app.figures import style
+from app.figures.canvas import Figure
+
+_SYMBOLS = {"info": "info", "good": "check", "warning": "warning", "bad": "warning"}
+
+
+def icon(name: str) -> html.Span:
+    """One of those drawn in `assets/icons.css`."""
+    return html.Span(className=f"icon icon-{name}")
+
+
+def plot(figure: Figure, description: str) -> html.Div:
+    """`description` is read by screen readers, and names the image when it is downloaded."""
+    config = {
+        "displaylogo": False,
+        "displayModeBar": True,
+        "showSendToCloud": False,
+        "modeBarButtons": [["resetScale2d", "toImage"]],
+        "toImageButtonOptions": {"filename": description, "scale": 3},
+    }
+    size = {"height": figure["layout"]["height"]}
+    graph = dcc.Graph(figure=figure, config=config, responsive=True, style=size)  # type: ignore[arg-type]
+    return html.Div(graph, className="plot", role="figure", **{"aria-label": description})  # type: ignore[arg-type]
+
+
+def table(description: str, columns: Mapping[str, Iterable[object]], text_columns: int = 1) -> html.Div:
+    """A table of text, from its headings to their cells. All but the first columns align as numbers."""
+    body = [list(map(str, row)) for row in zip(*columns.values(), strict=True)]
+    data: Any = {"head": list(columns), "body": body}
+    return _scrolling(description, dmc.Table(data=data, unstyled=True, className=f"table text-{text_columns}"))
+
+
+def rich_table(
+    description: str, headings: Sequence[str], rows: Iterable[Sequence[Any]], look: str = "text-1"
+) -> html.Div:
+    """A table whose cells hold components. With "stacked" in its look, rows become blocks on a phone."""
+    head = html.Thead(html.Tr([html.Th(heading) if heading else html.Td() for heading in headings]))
+    labels: list[dict[str, Any]] = [{"data-label": heading} for heading in headings]
+    body = [html.Tr([html.Td(cell, **label) for cell, label in zip(row, labels, strict=True)]) for row in rows]
+    return _scrolling(description, html.Table([head, html.Tbody(body)], className=f"table {look}"))
+
+
+def notice(tone: str, title: str, *lines: str, actions: Sequence[Any] = ()) -> html.Div:
+    """`tone` is "info", "good", "warning" or "bad"."""
+    words = html.Div([html.Strong(title), *(html.P(line) for line in lines)], className="notice-words")
+    buttons = html.Div(list(actions), className="buttons") if actions else None
+    role = "alert" if tone == "bad" else None
+    return html.Div([icon(_SYMBOLS[tone]), words, buttons], className=f"notice {tone}", role=role)
+
+
+def badge(words: str, tone: str = "") -> html.Span:
+    return html.Span(words, className=f"badge {tone}".strip())
+
+
+def note(words: Any) -> html.P:
+    return html.P(words, className="note")
+
+
+def empty(title: str, words: str, *actions: Any) -> html.Div:
+    """What stands where there is nothing yet, and how to get something."""
+    return html.Div(
+        [html.Strong(title), html.P(words), html.Div(list(actions), className="buttons")], className="empty"
+    )
+
+
+def figures(values: Mapping[str, str]) -> html.Dl:
+    """A row of headline numbers."""
+    return html.Dl([html.Div([html.Dt(name), html.Dd(value)]) for name, value in values.items()], className="figures")
+
+
+def disclosure(summary: str, *children: Any) -> html.Details:
+    return html.Details([html.Summary(summary), html.Div(list(children), className="stack")])
+
+
+def tiles(children: Iterable[Any]) -> html.Div:
+    """Small plots in as many columns as fit."""
+    return html.Div(list(children), className="tiles")
+
+
+def progress(description: str, fraction: float) -> html.Progress:
+    return html.Progress(value=f"{fraction:.3f}", max="1", **{"aria-label": description})  # type: ignore[arg-type]
+
+
+def sparkline(heights: Sequence[float], description: str, colour: str = style.RULE) -> html.Img:
+    """A histogram the size of a word, from bars between 0 and 1. An image costs far less than a plot."""
+    bars = "".join(f"M{5 * i} 28h4v-{max(1.0, 28 * height):.1f}h-4z" for i, height in enumerate(heights) if height)
+    svg = f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 100 28"><path fill="{colour}" d="{bars}"/></svg>'
+    return html.Img(src=f"data:image/svg+xml,{quote(svg)}", alt=description, className="sparkline")
+
+
+def _scrolling(description: str, content: Any) -> html.Div:
+    """Focusable, so that a keyboard can scroll it."""
+    label: dict[str, Any] = {"aria-label": description}
+    return html.Div(content, className="scrolling", role="group", tabIndex="0", **label)

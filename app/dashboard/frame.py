@@ -1,0 +1,127 @@
+"""Which page an address shows, and what surrounds its panels: the top bar and the list of steps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from dash import html
+
+from app.dashboard import display, home, jobs, managing, notices
+from app.dashboard.calculating import finished
+from app.dashboard.controls import link
+from app.dashboard.page import Page
+from app.dashboard.panels import Panel, Step, section
+from app.dashboard.steps import STEPS
+from hbkmr_engine import InputError
+
+
+@dataclass(frozen=True)
+class View:
+    """`main` has an empty place for each panel. Panels are drawn again only when `state` changes."""
+
+    title: str
+    bar: Any
+    main: Any
+    panels: Sequence[Panel] = ()
+    state: Any = None
+    steps: Any = None
+    activity: Any = None
+    is_analysis: bool = False
+
+
+def view(page: Page) -> View:
+    if not page.path:
+        state = [(a.id, a.name, a.updated, [job.state for job in a.fits()]) for a in page.workspace.analyses()]
+        main = html.Div([section(panel) for panel in home.PANELS], className="home", id="home")
+        return View("hbkmr", _bar(page), main, home.PANELS, state)
+    try:
+        if page.path[0] == "analyses" and len(page.path) == 2:
+            page.path.append("variance" if page.has_run else "data")
+        step = next((step for step in STEPS if step.slug == page.step), None)
+        return _step_view(page, step) if step else _missing(page, "There is no page at this address.")
+    except InputError as error:
+        return _missing(page, str(error))
+
+
+def _step_view(page: Page, step: Step) -> View:
+    analysis, reading = page.analysis, page.analysis.reading()
+    panels: list[Panel] = [jobs.no_worker]
+    aside: Sequence[Panel] = ()
+    if step.needs != "file" and not reading.done:
+        panels.append(_reading)
+    elif step.needs == "run" and not page.has_run:
+        panels.append(notices.not_run)
+    else:
+        panels, aside = [*panels, *step.panels], step.aside
+    columns = [html.Div(list(map(section, panels)), className="stack")]
+    if aside:
+        columns.append(html.Div(list(map(section, aside)), className="stack aside"))
+    main = html.Div(
+        [_heading(page, step), html.Div(columns, className="columns"), _onward(page, step)],
+        id=f"step-{step.slug}-{analysis.id}",
+        className="step",
+    )
+    search = page.models.search if page.has_run else None
+    progress = [(job.id, job.state, job.stages) for job in (reading, *analysis.fits(), search) if job]
+    state = [analysis.document, analysis.role, progress, page.workspace.workers_running()]
+    return View(
+        f"{step.title} · {analysis.name} · hbkmr",
+        _bar(page, managing.title(page), managing.menu(page)),
+        main,
+        [*panels, *aside],
+        state,
+        _steps(page),
+        jobs.activity(page) if reading.done else None,
+        is_analysis=True,
+    )
+
+
+def _reading(page: Page) -> None:
+    finished(page.analysis.reading())
+
+
+def _missing(page: Page, why: str) -> View:
+    back = link("Go to your analyses", page.prefix, "primary")
+    main = html.Div([html.H1("Nothing here"), html.P(why), back], className="empty missing", id="missing")
+    return View("Not found · hbkmr", _bar(page), main)
+
+
+def _bar(page: Page, title: Any = None, menu: Any = None) -> list[Any]:
+    logo = html.Img(src=f"{page.prefix}assets/logo.svg", alt="")
+    brand = link([logo, html.Span("hbkmr")], page.prefix, className="brand", aria_label="hbkmr: all analyses")
+    user, places = page.workspace.user, {}
+    if not title:
+        places["help/walkthrough"] = "Guide"
+    if page.workspace.has_accounts:
+        places |= ({"admin": "Admin"} if user.is_admin else {}) | {"account": user.name}
+    links = [html.A(words, href=page.prefix + path, className="button quiet") for path, words in places.items()]
+    return [brand, title, html.Div([menu, *links], className="buttons")]
+
+
+def _steps(page: Page) -> html.Nav:
+    items = [
+        link(
+            [html.Span(str(number), className="step-number"), step.title],
+            page.link(step.slug),
+            className="" if step.needs != "run" or page.has_run else "later",
+            aria_current="page" if step.slug == page.step else "false",
+        )
+        for number, step in enumerate(STEPS, start=1)
+    ]
+    return html.Nav(items, **{"aria-label": "Steps"})  # type: ignore[arg-type]
+
+
+def _heading(page: Page, step: Step) -> html.Div:
+    words = html.Div([html.H1(step.title), html.P(step.question)])
+    target = f"{page.prefix}help/{step.help}"
+    guide = html.A([display.icon("help"), "Help"], href=target, target="_blank", className="button quiet")
+    return html.Div([words, guide], className="step-heading")
+
+
+def _onward(page: Page, step: Step) -> Any:
+    following = STEPS[STEPS.index(step) + 1 :]
+    if not following or (following[0].needs == "run" and (step.needs != "run" or not page.has_run)):
+        return None
+    return html.Div(
+        link(f"Next: {following[0].title}", page.link(following[0].slug), "large", "next"), className="onward"
+    )

@@ -1,0 +1,102 @@
+"""The home page: what this is for, the two ways to start, and the user's analyses."""
+
+import io
+from datetime import UTC, datetime
+from typing import Any
+
+from dash import html
+from flask import current_app
+
+from app.dashboard import display
+from app.dashboard.actions import views
+from app.dashboard.controls import button, link, upload_area
+from app.dashboard.draft import Draft
+from app.dashboard.page import Page
+from app.figures.wording import counted
+from hbkmr_engine import example
+from hbkmr_store import Analysis
+
+_PROMISES = {
+    "Find uneven spread": "Ranked residual plots show whose outcomes vary more than others'.",
+    "Model it with a click": "Add a variance predictor yourself, or let a search suggest one.",
+    "See what changed": "Every effect is drawn beside ordinary BKMR, with its interval.",
+}
+
+
+@views
+def try_example(page: Page) -> None:
+    data, spec = example()
+    names = {name: name.replace("_", " ").capitalize() for name in data.columns}
+    units = dict.fromkeys(spec.exposures, "µg/L") | {"maternal_age": "years"}
+    draft = Draft(spec.to_dict(), spec.to_dict(), names, units, terms=[])
+    stream = io.BytesIO(data.to_csv(index=False).encode())
+    analysis = page.workspace.create("simulated-example.csv", stream, "Metals and child behaviour", draft.dump())
+    analysis.update(simulated=analysis.dataset.id)
+    analysis.start_fit(spec)
+    page.go("variance", analysis)
+
+
+@views
+def open_upload(page: Page, answer: dict[str, str]) -> None:
+    page.go("data", page.workspace.open(answer["analysis"]))
+
+
+def welcome(page: Page) -> Any:
+    where = "this server" if page.workspace.has_accounts else "this computer"
+    pitch = [
+        html.H1("How does a mixture of exposures affect health?"),
+        html.P(
+            "Fit Bayesian kernel machine regression (BKMR) to your own data, with no code. Where outcomes vary "
+            "more in some people than in others, model that too, and get intervals that allow for it."
+        ),
+        html.Div(
+            [
+                button("Try the example", try_example, look="primary large"),
+                display.note("692 simulated children, four metals"),
+            ],
+            className="buttons",
+        ),
+    ]
+    upload = upload_area(
+        "Upload your data",
+        f"Drop a table here, or choose a file. One row for each person. It stays on {where}.",
+        f"{page.prefix}uploads",
+        current_app.config["MAX_UPLOAD_BYTES"],
+        open_upload,
+    )
+    return html.Div([html.Div(pitch, className="pitch"), upload], className="welcome")
+
+
+def analyses(page: Page) -> Any:
+    found = page.workspace.analyses()
+    if not found:
+        promises = [html.Li([html.Strong(title), html.P(words)]) for title, words in _PROMISES.items()]
+        return html.Ol(promises, className="promises")
+    used, quota = page.workspace.storage()
+    storage = display.note(f"{used / 1e9:.2f} of {quota / 1e9:.3g} GB used") if quota else None
+    return [
+        html.Div([html.H2("Your analyses"), storage], className="spread"),
+        html.Ul([html.Li(_entry(page, analysis)) for analysis in found], className="analyses"),
+    ]
+
+
+def _entry(page: Page, analysis: Analysis) -> html.A:
+    fits = analysis.fits()
+    if active := sum(job.active for job in fits):
+        state = display.badge(f"{counted(active, 'fit')} in progress", "info")
+    elif done := sum(job.done for job in fits):
+        state = display.badge(counted(done, "fit"))
+    else:
+        state = display.badge("No results yet")
+    shared = "" if analysis.role == "owner" else f" · shared by {analysis.owner_name}"
+    words = html.Div([html.Strong(analysis.name), display.note(analysis.dataset.filename + shared)])
+    return link([words, state, display.note(_ago(analysis.updated))], f"{page.prefix}analyses/{analysis.id}")
+
+
+def _ago(moment: datetime) -> str:
+    """Relative to now, since the server does not know the reader's time zone."""
+    days = (datetime.now(UTC) - moment).days
+    return "Today" if days < 1 else f"{counted(days, 'day')} ago" if days < 30 else f"{moment:%d %b %Y}"
+
+
+PANELS = (welcome, analyses)

@@ -1,0 +1,82 @@
+"""Jobs as the user sees them: progress, place in the queue, failure, Cancel and Retry."""
+
+from typing import Any
+
+from dash import html
+
+from app.dashboard import display
+from app.dashboard.actions import views
+from app.dashboard.controls import button, link
+from app.dashboard.page import Page
+from app.figures.wording import counted
+from hbkmr_store import Job
+
+_MOST_LISTED = 3
+
+
+@views
+def cancel_job(page: Page, job_id: str) -> None:
+    page.analysis.cancel(job_id)
+
+
+@views
+def retry_job(page: Page, job_id: str) -> None:
+    page.analysis.retry(job_id)
+
+
+def status(job: Job) -> str:
+    if job.state == "queued":
+        return "Next in the queue" if job.place == 1 else f"Number {job.place} in the queue"
+    if job.state == "running":
+        return job.message or "Starting"
+    return {"waiting": "Waiting for an earlier step", "failed": "Failed", "cancelled": "Cancelled"}.get(job.state, "")
+
+
+def waiting(page: Page, job: Job) -> Any:
+    """What stands in for a result whose job has not ended well, or not yet."""
+    if job.active:
+        doing = {"fit": "Fitting the model", "read": "Reading the file"}.get(job.name, "Calculating")
+        words = [html.Strong(doing), display.progress(doing, job.fraction), html.P(status(job))]
+        return html.Div(words, className="empty waiting")
+    if job.state == "cancelled":
+        return display.empty("Cancelled", "This was stopped before it ended.", retry_button(page, job, "Start again"))
+    mend = [link("Change the model", page.link("model"), "")] if job.name == "fit" else []
+    actions = [retry_button(page, job)] if job.can_retry else mend
+    return display.notice("bad", "This could not be finished", *job.problems, actions=actions)
+
+
+def retry_button(page: Page, job: Job, label: str = "Retry", look: str = "") -> html.Button:
+    return button(label, retry_job, job.id, look=look, disabled=_is_barred(page, job))
+
+
+def cancel_button(page: Page, job: Job, what: str) -> html.Button:
+    label = f"Cancel {what}"
+    return button("Cancel", cancel_job, job.id, look="quiet small", aria_label=label, disabled=_is_barred(page, job))
+
+
+def activity(page: Page) -> Any:
+    """What is being fitted now, in view on every step."""
+    active = sorted((job for job in page.analysis.fits() if job.active), key=lambda job: job.state != "running")
+    if not active:
+        return None
+    items = []
+    for job in active[:_MOST_LISTED]:
+        name = page.labels.model(job.spec) if page.has_run else job.spec.model_name
+        if page.has_run and job.spec.r_prior != page.models.spec.r_prior:
+            name = f"Other prior, {name}"
+        head = html.Div([html.Strong(name, title=name), cancel_button(page, job, name)], className="spread")
+        items.append(html.Div([head, display.progress(name, job.fraction), display.note(status(job))]))
+    if len(active) > _MOST_LISTED:
+        items.append(display.note(f"and {counted(len(active) - _MOST_LISTED, 'more fit')}"))
+    return html.Section(items, className="activity", **{"aria-label": "Fits in progress"})  # type: ignore[arg-type]
+
+
+def no_worker(page: Page) -> Any:
+    if page.workspace.workers_running():
+        return None
+    who = "Tell your administrator." if page.workspace.has_accounts else "If this lasts, start hbkmr again."
+    return display.notice("warning", "No worker is running", f"Your work is kept, and goes on when one starts. {who}")
+
+
+def _is_barred(page: Page, job: Job) -> bool:
+    return not page.analysis.can_edit and job.name in ("read", "fit", "search")

@@ -1,0 +1,93 @@
+"""Renaming, duplicating, sharing and deleting an analysis."""
+
+from typing import Any
+
+from dash import html
+
+from app.dashboard import display
+from app.dashboard.actions import edits
+from app.dashboard.controls import button, closer, dialog, opener, segments, text_field
+from app.dashboard.page import Page
+
+_ROLES = {None: "No access", "view": "Can view", "edit": "Can edit"}
+
+
+@edits
+def rename(page: Page, name: str) -> None:
+    page.analysis.rename(name)
+
+
+@edits
+def duplicate(page: Page) -> None:
+    page.go("model", page.analysis.duplicate())
+
+
+@edits
+def delete(page: Page) -> None:
+    page.analysis.delete()
+    page.go_home()
+
+
+@edits
+def share(page: Page, user_id: str, role: str | None) -> None:
+    page.analysis.share(user_id, role)
+
+
+def title(page: Page) -> html.Div:
+    analysis = page.analysis
+    name = text_field(
+        "Name of this analysis",
+        analysis.name,
+        rename,
+        hide_label=True,
+        className="name",
+        disabled=not analysis.can_edit,
+    )
+    badges = [display.badge("Simulated data")] if analysis.document.get("simulated") == analysis.dataset.id else []
+    if analysis.role != "owner":
+        may = "Shared by" if analysis.can_edit else "View only, from"
+        badges.append(display.badge(f"{may} {analysis.owner_name}", "info"))
+    return html.Div([name, *badges], className="title")
+
+
+def menu(page: Page) -> Any:
+    if page.analysis.role != "owner":
+        return None
+    sure = button("Delete", delete, look="danger", data_close="")
+    warning = (
+        f"“{page.analysis.name}” and its results will be gone for good. So will its copy of the data, "
+        "unless another analysis uses it."
+    )
+    items = [
+        button("Duplicate", duplicate, look="quiet compact", symbol="copy"),
+        opener("Delete", "delete-dialog", "quiet compact", "bin"),
+        dialog(
+            "delete-dialog",
+            "Delete this analysis?",
+            html.P(warning),
+            html.Div([closer("Keep it"), sure], className="buttons end"),
+        ),
+    ]
+    if page.workspace.has_accounts:
+        items = [opener("Share", "share-dialog", "quiet compact", "people"), _share_dialog(page), *items]
+    return html.Div(items, className="buttons")
+
+
+def _share_dialog(page: Page) -> html.Dialog:
+    roles = {user.id: role for user, role in page.analysis.shares()}
+    people = [
+        html.Li(
+            [
+                html.Div([html.Strong(user.name), display.note(user.email)]),
+                segments(f"Access for {user.name}", _ROLES, roles.get(user.id), share, user.id),
+            ],
+            className="spread",
+        )
+        for user in page.workspace.colleagues()
+    ]
+    return dialog(
+        "share-dialog",
+        "Share this analysis",
+        html.P("Anyone who can view it sees its results and its rows of data. Editors can also change and run it."),
+        html.Ul(people, className="people") if people else display.note("Nobody else has an account here yet."),
+    )

@@ -1,0 +1,116 @@
+"""The fits that belong to an analysis's current model, and their results."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from app.dashboard.calculating import NotReady, finished
+from app.figures.wording import family
+from hbkmr_engine import Fit, Spec
+from hbkmr_store import Analysis, Job
+
+
+@dataclass(frozen=True)
+class Model:
+    """One variance model. `runs` are its fits, from the shortest to the longest."""
+
+    runs: list[Job]
+
+    @property
+    def job(self) -> Job:
+        """The run to show: a finished one stays until a longer one is ready."""
+        return next((job for job in reversed(self.runs) if job.done), self.runs[-1])
+
+    @property
+    def spec(self) -> Spec:
+        return self.job.spec
+
+    @property
+    def fit(self) -> Fit:
+        """Raises `NotReady` until there is one."""
+        return finished(self.job).load()
+
+    @property
+    def unconverged(self) -> bool:
+        return self.job.done and not self.fit.converged
+
+
+class Models:
+    """Fits are found by their spec, so those of an earlier model can never pass for current ones."""
+
+    def __init__(self, analysis: Analysis, spec: Spec, baseline_spec: Spec) -> None:
+        self._analysis, self.spec, self.baseline_spec = analysis, spec, baseline_spec
+
+    @cached_property
+    def _by_terms(self) -> dict[frozenset[str], Model]:
+        found: dict[frozenset[str], Model] = {}
+        for job in sorted(self._analysis.fits(), key=lambda job: job.spec.effort):
+            if job.spec.replace(effort=1) == self.with_terms(job.spec.variance):
+                found.setdefault(frozenset(job.spec.variance), Model([])).runs.append(job)
+        return found
+
+    def with_terms(self, terms: Sequence[str]) -> Spec:
+        return self.baseline_spec.replace(variance=terms)
+
+    def find(self, terms: Sequence[str]) -> Model | None:
+        return self._by_terms.get(frozenset(terms))
+
+    @property
+    def all(self) -> list[Model]:
+        """Every variance model tried, the baseline first."""
+        return sorted(self._by_terms.values(), key=lambda model: bool(model.spec.variance))
+
+    @property
+    def started(self) -> bool:
+        return bool(self.find(()) and self.find(self.spec.variance))
+
+    @property
+    def baseline(self) -> Model:
+        return self._by_terms[frozenset()]
+
+    @property
+    def chosen(self) -> Model:
+        return self._by_terms[frozenset(self.spec.variance)]
+
+    @property
+    def shown(self) -> list[Model]:
+        """The baseline, and the chosen model if that is another."""
+        return [self.baseline, self.chosen] if self.spec.variance else [self.baseline]
+
+    @property
+    def ready(self) -> list[Model]:
+        """Those of `shown` that have results. Raises `NotReady` if none has."""
+        ready = [model for model in self.shown if model.job.done]
+        if not ready:
+            raise NotReady(next((m.job for m in self.shown if m.job.active), self.baseline.job))
+        return ready
+
+    @cached_property
+    def search(self) -> Job | None:
+        return self._analysis.search(self.baseline_spec)
+
+    def start(self, terms: Sequence[str]) -> None:
+        """Fit a variance model, unless it is there already with its terms in whatever order."""
+        known = self.find(terms)
+        self._analysis.start_fit(known.spec if known else self.with_terms(terms))
+
+    def stored(self, read: Callable[[Fit], pd.DataFrame]) -> pd.DataFrame:
+        """A table that is saved with each fit, for the models shown, one under the other."""
+        return _stack([(model, read(model.fit)) for model in self.ready])
+
+    def calculated(self, name: str, upload: str | None = None, **arguments: Any) -> pd.DataFrame:
+        """The same for a table that a worker has to calculate. Raises `NotReady` until it has."""
+        jobs = [(m, self._analysis.calculate(name, arguments, [m.spec], upload)) for m in self.ready]
+        return _stack([(model, finished(job).result("table")) for model, job in jobs])
+
+    def with_prior(self, r_prior: str) -> "Models":
+        """The same models under another prior on r."""
+        return Models(self._analysis, *(spec.replace(r_prior=r_prior) for spec in (self.spec, self.baseline_spec)))
+
+
+def _stack(tables: list[tuple[Model, pd.DataFrame]]) -> pd.DataFrame:
+    named = [table.assign(model=family(m.spec), converged=m.fit.converged) for m, table in tables]
+    return pd.concat(named, ignore_index=True)

@@ -1,0 +1,57 @@
+"""What a step says about its results as a whole: not run, out of date, not converged, or still coming."""
+
+from typing import Any
+
+from app.dashboard import display, jobs
+from app.dashboard.controls import button, link
+from app.dashboard.page import Page
+from app.dashboard.running import choose_model, restore_model, run, run_longer
+
+
+def not_run(page: Page) -> Any:
+    if page.draft.last_run in (None, page.draft.model):
+        words = "Choose the outcome and the exposures, then press Run. Results appear here as they come."
+        return display.empty("Nothing has been run yet", words, link("Set up the model", page.link("model"), "primary"))
+    return display.empty(
+        "The model has changed since it was run",
+        "Its earlier results are kept, but hidden, so that they cannot be taken for this model's.",
+        button("Run the changed model", run, look="primary"),
+        button("Undo the changes", restore_model),
+    )
+
+
+def caveats(page: Page) -> list[Any]:
+    """Whatever a reader must know before trusting the numbers of the models shown."""
+    notices = []
+    for model in page.models.shown:
+        name, job = page.labels.model(model.spec), model.job
+        if model.unconverged:
+            longer = button("Run longer", run_longer, model.spec.variance, disabled=model.runs[-1].active)
+            why = link("See why", page.link("convergence"), "quiet")
+            words = "Its numbers may be wrong. Do not report them as they are."
+            notices.append(display.notice("warning", f"{name} has not converged", words, actions=[longer, why]))
+        elif not job.done and any(other.job.done for other in page.models.shown):
+            state = "is still being fitted" if job.active else f"has no results: {jobs.status(job).lower()}"
+            retry = [jobs.retry_button(page, job)] if job.can_retry else []
+            notices.append(display.notice("info", f"{name} {state}", *job.problems, actions=retry))
+    warnings = [line for m in page.models.shown if m.job.done for line in m.fit.summary()["warnings"]]
+    if warnings:
+        notices.append(display.notice("warning", "Bear in mind", *dict.fromkeys(warnings)))
+    return notices
+
+
+def variance_unchosen(page: Page) -> Any:
+    """A nudge for those who look at BKMR alone without having checked its variance."""
+    models = page.models
+    if models.spec.variance or not models.baseline.job.done:
+        return None
+    if models.search and models.search.done:
+        terms = models.search.result("spec")["variance"]
+        if not terms:
+            return None
+        use = button("Use it", choose_model, terms)
+        better = f"{page.labels.model(models.with_terms(terms))} fits these data better."
+        return display.notice("info", "These results assume constant variance", better, actions=[use])
+    check = link("Check the variance", page.link("variance"), "")
+    words = "Choose a variance model to see it here beside BKMR."
+    return display.notice("info", "These results assume constant variance", words, actions=[check])

@@ -1,0 +1,123 @@
+"""What one request knows: who is looking, at which address, and at which analysis."""
+
+import json
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from typing import Any
+from urllib.parse import parse_qsl, urlencode, urlsplit
+
+import pandas as pd
+
+from app.dashboard.actions import views
+from app.dashboard.calculating import finished
+from app.dashboard.draft import Draft
+from app.dashboard.models import Models
+from app.figures.wording import Labels
+from hbkmr_engine import InputError
+from hbkmr_store import Analysis, Workspace
+
+
+class Page:
+    """Addresses are `analyses/<id>/<step>?<options>`, or nothing for the home page, after the prefix.
+
+    Options say how results are shown, such as a reference quantile. They live in the address, so that each
+    tab has its own, a viewer can change them, and a link keeps them.
+    """
+
+    def __init__(self, workspace: Workspace, prefix: str, url: str) -> None:
+        self.workspace, self.prefix = workspace, prefix
+        address = urlsplit(url)
+        self.path = [part for part in address.path.removeprefix(prefix).split("/") if part]
+        self.options: dict[str, Any] = {}
+        for key, text in parse_qsl(address.query):
+            with suppress(ValueError):
+                self.options[key] = json.loads(text)
+        self.download: dict[str, Any] | None = None  # a file for the browser to save
+
+    @cached_property
+    def analysis(self) -> Analysis:
+        """Raises `Denied` unless the user may see it."""
+        return self.workspace.open(self.path[1] if len(self.path) > 1 and self.path[0] == "analyses" else "")
+
+    @property
+    def step(self) -> str | None:
+        return self.path[2] if len(self.path) == 3 else None
+
+    @cached_property
+    def columns(self) -> pd.DataFrame:
+        """The profile of each column, by name: at least `numeric`, `missing` and `distinct`."""
+        return pd.DataFrame(finished(self.analysis.reading()).result("profile")["columns"]).set_index("name")
+
+    def column(self, name: str) -> pd.Series:
+        """One column of the data as it was read, indexed by row number."""
+        values = self.analysis.table([name])[name]
+        return values.set_axis(pd.RangeIndex(1, len(values) + 1))
+
+    @property
+    def draft(self) -> Draft:
+        return Draft.load(self.analysis.document)
+
+    @contextmanager
+    def editing(self) -> Iterator[Draft]:
+        """The current draft, to change in place."""
+        with self.analysis.edit() as document:
+            draft = Draft.load(document)
+            yield draft
+            document.update(draft.dump())
+
+    @cached_property
+    def models(self) -> Models:
+        """Raises `InputError` while the draft is not yet a model."""
+        return Models(self.analysis, self.draft.spec(), self.draft.baseline())
+
+    @property
+    def has_run(self) -> bool:
+        """Whether the model, as it is now, has been run. Results are shown for no other."""
+        try:
+            return self.models.started
+        except InputError:
+            return False
+
+    @cached_property
+    def labels(self) -> Labels:
+        draft = self.draft
+        spec = draft.spec()
+        percent = spec.outcome in spec.log and self.option("percent", False, [True])
+        return Labels(spec, draft.names, draft.units, percent)
+
+    def name(self, column: str) -> str:
+        """A column's display name."""
+        return self.analysis.document.get("names", {}).get(column) or column
+
+    def option(self, key: str, default: Any, allowed: Collection[Any]) -> Any:
+        """An option's value, or the default if the address has none that is allowed."""
+        value = self.options.get(key)
+        return next((choice for choice in allowed if choice == value), default)
+
+    def option_list(self, key: str, default: list[Any], allowed: Collection[Any]) -> list[Any]:
+        values = self.options.get(key)
+        return [choice for choice in allowed if isinstance(values, list) and choice in values] or default
+
+    def link(self, step: str) -> str:
+        """The address of a step of this analysis. The browser adds the options when it follows the link."""
+        return f"{self.prefix}analyses/{self.analysis.id}/{step}"
+
+    @property
+    def url(self) -> str:
+        query = urlencode({key: json.dumps(value) for key, value in self.options.items()})
+        return self.prefix + "/".join(self.path) + (f"?{query}" if query else "")
+
+    def go(self, step: str, analysis: Analysis | None = None) -> None:
+        """From an action: show this step next, of this analysis or of another."""
+        self.path = ["analyses", (analysis or self.analysis).id, step]
+        if analysis:
+            self.options = {}
+
+    def go_home(self) -> None:
+        self.path, self.options = [], {}
+
+
+@views
+def set_option(page: Page, key: str, value: Any) -> None:
+    page.options[key] = value

@@ -1,0 +1,53 @@
+"""Actions that start fits, or choose among them, from any step."""
+
+from dataclasses import replace
+
+from app.dashboard import calculating
+from app.dashboard.actions import edits
+from app.dashboard.page import Page
+from hbkmr_engine import InputError
+
+
+@edits
+def run(page: Page) -> None:
+    """Fit the baseline and the chosen variance model, and stop whatever an earlier model still has going."""
+    analysis, models = page.analysis, page.models
+    calculating.design(analysis, models.spec)
+    with page.editing() as draft:
+        earlier = replace(draft, model=draft.last_run or draft.model).baseline()
+        draft.last_run = draft.model
+    if earlier != models.baseline_spec and (search := analysis.search(earlier)):
+        analysis.cancel(search.id)
+    current = {job.id for model in models.all for job in model.runs}
+    for job in analysis.fits():
+        if job.active and job.id not in current:
+            analysis.cancel(job.id)
+    models.start(())
+    if models.spec.variance:
+        models.start(models.spec.variance)
+    if page.step == "model":
+        page.go("variance")
+
+
+@edits
+def restore_model(page: Page) -> None:
+    with page.editing() as draft:
+        draft.model = draft.last_run or draft.model
+
+
+@edits
+def choose_model(page: Page, terms: list[str]) -> None:
+    """Carry on with this variance model."""
+    if not page.models.find(terms):
+        raise InputError("That model is no longer here. Fit it again.")
+    with page.editing() as draft:
+        draft.model["variance"] = terms
+        draft.last_run = draft.model
+
+
+@edits
+def run_longer(page: Page, terms: list[str]) -> None:
+    model = page.models.find(terms)
+    if not model:
+        raise InputError("That model is no longer here. Fit it again.")
+    page.analysis.start_fit(model.spec.replace(effort=2 * model.spec.effort))

@@ -1,0 +1,5 @@
+"""The steps of an analysis, in order. Each module or package here makes one `Step`."""
+
+from app.dashboard.steps import convergence, data, effects, model, predictions, variance
+
+STEPS = (data.STEP, model.STEP, variance.STEP, effects.STEP, predictions.STEP, convergence.STEP)

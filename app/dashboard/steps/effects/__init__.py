@@ -1,0 +1,21 @@
+"""The Effects step: what the exposures are associated with, under the chosen model and under BKMR."""
+
+from app.dashboard.notices import caveats, variance_unchosen
+from app.dashboard.panels import Step
+from app.dashboard.steps.effects.inclusion import inclusion
+from app.dashboard.steps.effects.mixture import contrast, curves, overall, single
+from app.dashboard.steps.effects.pairs import interaction, slices, surface
+from app.dashboard.steps.effects.tables import clusters, covariates, sensitivity, widths
+
+STEP = Step(
+    "effects",
+    "Effects",
+    "How does the outcome change with the exposures, after adjusting for the covariates?",
+    (
+        *(caveats, variance_unchosen),
+        *(inclusion, overall, single, curves),
+        *(surface, slices, interaction, contrast),
+        *(widths, covariates, clusters, sensitivity),
+    ),
+    "plots#effects",
+)

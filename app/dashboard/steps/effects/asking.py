@@ -1,0 +1,99 @@
+"""Which effects the page's options ask for, and their tables."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from app.dashboard.controls import option_select
+from app.dashboard.models import Models
+from app.dashboard.page import Page
+from app.figures.wording import percentile
+
+PERCENTILES = {
+    q / 100: f"{percentile(q / 100)} percentile" for q in (5, 10, 20, 25, 30, 40, 50, 60, 70, 75, 80, 90, 95)
+}
+FIXED = [0.25, 0.5, 0.75]
+
+
+@dataclass(frozen=True)
+class Quantile:
+    """An option that is one quantile of the exposures."""
+
+    key: str
+    default: float
+
+    def of(self, page: Page) -> float:
+        return page.option(self.key, self.default, PERCENTILES)
+
+    def words(self, page: Page) -> str:
+        return PERCENTILES[self.of(page)]
+
+    def field(self, page: Page, label: str) -> Any:
+        return option_select(label, self.key, PERCENTILES, self.of(page), searchable=False)
+
+    def changed(self, page: Page, argument: str) -> dict[str, float]:
+        """As an argument for the engine, unless it is the default."""
+        return {} if self.of(page) == self.default else {argument: self.of(page)}
+
+
+REFERENCE, REST = Quantile("reference", 0.5), Quantile("rest", 0.5)
+LOW, HIGH = Quantile("low", 0.25), Quantile("high", 0.75)
+CURVES_AT, PAIR_AT = Quantile("curves_at", 0.5), Quantile("pair_at", 0.5)
+
+
+def moving(page: Page) -> list[str]:
+    """The exposures that move in the overall effect, if only some do."""
+    exposures = page.models.spec.exposures
+    chosen = page.option_list("moving", [], exposures)
+    return chosen if len(chosen) < len(exposures) else []
+
+
+def fixed(page: Page) -> list[float]:
+    """Where the other exposures are held in the single effects."""
+    if len(page.models.spec.exposures) == 1:
+        return [0.5]
+    return page.option_list("fixed", FIXED, PERCENTILES)[: len(FIXED)]
+
+
+def effect(page: Page, kind: str, models: Models | None = None) -> pd.DataFrame:
+    """The "overall", "single", "curves" or "interaction" table. Only other than default options need a worker."""
+    models = models or page.models
+    arguments: dict[str, Any] = {}
+    if kind == "overall":
+        group = {"exposures": moving(page), "fixed": REST.of(page)} if moving(page) else {}
+        arguments = REFERENCE.changed(page, "reference") | group
+    elif kind == "curves":
+        arguments = CURVES_AT.changed(page, "fixed")
+    else:
+        arguments = LOW.changed(page, "low") | HIGH.changed(page, "high")
+    if kind == "single" and not set(fixed(page)) <= set(FIXED):
+        arguments["fixed"] = fixed(page)
+    if arguments:
+        table = models.calculated("effect", kind=kind, **arguments)
+    else:
+        table = models.stored(lambda fit: getattr(fit, kind)())
+    return table[table["fixed_quantile"].isin(fixed(page))] if kind == "single" else table
+
+
+def as_shown(page: Page, table: pd.DataFrame) -> pd.DataFrame:
+    """Effects on a logged outcome as per cent changes, if the user has asked for those."""
+    if not page.labels.percent:
+        return table
+    changes = 100 * np.expm1(table[["est", "lower", "upper"]])
+    return table.drop(columns="sd").assign(**changes, scale="per cent change")
+
+
+def ordered_exposures(page: Page) -> list[str]:
+    """As the user listed them, or by inclusion probability where there is selection."""
+    spec = page.models.spec
+    if not (spec.selection and any(model.job.done for model in page.models.shown)):
+        return list(spec.exposures)
+    return page.models.ready[-1].fit.pips().sort_values("pip", ascending=False, kind="stable")["exposure"].tolist()
+
+
+def concentrations(page: Page, quantiles: list[float]) -> pd.DataFrame:
+    """Each exposure (columns) at each quantile (rows), in the file's units."""
+    design = page.models.ready[0].fit.design
+    return design.data[list(design.spec.exposures)].quantile(quantiles)

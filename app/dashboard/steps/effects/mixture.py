@@ -1,0 +1,159 @@
+"""The mixture as a whole, each exposure alone, and any two profiles."""
+
+from typing import Any
+
+import pandas as pd
+from dash import html
+
+from app.dashboard import display
+from app.dashboard.actions import views
+from app.dashboard.controls import labelled, multi_select, number_field, segments, show_more
+from app.dashboard.page import Page, set_option
+from app.dashboard.panels import Card
+from app.dashboard.steps.effects import asking
+from app.dashboard.steps.effects.asking import CURVES_AT, HIGH, LOW, REFERENCE, REST, as_shown, effect
+from app.figures import effects
+from app.figures.canvas import by_model
+from app.figures.wording import interval, number, percentile
+
+_FIRST_EXPOSURES = 9
+_SIDES = {"from": "From", "to": "To"}
+
+
+@views
+def set_profile(page: Page, side: str, exposure: str, value: float | str) -> None:
+    page.options[side] = _profile(page, side) | {exposure: value}
+
+
+def overall(page: Page) -> Card:
+    labels, exposures, moving = page.labels, page.models.spec.exposures, asking.moving(page)
+
+    def body(table: pd.DataFrame) -> list[Any]:
+        values = asking.concentrations(page, sorted(set(table["quantile"])))[moving or list(exposures)]
+        cells = {"Exposure": map(labels.axis, values.columns)}
+        cells |= {percentile(quantile): row.map(number) for quantile, row in values.iterrows()}
+        return [
+            display.plot(effects.overall(table, values, labels), "Overall effect"),
+            display.disclosure("What each percentile is in your units", display.table("Percentiles", cells)),
+        ]
+
+    controls = [REFERENCE.field(page, "Compared with")]
+    if len(exposures) > 1:
+        names = {name: labels.name(name) for name in exposures}
+        picked = page.option_list("moving", [], exposures)
+        hint = "Add another" if picked else "All of them"
+        controls.append(multi_select("Exposures that move", names, picked, set_option, "moving", placeholder=hint))
+    if moving:
+        controls.append(REST.field(page, "The others held at"))
+    if labels.spec.outcome in labels.spec.log:
+        scales = {False: "Log scale", True: "Per cent"}
+        controls.append(labelled("Show effects as", segments("Scale", scales, labels.percent, set_option, "percent")))
+    reading = (
+        f"The change in the outcome when {'the chosen' if moving else 'all'} exposures move together, away from "
+        f"their {REFERENCE.words(page)}. A 95% credible interval that crosses 0 leaves the direction open."
+    )
+    title = "Joint effect of a group" if moving else "Overall effect of the mixture"
+    return Card(title, reading, body, lambda: as_shown(page, effect(page, "overall")), controls)
+
+
+def single(page: Page) -> Card:
+    def body(table: pd.DataFrame) -> list[Any]:
+        order, more = first_exposures(page, "all_single")
+        return [display.plot(effects.single(table, order, page.labels), "Single-exposure effects"), more]
+
+    controls = [LOW.field(page, "From"), HIGH.field(page, "To")]
+    reading = f"The change in the outcome when one exposure goes from its {LOW.words(page)} to its {HIGH.words(page)}."
+    if len(page.models.spec.exposures) > 1:
+        reading += " If its marks differ from one level of the others to the next, the exposures interact."
+        levels = {quantile: percentile(quantile) for quantile in asking.PERCENTILES}
+        held = multi_select(
+            "The others held at (up to 3)", levels, asking.fixed(page), set_option, "fixed", maxValues=3
+        )
+        controls.append(held)
+    return Card("Each exposure alone", reading, body, lambda: as_shown(page, effect(page, "single")), controls)
+
+
+def curves(page: Page) -> Card:
+    def body(table: pd.DataFrame) -> list[Any]:
+        order, more = first_exposures(page, "all_curves")
+        data = page.models.ready[0].fit.design.data
+        figures = {page.name(name): effects.curve(table, name, data[name], page.labels) for name in order}
+        return [
+            display.tiles(
+                display.plot(figure, f"Exposure-response curve of {name}") for name, figure in figures.items()
+            ),
+            more,
+        ]
+
+    reading = (
+        f"The outcome along one exposure's range, against having every exposure at its {CURVES_AT.words(page)}. "
+        "Ticks show where people are: trust a curve less where they are sparse."
+    )
+    controls = [CURVES_AT.field(page, "The others held at")]
+    return Card("Exposure-response curves", reading, body, lambda: as_shown(page, effect(page, "curves")), controls)
+
+
+def contrast(page: Page) -> Card | None:
+    if not any(model.job.done for model in page.models.shown):
+        return None
+    labels, medians = page.labels, asking.concentrations(page, [0.5]).iloc[0]
+    profiles = {side: _profile(page, side) for side in _SIDES}
+    rows = [
+        [
+            labels.axis(name),
+            *(
+                number_field(
+                    f"{words}: {labels.name(name)}",
+                    profiles[side].get(name),
+                    *(set_profile, side, name),
+                    placeholder=number(median),
+                    hide_label=True,
+                    size="xs",
+                )
+                for side, words in _SIDES.items()
+            ),
+        ]
+        for name, median in medians.items()
+    ]
+    form = html.Div(
+        display.rich_table("The two profiles", ["Exposure", *_SIDES.values()], rows, "text-all"), className="profiles"
+    )
+    title, reading = (
+        "Compare any two profiles",
+        "Type concentrations in your own units. An empty box stands for the median.",
+    )
+    if not any(profiles.values()):
+        return Card(title, reading, display.note("The difference appears here."), controls=[form])
+
+    def table() -> pd.DataFrame:
+        asked = {"profile": profiles["to"], "reference": profiles["from"]}
+        return as_shown(page, page.models.calculated("effect", kind="contrast", **asked))
+
+    def body(table: pd.DataFrame) -> list[Any]:
+        results = {s.name: interval(*s.rows[["est", "lower", "upper"]].iloc[0]) for s in by_model(table)}
+        data = page.models.ready[0].fit.design.data
+        typed = [pair for profile in profiles.values() for pair in profile.items()]
+        outside = {labels.name(name) for name, value in typed if not data[name].min() <= value <= data[name].max()}
+        warning = display.notice("warning", f"Outside the range of the data: {', '.join(sorted(outside))}")
+        return [
+            html.H3(f"{labels.effect}, with its 95% interval"),
+            display.figures(results),
+            warning if outside else None,
+        ]
+
+    return Card(title, reading, body, table, [form])
+
+
+def first_exposures(page: Page, key: str) -> tuple[list[str], Any]:
+    """The exposures to draw, and a button for the rest if there are many."""
+    order = asking.ordered_exposures(page)
+    shown = order if page.option(key, False, [True]) else order[:_FIRST_EXPOSURES]
+    return shown, show_more(key, len(shown), len(order), "exposures")
+
+
+def _profile(page: Page, side: str) -> dict[str, float]:
+    given = page.options.get(side)
+    pairs = given.items() if isinstance(given, dict) else ()
+    return {
+        name: value for name, value in pairs if name in page.models.spec.exposures and isinstance(value, int | float)
+    }

@@ -1,0 +1,90 @@
+"""Two exposures at once, and interactions."""
+
+from typing import Any
+
+import pandas as pd
+from dash import html
+
+from app.dashboard import display
+from app.dashboard.controls import option_select
+from app.dashboard.page import Page
+from app.dashboard.panels import Card
+from app.dashboard.steps.effects.asking import HIGH, LOW, PAIR_AT, as_shown, effect, ordered_exposures
+from app.dashboard.steps.effects.mixture import first_exposures
+from app.figures import effects
+from app.figures.wording import percentile
+
+
+def surface(page: Page) -> Card | None:
+    exposures = page.models.spec.exposures
+    if len(exposures) < 2:
+        return None
+    labels, (first, second) = page.labels, _pair(page)
+
+    def body(table: pd.DataFrame) -> Any:
+        plots = [
+            display.plot(effects.surface(table, model, first, second, labels), f"Surface under {model}")
+            for model in table["model"].unique()
+        ]
+        return html.Div(plots, className="pair")
+
+    names = {name: labels.name(name) for name in exposures}
+    controls = [
+        option_select("First exposure", "first", names, first),
+        option_select("Second exposure", "second", {n: words for n, words in names.items() if n != first}, second),
+    ]
+    if len(exposures) > 2:
+        controls.append(PAIR_AT.field(page, "The others held at"))
+    reading = (
+        f"Purple is a higher outcome and green a lower one than with every exposure at its {PAIR_AT.words(page)}. "
+        "The map is blank where nobody has such a pair of values."
+    )
+    return Card("Two exposures together", reading, body, lambda: _table(page, "surface"), controls)
+
+
+def slices(page: Page) -> Card | None:
+    if len(page.models.spec.exposures) < 2:
+        return None
+    labels, (first, second) = page.labels, _pair(page)
+
+    def body(table: pd.DataFrame) -> Any:
+        tiles = []
+        for quantile, value in table.groupby("second_quantile")["second_value"].first().items():
+            title = f"{labels.name(second)} at its {percentile(quantile)} percentile"
+            plot = display.plot(effects.slice_at(table, quantile, first, labels), title)
+            tiles.append(html.Div([html.H3(title), display.note(labels.amount(second, value)), plot], className="tile"))
+        return display.tiles(tiles)
+
+    reading = (
+        f"The curve of {labels.name(first)} at three levels of {labels.name(second)}. "
+        "If it only shifts up or down, the two do not interact."
+    )
+    return Card("Slices through that map", reading, body, lambda: _table(page, "slices"))
+
+
+def interaction(page: Page) -> Card | None:
+    if len(page.models.spec.exposures) < 2:
+        return None
+
+    def body(table: pd.DataFrame) -> list[Any]:
+        order, more = first_exposures(page, "all_interactions")
+        return [display.plot(effects.interaction(table, order, page.labels), "Interactions"), more]
+
+    reading = (
+        f"An exposure's effect with all the others at their {HIGH.words(page)}, minus its effect with them at "
+        f"their {LOW.words(page)}. Near 0, it does not depend on the others."
+    )
+    return Card("Interactions", reading, body, lambda: effect(page, "interaction"))
+
+
+def _pair(page: Page) -> tuple[str, str]:
+    order = ordered_exposures(page)
+    first = page.option("first", order[0], order)
+    rest = [name for name in order if name != first]
+    return first, page.option("second", rest[0], rest)
+
+
+def _table(page: Page, kind: str) -> pd.DataFrame:
+    first, second = _pair(page)
+    table = page.models.calculated("effect", kind=kind, first=first, second=second, fixed=PAIR_AT.of(page))
+    return as_shown(page, table).assign(first=first, second=second)

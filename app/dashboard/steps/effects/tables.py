@@ -1,0 +1,165 @@
+"""Effects as tables: interval widths, covariates, clusters, and sensitivity to the prior."""
+
+from typing import Any
+
+import pandas as pd
+from dash import html
+
+from app.dashboard import display
+from app.dashboard.actions import edits
+from app.dashboard.calculating import finished
+from app.dashboard.controls import button, segments
+from app.dashboard.models import Models
+from app.dashboard.page import Page, set_option
+from app.dashboard.panels import Card
+from app.dashboard.steps.effects.asking import REFERENCE, effect
+from app.figures.canvas import by_model
+from app.figures.wording import Labels, decimal, interval, number, percentile
+from hbkmr_engine import Spec, interval_widths
+
+_KINDS = {"overall": "Overall", "single": "Single", "curves": "Curves", "interaction": "Interactions"}
+
+
+@edits
+def refit_other_prior(page: Page) -> None:
+    other = _under_other_prior(page)
+    for model in page.models.shown:
+        other.start(model.spec.variance)
+
+
+def widths(page: Page) -> Card:
+    kinds = {
+        kind: words for kind, words in _KINDS.items() if kind != "interaction" or len(page.models.spec.exposures) > 1
+    }
+    kind = page.option("table", "overall", kinds)
+
+    def body(table: pd.DataFrame) -> list[Any]:
+        return [_width_summary(table), _effect_table(page.labels, table, "Estimates and interval widths")]
+
+    reading = f"{Labels(page.labels.spec, page.labels.names, page.labels.units).effect}, with 95% credible intervals."
+    if page.models.spec.variance:
+        reading += " A variance model often narrows an interval, and may rightly widen one."
+    title = "What did the variance model change?" if page.models.spec.variance else "The estimates"
+    control = segments("Which effects", kinds, kind, set_option, "table")
+    return Card(title, reading, body, lambda: _with_widths(effect(page, kind)), [control])
+
+
+def covariates(page: Page) -> Card | None:
+    labels = page.labels
+    if not labels.spec.covariates:
+        return None
+
+    def body(table: pd.DataFrame) -> Any:
+        data, terms = page.models.ready[0].fit.design.data, table.drop_duplicates("term")
+        changes = [
+            f"One unit of {labels.transformed(row.column)}"
+            if pd.isna(row.level)
+            else f"{row.level} against {data[row.column].cat.categories[0]}"
+            for row in terms.itertuples()
+        ]
+        cells = {"Covariate": terms["column"].map(labels.name), "Change": changes}
+        return display.table("Covariates", cells | _intervals(table), text_columns=2)
+
+    reading = f"The change in {labels.transformed(labels.spec.outcome)} with each covariate, and its 95% interval."
+    return Card("Covariates", reading, body, lambda: page.models.stored(lambda fit: fit.coefficients()))
+
+
+def clusters(page: Page) -> Card | None:
+    labels = page.labels
+    if not labels.spec.cluster:
+        return None
+
+    def body(table: pd.DataFrame) -> Any:
+        return display.figures({model: values[0] for model, values in _intervals(table).items()})
+
+    reading = (
+        f"The standard deviation of {labels.transformed(labels.spec.outcome)} from one "
+        f"{labels.name(labels.spec.cluster)} to the next, all else equal, with its 95% interval."
+    )
+    return Card("How much do clusters differ?", reading, body, lambda: page.models.stored(lambda fit: fit.cluster_sd()))
+
+
+def sensitivity(page: Page) -> Card:
+    title, other = "Does the prior matter?", _under_other_prior(page)
+    reading = (
+        f"The overall effect against the {REFERENCE.words(page)}, under two priors on r, which sets how sharply "
+        "an effect may bend. Similar tables mean that your conclusions do not rest on that choice."
+    )
+    if not other.started:
+        return Card(
+            title, reading, html.Div(button("Refit under the other prior", refit_other_prior), className="buttons")
+        )
+
+    def table() -> pd.DataFrame:
+        for model in other.shown:
+            finished(model.job)
+        tables = [_with_widths(effect(page, "overall", m)).assign(prior=_prior(m.spec)) for m in (page.models, other)]
+        return pd.concat(tables, ignore_index=True)
+
+    def body(table: pd.DataFrame) -> list[Any]:
+        priors = table.groupby("prior", sort=False)
+        return [part for prior, rows in priors for part in (html.H3(prior), _effect_table(page.labels, rows, prior))]
+
+    return Card(title, reading, body, table)
+
+
+def _under_other_prior(page: Page) -> Models:
+    uniform = page.models.spec.r_prior_parts[0] == "uniform"
+    return page.models.with_prior("inverse-uniform:100" if uniform else "uniform:5")
+
+
+def _prior(spec: Spec) -> str:
+    kind, bound = spec.r_prior_parts
+    return f"r ~ {kind.title()}(0, {bound:g})"
+
+
+def _with_widths(table: pd.DataFrame) -> pd.DataFrame:
+    """Adds each interval's `width`, and to the variance model's rows its `change_percent` from BKMR's."""
+    table = table.assign(width=table["upper"] - table["lower"])
+    models = [rows.drop(columns=["model", "converged", "width"]) for _, rows in table.groupby("model", sort=False)]
+    if len(models) == 2:
+        compared = interval_widths(*(rows.reset_index(drop=True) for rows in models))
+        estimated = (models[0]["upper"] > models[0]["lower"]).to_numpy()  # the rest are 0 by definition
+        table.loc[models[1].index[estimated], "change_percent"] = compared["change_percent"].to_numpy()
+    return table
+
+
+def _width_summary(table: pd.DataFrame) -> Any:
+    if "change_percent" not in table:
+        return None
+    changes = table["change_percent"].dropna()
+    return display.figures(
+        {
+            "Narrower under HBKMR": f"{(changes < 0).sum()} of {len(changes)}",
+            "Median change in width": _percent(changes.median()),
+            "Range": f"{_percent(changes.min())} to {_percent(changes.max())}",
+        }
+    )
+
+
+def _effect_table(labels: Labels, table: pd.DataFrame, description: str) -> Any:
+    # The reference against itself is 0 by definition, and no estimate.
+    if "quantile" in table:
+        table = table[table["width"] > 0]
+    *_, last = series = list(by_model(table))
+    writers = {
+        "quantile": ("Percentile", percentile),
+        "exposure": ("Exposure", labels.name),
+        "fixed_quantile": ("Others at", percentile),
+        "value": ("At", number),
+    }
+    keys = {words: last.rows[key].map(write) for key, (words, write) in writers.items() if key in table}
+    cells = (
+        keys | _intervals(table) | {f"Width, {s.rows['model'].iloc[0]}": s.rows["width"].map(number) for s in series}
+    )
+    if "change_percent" in table:
+        cells["Change in width"] = last.rows["change_percent"].map(_percent)
+    return display.table(description, cells, text_columns=len(keys))
+
+
+def _intervals(table: pd.DataFrame) -> dict[str, list[str]]:
+    return {s.name: list(map(interval, s.rows["est"], s.rows["lower"], s.rows["upper"])) for s in by_model(table)}
+
+
+def _percent(change: float) -> str:
+    return "–" if pd.isna(change) else f"{decimal(change, signed=True)}%"

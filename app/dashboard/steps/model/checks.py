@@ -1,0 +1,122 @@
+"""What is known before fitting: the rows used, any problems, and the exposures' distributions."""
+
+from typing import Any
+
+import pandas as pd
+from dash import html
+
+from app.dashboard import calculating, display
+from app.dashboard.actions import edits
+from app.dashboard.controls import button, link
+from app.dashboard.page import Page
+from app.dashboard.panels import Card
+from app.dashboard.running import restore_model, run
+from app.figures import exposures
+from app.figures.wording import counted, decimal, duration, number
+from hbkmr_engine import InputError
+
+_MOST_LISTED = 6
+
+
+@edits
+def stop_requiring(page: Page, column: str) -> None:
+    with page.editing() as draft:
+        draft.model["complete"] = [name for name in draft.listed("complete") if name != column]
+
+
+def described(page: Page) -> dict[str, Any]:
+    """Raises `InputError` if the model cannot be fitted as it stands."""
+    return calculating.quick(page.analysis, "describe", {"spec": page.draft.spec().to_dict()})
+
+
+def is_sound(page: Page) -> bool:
+    """Whether no problem is known, so far."""
+    try:
+        described(page)
+    except InputError:
+        return False
+    except calculating.NotReady as wait:
+        return wait.job.active
+    return True
+
+
+def ready_to_run(page: Page) -> Card:
+    def body() -> list[Any]:
+        draft = page.draft
+        if not (draft.model.get("outcome") and draft.listed("exposures")):
+            words = display.note("Choose an outcome and at least one exposure.")
+            return [words, button("Run", run, look="primary large", disabled=True)]
+        facts = described(page)
+        warnings = [display.notice("warning", "Bear in mind", *facts["warnings"])] if facts["warnings"] else []
+        return [*_rows_used(page, facts), *warnings, html.Hr(), _run_button(page, facts["seconds"])]
+
+    return Card("Ready to run?", "", body)
+
+
+def exposure_table(page: Page) -> Card | None:
+    if not is_sound(page):
+        return None
+
+    def table() -> pd.DataFrame:
+        facts = described(page)
+        return facts["quantiles"].merge(facts["inflation"], on="exposure")
+
+    def body(table: pd.DataFrame) -> Any:
+        quantiles = table.drop(columns=["exposure", "vif"])
+        cells = {"Exposure": table["exposure"].map(page.labels.axis)}
+        cells |= {f"{name[1:]}th": quantiles[name].map(number) for name in quantiles}
+        return display.table("The exposures", cells | {"VIF": table["vif"].map(decimal)})
+
+    reading = (
+        "Percentiles in the rows used. A variance inflation factor (VIF) over 5 or so means that other columns "
+        "nearly determine this exposure, so its own effect will be hard to tell from theirs."
+    )
+    return Card("The exposures", reading, body, table)
+
+
+def correlations(page: Page) -> Card | None:
+    if len(page.draft.listed("exposures")) < 2 or not is_sound(page):
+        return None
+
+    def body(table: pd.DataFrame) -> Any:
+        figure = exposures.correlations(table, page.labels)
+        return display.plot(figure, "Spearman correlations")
+
+    reading = "Spearman correlations. Purple pairs rise together; in green pairs one falls as the other rises."
+    return Card("How the exposures go together", reading, body, lambda: described(page)["correlations"])
+
+
+def _rows_used(page: Page, facts: dict[str, Any]) -> list[Any]:
+    parts = [display.figures({"Rows used": f"{facts['n_used']:,} of {facts['n_total']:,}"})]
+    lost = facts["exclusions"].query("missing > 0").sort_values("only_missing", ascending=False)
+    if lost.empty:
+        return [*parts, display.note("No value is missing in these columns.")]
+    shown = lost.head(_MOST_LISTED)
+    cells = {"Column": shown["column"].map(page.name)}
+    cells |= {
+        words: shown[key].map("{:,}".format) for key, words in {"missing": "Missing", "only_missing": "Alone"}.items()
+    }
+    rest = f" {counted(len(lost) - len(shown), 'more column')} had fewer." if len(lost) > len(shown) else ""
+    parts += [
+        display.table("Rows lost to each column", cells),
+        display.note(f"“Alone” counts the rows that you would win back by leaving that column out.{rest}"),
+    ]
+    for name in page.draft.spec().complete:
+        parts.append(button(f"Stop requiring {page.name(name)}", stop_requiring, name, look="small"))
+    return parts
+
+
+def _run_button(page: Page, seconds: float) -> html.Div:
+    draft = page.draft
+    if page.has_run and all(model.job.active or model.job.done for model in page.models.shown):
+        parts = [
+            link("See the results", page.link("variance"), "primary large", "next"),
+            display.note("This model has been run."),
+        ]
+    else:
+        both = "each of two fits: yours, and" if draft.listed("variance") else "the first fit,"
+        words = f"About {duration(seconds)} for {both} the constant-variance baseline."
+        parts = [button("Run", run, look="primary large"), display.note(words)]
+        if draft.last_run not in (None, draft.model):
+            parts.append(button("Undo changes since the last run", restore_model, look="quiet small"))
+    return html.Div(parts, className="run-summary")

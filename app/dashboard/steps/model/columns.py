@@ -1,0 +1,124 @@
+"""Each chosen column's display name, unit, transform or reference level."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from dash import html
+
+from app.dashboard import display
+from app.dashboard.actions import edits
+from app.dashboard.controls import select, text_field
+from app.dashboard.draft import Draft
+from app.dashboard.page import Page
+from app.dashboard.panels import Card
+from app.figures import style
+from app.figures.exposures import bar_heights
+
+_TREATMENTS = {"none": "As it is", "log": "Log", "sqrt": "Square root"}
+_SKEWED = 1.0
+_FEW_CODES = 12
+_MOST_LEVELS = 200
+_SAMPLE = 20_000  # rows, which is plenty for a histogram the size of a word
+
+
+@edits
+def set_name(page: Page, column: str, name: str) -> None:
+    with page.editing() as draft:
+        draft.names[column] = name.strip()
+
+
+@edits
+def set_unit(page: Page, column: str, unit: str) -> None:
+    with page.editing() as draft:
+        draft.units[column] = unit.strip()
+
+
+@edits
+def set_transform(page: Page, column: str, transform: str) -> None:
+    with page.editing() as draft:
+        apply_transform(draft, column, transform)
+
+
+@edits
+def set_reference(page: Page, column: str, level: str) -> None:
+    with page.editing() as draft:
+        draft.model["reference"] = draft.model.get("reference", {}) | {column: level}
+
+
+def apply_transform(draft: Draft, column: str, transform: str) -> None:
+    """`transform` is "log", "sqrt", "categorical" or "none"."""
+    for field in ("log", "sqrt", "categorical"):
+        others = [name for name in draft.listed(field) if name != column]
+        draft.model[field] = [*others, column] if field == transform else others
+    draft.model.get("reference", {}).pop(column, None)
+
+
+def suggested_transform(values: pd.Series) -> str | None:
+    """The log for a positive column with a long right tail, or the root if it has zeros, if that helps."""
+    values = values.dropna()
+    if not pd.api.types.is_numeric_dtype(values) or values.nunique() <= _FEW_CODES or values.min() < 0:
+        return None
+    transform = "log" if values.min() > 0 else "sqrt"
+    skew = values.skew()
+    return transform if skew > _SKEWED and abs(_transformed(values, transform).skew()) < skew else None
+
+
+def column_settings(page: Page) -> Card | None:
+    draft = page.draft
+    names = [name for name in draft.main_columns if name in page.columns.index]
+    if not names:
+        return None
+    rows = [_row(page, draft, name) for name in names]
+    headings = ["Column", "Name in plots", "Unit", "Treat as", "Distribution"]
+    reading = "Skewed exposures start out logged, so that a few high values do not steer the fit."
+    table = display.rich_table("Names, units and transforms", headings, rows, "text-all stacked columns-table")
+    return Card("Names, units and transforms", reading, table)
+
+
+def _row(page: Page, draft: Draft, name: str) -> list[Any]:
+    whole = page.column(name).dropna()
+    values = whole.iloc[:: 1 + len(whole) // _SAMPLE]
+    role = (
+        "Outcome"
+        if name == draft.model.get("outcome")
+        else "Exposure"
+        if name in draft.listed("exposures")
+        else "Covariate"
+    )
+    transform = next((field for field in ("log", "sqrt", "categorical") if name in draft.listed(field)), "none")
+    small = {"hide_label": True, "size": "xs"}
+
+    treatment, numeric = [], page.columns.at[name, "numeric"]
+    if numeric or role != "Covariate":
+        suggestion = suggested_transform(values)
+        choices = {key: f"{words} (suggested)" if key == suggestion else words for key, words in _TREATMENTS.items()}
+        if role == "Covariate" and (page.columns.at[name, "distinct"] <= _MOST_LEVELS or transform == "categorical"):
+            choices["categorical"] = "Categories"
+        treatment.append(select(f"Treat {name} as", choices, transform, set_transform, name, **small))
+    if role == "Covariate" and (transform == "categorical" or not numeric):
+        levels = {level: f"Against {level}" for level in _levels(whole)}
+        reference = draft.model.get("reference", {}).get(name, next(iter(levels), None))
+        treatment.append(select(f"Reference level of {name}", levels, reference, set_reference, name, **small))
+
+    shapes = [display.sparkline(bar_heights(values), f"Distribution of {name}")]
+    if numeric and transform in ("log", "sqrt"):
+        after = bar_heights(_transformed(values, transform))
+        shapes += [display.icon("next"), display.sparkline(after, "After the transform", style.BLUE)]
+    return [
+        [html.Strong(name), display.note(role)],
+        text_field(f"Name of {name} in plots", draft.names.get(name, ""), set_name, name, placeholder=name, **small),
+        text_field(f"Unit of {name}", draft.units.get(name, ""), set_unit, name, **small) if numeric else None,
+        html.Div(treatment, className="stack", style={"gap": 4}),
+        html.Div(shapes, className="shapes"),
+    ]
+
+
+def _levels(values: pd.Series) -> list[str]:
+    """In the order and spelling of the engine, whose default reference is the first."""
+    found = sorted(values.unique())[:_MOST_LEVELS]
+    return [f"{level:.0f}" if isinstance(level, float) and level.is_integer() else str(level) for level in found]
+
+
+def _transformed(values: pd.Series, transform: str) -> pd.Series:
+    return np.log(values[values > 0]) if transform == "log" else np.sqrt(values[values >= 0])

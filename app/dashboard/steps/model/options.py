@@ -1,0 +1,159 @@
+"""Variable selection with its groups, and the settings that few need."""
+
+from typing import Any
+
+from dash import html
+
+from app.dashboard import display
+from app.dashboard.actions import edits
+from app.dashboard.controls import button, number_field, segments, select
+from app.dashboard.page import Page
+from app.dashboard.panels import Card
+from app.dashboard.steps.model.checks import described, is_sound
+from hbkmr_engine import InputError, Spec
+
+_SELECTION = {None: "None", "component": "Each exposure", "grouped": "Groups"}
+_EXPLAINED = {
+    None: "Every exposure stays in the model.",
+    "component": "Each exposure gets a posterior inclusion probability (PIP): how likely it is to matter.",
+    "grouped": "For exposures too alike to tell apart: a PIP for each group, and for each member within it.",
+}
+_PRIORS = {"inverse-uniform": "1/r is uniform (default)", "uniform": "r is uniform"}
+_BOUNDS = {"inverse-uniform": 100, "uniform": 5}
+_STANDARDIZE = {"all": "All columns (default)", "exposures": "The exposures only", "none": "Nothing"}
+_DEFAULTS = Spec("outcome", ["exposure"]).to_dict()
+
+
+@edits
+def set_selection(page: Page, kind: str | None) -> None:
+    with page.editing() as draft:
+        draft.model["selection"] = kind
+    if kind == "grouped" and not page.draft.listed("groups") and is_sound(page):
+        suggest_groups(page)
+
+
+@edits
+def suggest_groups(page: Page) -> None:
+    groups = [group for group in described(page)["groups"] if len(group) > 1]
+    with page.editing() as draft:
+        draft.model["groups"] = groups or [[]]
+
+
+@edits
+def add_group(page: Page) -> None:
+    with page.editing() as draft:
+        draft.model["groups"] = [*draft.listed("groups"), []]
+
+
+@edits
+def remove_group(page: Page, index: int) -> None:
+    with page.editing() as draft:
+        draft.model["groups"] = [group for at, group in enumerate(draft.listed("groups")) if at != index]
+
+
+@edits
+def toggle_member(page: Page, index: int, exposure: str) -> None:
+    """Joining one group leaves any other, so groups cannot overlap."""
+    with page.editing() as draft:
+        for at, group in enumerate(draft.model.get("groups", [])):
+            if exposure in group:
+                group.remove(exposure)
+            elif at == index:
+                group.append(exposure)
+
+
+@edits
+def set_prior(page: Page, kind: str) -> None:
+    _set(page, r_prior=f"{kind}:{_BOUNDS[kind]}")
+
+
+@edits
+def set_prior_bound(page: Page, bound: float | str) -> None:
+    if isinstance(bound, str):
+        raise InputError("The bound must be a number above 0.")
+    _set(page, r_prior=f"{_setting(page, 'r_prior').partition(':')[0]}:{bound:g}")
+
+
+@edits
+def set_standardize(page: Page, which: str) -> None:
+    _set(page, standardize=which)
+
+
+@edits
+def set_seed(page: Page, seed: int) -> None:
+    _set(page, seed=seed)
+
+
+def selection(page: Page) -> Card | None:
+    kind = page.draft.model.get("selection")
+    if len(page.draft.listed("exposures")) < 2 and not kind:
+        return None
+    body = [display.note(_EXPLAINED.get(kind)), *(_groups(page) if kind == "grouped" else [])]
+    control = segments("Variable selection", _SELECTION, kind, set_selection)
+    return Card(
+        "Which exposures matter?", "Variable selection is optional, and takes longer.", body, controls=[control]
+    )
+
+
+def advanced(page: Page) -> Card:
+    prior, _, bound = _setting(page, "r_prior").partition(":")
+    fields = [
+        select("Prior on r", _PRIORS, prior, set_prior, description="r sets how sharply an effect may bend."),
+        number_field(
+            "Upper bound of that prior",
+            float(bound),
+            set_prior_bound,
+            description="The paper uses 100 for 1/r, and 5 for r.",
+        ),
+        select(
+            "Standardise",
+            _STANDARDIZE,
+            _setting(page, "standardize"),
+            set_standardize,
+            description="Results are in your units either way.",
+        ),
+        number_field(
+            "Seed",
+            _setting(page, "seed"),
+            set_seed,
+            description="The same seed gives the same numbers.",
+            allowDecimal=False,
+        ),
+    ]
+    return Card(
+        "Advanced", "", display.disclosure("Priors, standardising and seed", html.Div(fields, className="pair"))
+    )
+
+
+def _groups(page: Page) -> list[Any]:
+    exposures, groups = page.draft.listed("exposures"), page.draft.listed("groups")
+    alone = [name for name in exposures if not any(name in group for group in groups)]
+    boxes = []
+    for index, group in enumerate(groups):
+        title = f"Group {index + 1}"
+        members = [
+            button(page.name(name), toggle_member, index, name, look="small", aria_pressed=str(name in group).lower())
+            for name in exposures
+            if name in group or name in alone
+        ]
+        remove = button("Remove", remove_group, index, look="quiet small", aria_label=f"Remove {title.lower()}")
+        head = html.Div([html.H3(title), remove], className="spread")
+        label: dict[str, Any] = {"aria-label": title}
+        boxes.append(html.Div([head, html.Div(members, className="buttons")], className="group", role="group", **label))
+    rest = f" On their own: {', '.join(map(page.name, alone))}." if alone else ""
+    actions = [button("Add a group", add_group, symbol="plus"), button("Suggest from correlations", suggest_groups)]
+    return [
+        *boxes,
+        display.note(f"Click an exposure to put it in a group or take it out.{rest}"),
+        html.Div(actions, className="buttons"),
+    ]
+
+
+def _setting(page: Page, field: str) -> Any:
+    return page.draft.model.get(field, _DEFAULTS[field])
+
+
+def _set(page: Page, **fields: Any) -> None:
+    Spec.from_dict(_DEFAULTS | fields)  # refuses a bad value in the engine's words
+    with page.editing() as draft:
+        draft.model |= fields

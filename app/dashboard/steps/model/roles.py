@@ -1,0 +1,130 @@
+"""Picking the outcome, the exposures, the covariates, the variance predictors and the cluster."""
+
+from dash import html
+
+from app.dashboard.actions import edits
+from app.dashboard.controls import multi_select, select
+from app.dashboard.draft import Draft
+from app.dashboard.page import Page
+from app.dashboard.panels import Card
+from app.dashboard.steps.model.columns import apply_transform, suggested_transform
+from hbkmr_engine.spec import Term
+
+
+@edits
+def set_outcome(page: Page, name: str | None) -> None:
+    with page.editing() as draft:
+        draft.model["outcome"] = name or ""
+
+
+@edits
+def set_exposures(page: Page, names: list[str]) -> None:
+    """A skewed exposure starts out logged, in plain sight in the next card."""
+    added = [name for name in names if name not in page.draft.listed("exposures")]
+    skewed = [name for name in added if suggested_transform(page.column(name)) == "log"]
+    with page.editing() as draft:
+        draft.model["exposures"] = names
+        for name in skewed:
+            apply_transform(draft, name, "log")
+
+
+@edits
+def set_covariates(page: Page, names: list[str]) -> None:
+    with page.editing() as draft:
+        draft.model["covariates"] = names
+        _share_rows(page, draft)
+
+
+@edits
+def set_variance(page: Page, terms: list[str]) -> None:
+    with page.editing() as draft:
+        draft.model |= {"variance": terms, "complete": []}
+        _share_rows(page, draft)
+
+
+@edits
+def set_cluster(page: Page, name: str | None) -> None:
+    with page.editing() as draft:
+        draft.model["cluster"] = name
+
+
+def roles(page: Page) -> Card:
+    draft = page.draft
+    outcome, cluster = draft.model.get("outcome"), draft.model.get("cluster")
+    exposures, covariates = draft.listed("exposures"), draft.listed("covariates")
+    names = column_choices(page)
+
+    def free(*own: str | None) -> dict[str, str]:
+        """A column has one role, so those in another are not offered."""
+        taken = {*draft.main_columns, cluster} - set(own)
+        return {name: words for name, words in names.items() if name not in taken}
+
+    terms = {term: term for term in draft.listed("variance")} | names
+    terms.pop(outcome, None)
+    fields = [
+        select(
+            "Outcome",
+            free(outcome),
+            outcome,
+            set_outcome,
+            description="A health measure on a continuous scale, such as blood pressure or a test score.",
+            placeholder="Search the columns",
+            searchable=True,
+        ),
+        multi_select(
+            "Exposures",
+            free(*exposures),
+            exposures,
+            set_exposures,
+            description="The mixture. Their effects may curve, and may depend on each other.",
+            placeholder="Add a column",
+        ),
+        multi_select(
+            "Covariates",
+            free(*covariates),
+            covariates,
+            set_covariates,
+            description="What to adjust for, such as age and sex. Optional.",
+            placeholder="Add a column",
+        ),
+    ]
+    optional = [
+        multi_select(
+            "Variance predictors",
+            terms,
+            draft.listed("variance"),
+            set_variance,
+            description="Optional. The next step helps you find them.",
+            placeholder="Add a column",
+        ),
+        select(
+            "Cluster",
+            free(cluster),
+            cluster,
+            set_cluster,
+            description="Optional. A family, clinic or person that rows share.",
+            placeholder="Rows are independent",
+            searchable=True,
+            clearable=True,
+            clearButtonProps={"aria-label": "No cluster"},
+        ),
+    ]
+    return Card("Columns and their roles", "", [*fields, html.Div(optional, className="pair")])
+
+
+def column_choices(page: Page) -> dict[str, str]:
+    """Every column, to be found by its display name or by its name in the file."""
+    choices = {}
+    for name in page.columns.index:
+        shown = page.name(name)
+        choices[name] = (
+            shown if shown.casefold() == name.replace("_", " ").casefold() or shown == name else f"{shown} ({name})"
+        )
+    return choices
+
+
+def _share_rows(page: Page, draft: Draft) -> None:
+    """A variance predictor with gaps costs rows, and the baseline must lose the same ones."""
+    extra = {Term.parse(term).column for term in draft.listed("variance")} - set(draft.main_columns)
+    gaps = {name for name in extra if page.columns["missing"].get(name)}
+    draft.model["complete"] = sorted(gaps | set(draft.listed("complete")))

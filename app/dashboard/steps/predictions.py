@@ -1,0 +1,162 @@
+"""The Predictions step: intervals for the people in the data, how often they hold, and intervals for new people."""
+
+from typing import Any
+
+import pandas as pd
+from dash import html
+from flask import current_app
+
+from app.dashboard import display
+from app.dashboard.actions import edits
+from app.dashboard.controls import labelled, option_select, segments, upload_area
+from app.dashboard.notices import caveats, variance_unchosen
+from app.dashboard.page import Page, set_option
+from app.dashboard.panels import Card, Step
+from app.dashboard.steps.model.roles import column_choices
+from app.figures import predictions
+from app.figures.canvas import by_model
+from app.figures.wording import counted, decimal, interval, number
+
+_MOST_GROUPS = 30
+_FIRST_PEOPLE = 50
+
+
+@edits
+def use_new_people(page: Page, answer: dict[str, str]) -> None:
+    page.analysis.update(new_people=page.analysis.attachment(answer["upload"]).id)
+
+
+def intervals(page: Page) -> Card:
+    labels, choices = page.labels, {None: "Predicted value"} | _groupable(page)
+    by = page.option("sort", _telling_column(page, choices), choices)
+
+    def table() -> pd.DataFrame:
+        return page.models.stored(lambda fit: fit.predictions(_own_scale(page)))
+
+    def body(table: pd.DataFrame) -> Any:
+        key = _column(page, by) if by else table.drop_duplicates("row", keep="last").set_index("row")["est"]
+        figure = predictions.intervals(table, key, labels.axis(by) if by else "predicted value", _outcome_title(page))
+        return display.plot(figure, "Prediction intervals")
+
+    controls = [option_select("Sort or group by", "sort", choices, by)]
+    if labels.spec.transform(labels.spec.outcome):
+        scales = segments(
+            "Scale", {False: "As modelled", True: "Its own scale"}, _own_scale(page), set_option, "own_scale"
+        )
+        controls.append(labelled("Show the outcome", scales))
+    reading = (
+        "Grey marks are observed outcomes, and the lines are the limits of their 95% prediction intervals. "
+        "Good limits follow the scatter, wide where it is wide and narrow where it is narrow."
+    )
+    return Card("Prediction intervals", reading, body, table, controls)
+
+
+def coverage(page: Page) -> Card:
+    choices = {None: "Everyone together"} | _groupable(page)
+    by = page.option("coverage", _telling_column(page, choices), choices)
+
+    def table() -> pd.DataFrame:
+        column = _column(page, by) if by else None
+        return page.models.stored(lambda fit: fit.coverage(column))
+
+    def body(table: pd.DataFrame) -> list[Any]:
+        groups = table.drop_duplicates("group")
+        cells = {"Group": groups["group"], "Rows": groups["n"].map("{:,}".format)}
+        for series in by_model(table):
+            cells[f"Covered, {series.name}"] = [f"{decimal(100 * share)}%" for share in series.rows["coverage"]]
+            cells[f"Mean width, {series.name}"] = series.rows["mean_width"].map(number)
+        return [
+            display.plot(predictions.coverage(table), "Coverage by group"),
+            display.disclosure("The numbers", display.table("Coverage by group", cells)),
+        ]
+
+    reading = (
+        "Each person is predicted from all the others, and 95% of every group should land inside their interval. "
+        "Constant variance fails here: too few in a group that scatters widely, too many in one that does not."
+    )
+    if page.models.spec.cluster:
+        reading += " One row is left out at a time, not its whole cluster."
+    return Card(
+        "Do the intervals hold for everyone?",
+        reading,
+        body,
+        table,
+        [option_select("Group by", "coverage", choices, by)],
+    )
+
+
+def new_people(page: Page) -> Card:
+    spec, upload = page.models.spec, page.analysis.document.get("new_people")
+    needed = [name for name in spec.columns if name not in (spec.outcome, *spec.complete)]
+    area = upload_area(
+        "Upload another file" if upload else "Upload new people",
+        f"It needs these columns, in any order: {', '.join(needed)}.",
+        f"{page.prefix}uploads?analysis={page.analysis.id}",
+        current_app.config["MAX_UPLOAD_BYTES"],
+        use_new_people,
+    )
+    title, reading = (
+        "Predict for new people",
+        "An outcome and its 95% prediction interval for each row of another file.",
+    )
+    if spec.cluster:
+        reading += " A known cluster keeps its own level; a new one gets a wider interval."
+    if not upload:
+        return Card(title, reading, area)
+
+    def table() -> pd.DataFrame:
+        return page.models.calculated("predict", upload, original_scale=_own_scale(page))
+
+    def body(table: pd.DataFrame) -> list[Any]:
+        people = table.drop_duplicates("row", keep="last")
+        first = people.head(_FIRST_PEOPLE)
+        cells = {"Row": first["row"], "Note": first["note"].fillna("")}
+        for series in by_model(table[table["row"].isin(first["row"])]):
+            ends = series.rows[["est", "lower", "upper"]].to_numpy()
+            cells[series.name] = ["–" if pd.isna(row[0]) else interval(*row) for row in ends]
+        outside = int(people["outside_range"].sum())
+        words = "Their intervals rest on assumption more than on evidence."
+        return [
+            html.H3(f"{_outcome_title(page)} for {page.analysis.attachment(upload).filename}"),
+            display.notice("warning", f"Outside the range of the data: {counted(outside, 'row')}", words)
+            if outside
+            else None,
+            display.table("Predictions for new people", cells, text_columns=2),
+            display.note(f"The download has all {len(people):,} rows.") if len(people) > len(first) else None,
+        ]
+
+    return Card(title, reading, body, table, [area])
+
+
+def _groupable(page: Page) -> dict[str, str]:
+    columns = page.columns[page.columns["numeric"] | (page.columns["distinct"] <= _MOST_GROUPS)]
+    return {name: words for name, words in column_choices(page).items() if name in columns.index}
+
+
+def _telling_column(page: Page, choices: dict[Any, str]) -> str | None:
+    """The models differ most plainly along a variance predictor."""
+    return next((term.column for term in page.models.spec.terms if term.column in choices), None)
+
+
+def _column(page: Page, name: str) -> pd.Series:
+    """As the model saw it, if it did, so that coded categories are groups."""
+    data = page.models.ready[-1].fit.design.data
+    return data[name] if name in data else page.column(name)
+
+
+def _own_scale(page: Page) -> bool:
+    return page.option("own_scale", False, [True])
+
+
+def _outcome_title(page: Page) -> str:
+    labels = page.labels
+    return (labels.axis if _own_scale(page) else labels.transformed)(labels.spec.outcome)
+
+
+STEP = Step(
+    "predictions",
+    "Predictions",
+    "What outcome should one person expect, and how sure can we be?",
+    (caveats, variance_unchosen, intervals, coverage, new_people),
+    "plots#predictions",
+)

@@ -1,0 +1,16 @@
+"""The Variance step: find uneven spread in the residuals, model it, and compare the models."""
+
+from app.dashboard.notices import caveats
+from app.dashboard.panels import Step
+from app.dashboard.steps.variance.building import build, suggest
+from app.dashboard.steps.variance.comparing import comparison, search_steps
+from app.dashboard.steps.variance.residuals import residual_check, residual_plots, spread_factors
+
+STEP = Step(
+    "variance",
+    "Variance",
+    "Do outcomes scatter more in some people than in others? BKMR assumes that they do not.",
+    (caveats, comparison, spread_factors, residual_check, residual_plots, search_steps),
+    "plots#variance",
+    aside=(suggest, build),
+)

@@ -1,0 +1,140 @@
+"""The variance models side by side, and how the search went."""
+
+from typing import Any
+
+import pandas as pd
+from dash import html
+
+from app.dashboard import calculating, display, jobs
+from app.dashboard.actions import edits
+from app.dashboard.controls import button
+from app.dashboard.models import Model, Models
+from app.dashboard.page import Page
+from app.dashboard.panels import Card
+from app.dashboard.running import choose_model
+from app.figures.wording import counted, decimal
+from hbkmr_engine import InputError
+
+_HEADINGS = ["Model", "Leave-one-out score", "Gain over BKMR", "Behind the best", "WAIC", ""]
+
+
+@edits
+def remove_model(page: Page, terms: list[str]) -> None:
+    model = page.models.find(terms)
+    if model in page.models.shown:
+        raise InputError("The baseline and the model in use cannot be removed.")
+    for job in model.runs if model else ():
+        page.analysis.remove_fit(job.spec)
+
+
+@edits
+def refit_on_common_rows(page: Page) -> None:
+    """Require every column that any of the models needs, and fit them all again."""
+    tried = [model.spec.variance for model in page.models.all]
+    needed = {name for model in page.models.all for name in model.spec.columns}
+    gaps = {name for name in needed - set(page.draft.main_columns) if page.columns.at[name, "missing"]}
+    with page.editing() as draft:
+        draft.model["complete"] = sorted(gaps)
+        draft.last_run = draft.model
+    refitted = Models(page.analysis, draft.spec(), draft.baseline())
+    for terms in tried:
+        refitted.start(terms)
+
+
+def comparison(page: Page) -> Card | None:
+    models = page.models.all
+    if len(models) < 2:
+        return None
+    baseline = page.models.baseline
+    done = [model for model in models if model.job.done and baseline.job.done]
+    # A model's rows are among the baseline's, so the same count means the same rows.
+    ranked = [model for model in done if model.fit.design.n_used == baseline.fit.design.n_used]
+
+    def table() -> pd.DataFrame:
+        if not ranked:
+            return pd.DataFrame()
+        return calculating.quick(page.analysis, "compare", {}, [model.job for model in ranked])["table"]
+
+    def body(table: pd.DataFrame) -> list[Any]:
+        scores = {model.job.id: row for model, row in zip(ranked, table.itertuples(), strict=True)}
+        rows = [_row(page, model, scores.get(model.job.id)) for model in models]
+        parts = [display.rich_table("The models compared", _HEADINGS, rows, "text-1 stacked comparison")]
+        if len(ranked) < len(done):
+            words = "A column with missing values cost them rows, and scores on different rows cannot be compared."
+            refit = button("Refit all on the common rows", refit_on_common_rows)
+            parts.append(display.notice("warning", "Some models are not ranked", words, actions=[refit]))
+        if flagged := max((model.fit.summary()["n_high_pareto_k"] for model in ranked), default=0):
+            parts.append(
+                display.note(f"The score is unreliable for up to {counted(flagged, 'row')} (Pareto k over 0.7).")
+            )
+        if page.models.spec.cluster:
+            parts.append(display.note("Leave-one-out leaves out one row at a time, not its whole cluster."))
+        return parts
+
+    reading = (
+        "A higher score means better predictions for people left out of the fit. A gain under 4, or under its "
+        "standard error (±), is no gain. For WAIC, lower is better."
+    )
+    return Card("Which model fits best?", reading, body, table)
+
+
+def search_steps(page: Page) -> Card | None:
+    search = page.models.search
+    so_far = search.stage("suggestion") if search else None
+    if not so_far or so_far["steps"].empty:
+        return None
+
+    def body(steps: pd.DataFrame) -> Any:
+        results = [
+            "Kept" if row.kept else "Not kept" if row.converged else "Not converged" for row in steps.itertuples()
+        ]
+        cells = {
+            "Step": steps["step"],
+            "Tried adding": steps["term"].map(page.labels.term),
+            "Result": results,
+            "Gain": map(_with_error, steps["gain"], steps["gain_se"]),
+        }
+        return display.table("The search's steps", cells, text_columns=3)
+
+    reading = (
+        "Each step fits the three best-ranked columns, and keeps the best if its leave-one-out gain exceeds "
+        "both 4 and its standard error."
+    )
+    return Card("How the search went", reading, body, lambda: so_far["steps"])
+
+
+def _row(page: Page, model: Model, score: Any) -> list[Any]:
+    job, terms, name = model.job, model.spec.variance, page.labels.model(model.spec)
+    badges = [] if terms else [display.badge("Baseline")]
+    if not job.done:
+        words = {"running": "Fitting…", "failed": "Failed", "cancelled": "Cancelled"}.get(job.state, "Queued")
+        badges.append(display.badge(words, "info" if job.active else "bad" if job.problems else ""))
+    elif model.unconverged:
+        badges.append(display.badge("Not converged", "warning"))
+    else:
+        badges.append(display.badge("Converged", "good"))
+    if job.done and not score and page.models.baseline.job.done:
+        badges.append(display.badge(counted(model.fit.design.n_used, "row"), "warning"))
+    title = [html.Strong(name), html.Div(badges, className="badges"), *map(display.note, job.problems)]
+
+    numbers = [None] * 4
+    if score:
+        gain = _with_error(score.gain, score.gain_se) if terms else "–"
+        behind = _with_error(score.elpd_diff, score.se_diff) if score.elpd_diff else html.Strong("Best")
+        numbers = [decimal(score.elpd_loo), gain, behind, decimal(score.waic_joint, 0)]
+
+    in_use = set(terms) == set(page.models.spec.variance)
+    if job.active:
+        first = jobs.cancel_button(page, job, name)
+    elif job.can_retry:
+        first = jobs.retry_button(page, job, look="small")
+    else:
+        state = {"aria_label": f"Use {name}", "aria_pressed": str(in_use).lower(), "disabled": not score}
+        first = button("In use" if in_use else "Use", choose_model, terms, look="small", **state)
+    kept = {"disabled": True, "style": {"visibility": "hidden"}} if in_use or not terms else {}
+    remove = button("", remove_model, terms, look="quiet small", symbol="close", aria_label=f"Remove {name}", **kept)
+    return [title, *numbers, html.Div([first, remove], className="buttons")]
+
+
+def _with_error(difference: float, error: float) -> str:
+    return f"{decimal(difference, signed=True)} ± {decimal(error)}"

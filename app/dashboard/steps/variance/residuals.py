@@ -1,0 +1,161 @@
+"""Residual plots: the baseline's, to find uneven spread, and the chosen model's, to see whether it is gone."""
+
+from typing import Any, NamedTuple
+
+import pandas as pd
+from dash import html
+
+from app.dashboard import calculating, display, jobs
+from app.dashboard.controls import button, segments, show_more
+from app.dashboard.models import Model
+from app.dashboard.page import Page, set_option
+from app.dashboard.panels import Card
+from app.dashboard.steps.variance.building import toggle_term
+from app.figures import residuals
+from app.figures.wording import interval, number
+from hbkmr_engine import Design
+from hbkmr_engine.spec import Term
+
+_KINDS = {"least-squares": "Least squares", "point": "Point estimate", "bayesian": "Bayesian"}
+_SHAPES = {
+    None: ("Add", "The spread grows or shrinks steadily with it"),
+    "abs": ("abs()", "The spread changes with the distance from its typical value"),
+    "sq": ("sq()", "The spread changes with the square of that distance"),
+}
+_FIRST_TILES = 8
+_NOTABLE = 0.05
+
+
+class _Residuals(NamedTuple):
+    table: pd.DataFrame
+    tests: pd.DataFrame
+    design: Design
+
+
+def residual_plots(page: Page) -> Card:
+    job = page.models.baseline.job
+    ready = [kind for kind in _KINDS if ("result" if kind == "bayesian" else kind) in job.stages]
+    kind = page.option("residuals", ready[-1] if ready else "least-squares", _KINDS)
+
+    def body(table: pd.DataFrame) -> list[Any]:
+        found = _residuals(page, page.models.baseline, kind)
+        tests = found.tests if page.option("all_residuals", False, [True]) else found.tests.head(_FIRST_TILES)
+        tiles = [_tile(page, found, test, _term_buttons(page, found, test)) for test in tests.itertuples()]
+        stopped = [] if job.active or job.done else [jobs.waiting(page, job)]
+        return [
+            *stopped,
+            display.tiles([*tiles, _fitted_tile(page, table)]),
+            show_more("all_residuals", len(tests), len(found.tests), "columns"),
+        ]
+
+    reading = (
+        "What BKMR leaves unexplained, against each column, the most uneven first. The band holds most people. "
+        "If it fans out or pinches in, add that column to the variance model."
+    )
+    hint = display.note("Bayesian residuals replace these when the fit ends.") if job.active else None
+    control = segments("Kind of residual", _KINDS, kind, set_option, "residuals")
+    return Card(
+        "Where is the spread uneven?",
+        reading,
+        body,
+        lambda: _residuals(page, page.models.baseline, kind).table,
+        [html.Div([control, hint], className="buttons")],
+    )
+
+
+def spread_factors(page: Page) -> Card | None:
+    if not page.models.spec.variance:
+        return None
+    labels, model = page.labels, page.models.chosen
+
+    def table() -> pd.DataFrame:
+        return model.fit.sd_ratios().assign(model="HBKMR", converged=model.fit.converged)
+
+    def body(table: pd.DataFrame) -> list[Any]:
+        table = table.assign(predictor=table["term"].where(table["level"].isna(), table["column"]).map(labels.term))
+        factors = map(interval, table["est"], table["lower"], table["upper"])
+        cells = {"Predictor": table["predictor"], "Change": table["change"], "Factor on the sd (95% interval)": factors}
+        return [
+            display.plot(residuals.sd_ratios(table), "Factors on the residual sd"),
+            display.disclosure("The numbers", display.table("Factors on the residual sd", cells, text_columns=2)),
+        ]
+
+    reading = f"Under {labels.model(model.spec)}. ×2 means that outcomes scatter twice as widely; ×1 is no change."
+    return Card("How much does the spread change?", reading, body, table)
+
+
+def residual_check(page: Page) -> Card | None:
+    models = page.models
+    if not (models.spec.variance and models.chosen.job.done):
+        return None
+
+    def body(table: pd.DataFrame) -> list[Any]:
+        words = [html.H3("Q-Q plot"), html.P("Normal residuals follow the line", className="finding")]
+        normal = html.Div([*words, display.plot(residuals.normal_quantiles(table), "Q-Q plot")], className="tile")
+        found = _residuals(page, models.chosen, "bayesian")
+        modelled = found.tests["column"].isin([term.column for term in models.spec.terms])
+        # Among many columns one would pass a 5% test by chance, so the level is shared between them.
+        uneven = found.tests["p_value"] < _NOTABLE / len(found.tests)
+        tests = pd.concat([found.tests[modelled], found.tests[~modelled & uneven].head(3)])
+        tiles = [_tile(page, found, test) for test in tests.itertuples()]
+        left = found.tests.loc[uneven, "column"].map(page.name)
+        if len(left):
+            verdict = display.notice("warning", f"Some uneven spread may be left, in: {', '.join(left)}")
+        else:
+            verdict = display.notice("good", "No column shows clearly uneven spread any more")
+        return [verdict, display.tiles([*tiles, _fitted_tile(page, found.table), normal])]
+
+    reading = "Each residual is now divided by that person's own sd. If the model is right, the bands are level."
+    return Card("Is the problem gone?", reading, body, lambda: models.stored(lambda fit: fit.residuals()))
+
+
+def _residuals(page: Page, model: Model, kind: str) -> _Residuals:
+    job = model.job
+    if kind == "bayesian":
+        fit = model.fit
+        tests = calculating.quick(page.analysis, "variance_tests", {}, [job])["table"]
+        return _Residuals(fit.residuals(), tests, fit.design)
+    stage = job.stage(kind)
+    if stage is None:
+        raise calculating.NotReady(job)
+    return _Residuals(stage["residuals"], stage["tests"], calculating.design(page.analysis, job.spec))
+
+
+def _tile(page: Page, found: _Residuals, test: Any, buttons: Any = None) -> html.Div:
+    name = page.name(test.column)
+    figure = residuals.against_column(found.table, found.design.data[test.column], page.labels)
+    chance = "p < 0.001" if test.p_value < 0.001 else f"p = {number(test.p_value, 2)}"
+    words = f"{page.labels.rename(test.finding, test.column)} ({chance.replace(' ', chr(160))})"
+    finding = html.P(words, className="finding found" if test.p_value < _NOTABLE else "finding")
+    return html.Div(
+        [html.H3(name), finding, display.plot(figure, f"Residuals against {name}"), buttons], className="tile"
+    )
+
+
+def _fitted_tile(page: Page, table: pd.DataFrame) -> html.Div:
+    figure = residuals.against_fitted(table, page.labels)
+    words = html.P("A fan here may call for a log or root of the outcome", className="finding")
+    plot = display.plot(figure, "Residuals against fitted values")
+    return html.Div([html.H3("Fitted values"), words, plot, html.Div(className="buttons")], className="tile")
+
+
+def _term_buttons(page: Page, found: _Residuals, test: Any) -> html.Div:
+    categorical = isinstance(found.design.data[test.column].dtype, pd.CategoricalDtype)
+    buttons, terms = [], page.draft.terms
+    for shape in [None] if categorical else _SHAPES:
+        term = str(Term(test.column, shape))
+        words, meaning = _SHAPES[shape]
+        added = term in terms
+        buttons.append(
+            button(
+                "Added" if added and not shape else words,
+                toggle_term,
+                term,
+                look="small",
+                symbol="check" if added else "plus" if not shape or (test.p_value < _NOTABLE and term == test.term) else "",
+                title=None if categorical else meaning,
+                aria_label=f"Add {page.labels.term(term)} to the variance model",
+                aria_pressed=str(added).lower(),
+            )
+        )
+    return html.Div(buttons, className="buttons")

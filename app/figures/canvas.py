@@ -1,0 +1,151 @@
+"""What all figures share: the layout, the axes, the marks for an interval, and escaping."""
+
+import html
+import textwrap
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from . import style
+from .wording import Labels, flagged, interval
+
+Figure = dict[str, Any]
+Trace = dict[str, Any]
+
+DIVERGING = [[i / (len(style.DIVERGING) - 1), colour] for i, colour in enumerate(style.DIVERGING)]
+
+
+def escape(text: object) -> str:
+    """Plotly draws the tags that it finds in a label, so users' text passes through here first."""
+    return html.escape(str(text), quote=False)
+
+
+def wrap(text: object, width: int, lines: int = 2) -> str:
+    """Escaped text in at most so many lines. What is cut goes from the middle, as names differ at the end."""
+    parts = textwrap.wrap(str(text), width) or [""]
+    if len(parts) > lines:
+        whole, tail = str(text), width // 2
+        head = parts[: lines - 1]
+        parts = [*head, f"{parts[lines - 1][: width - tail - 1]}…{whole[-tail:]}"]
+    return "<br>".join(map(escape, parts))
+
+
+def tooltips(lines: Iterable[Iterable[str]]) -> Trace:
+    """One tooltip a point. A hover template would read `%{…}` in a column's name as a placeholder."""
+    return {"hovertext": ["<br>".join(map(escape, point)) for point in lines], "hoverinfo": "text"}
+
+
+def axis(title: str = "", width: int = 40, **settings: Any) -> dict[str, Any]:
+    return {
+        "title": {"text": wrap(title, width), "font": {"size": 12}, "standoff": 8},
+        "gridcolor": style.GRID,
+        "zeroline": False,
+        "zerolinecolor": style.RULE,
+        "automargin": True,
+        "tickfont": {"size": 11},
+        "exponentformat": "power",
+        "minexponent": 6,
+    } | settings
+
+
+def column_axis(column: str, labels: Labels, width: int = 40) -> dict[str, Any]:
+    """An axis in the file's units, spaced as the model sees them when the column is logged."""
+    logged = {"type": "log", "minorloglabels": "complete"} if column in labels.spec.log else {}
+    return axis(labels.axis(column), width, nticks=6, **logged)
+
+
+def row_axis(names: list[str]) -> dict[str, Any]:
+    """A vertical axis whose row i, from the top, has the i-th of these escaped names."""
+    ticks = {"tickvals": list(range(len(names))), "ticktext": names, "ticklabelstandoff": 6}
+    return axis(range=[len(names) - 0.5, -0.5], showgrid=False, fixedrange=True, **ticks)
+
+
+def stripes(rows: int) -> list[dict[str, Any]]:
+    """Shading behind every other row of a `row_axis`."""
+    band = {"type": "rect", "xref": "paper", "x0": 0, "x1": 1, "layer": "below", "line": {"width": 0}}
+    shade = style.translucent(style.POINTS, 0.06)
+    return [band | {"y0": row - 0.5, "y1": row + 0.5, "fillcolor": shade} for row in range(0, rows, 2)]
+
+
+def guide(along: str, at: float) -> dict[str, Any]:
+    """A dotted line across the whole plot at `x` or `y` = `at`."""
+    across = "y" if along == "x" else "x"
+    ends = {f"{along}0": at, f"{along}1": at, f"{across}0": 0, f"{across}1": 1, f"{across}ref": "paper"}
+    return {"type": "line", "line": {"color": style.MUTED, "width": 1, "dash": "dot"}} | ends
+
+
+def figure(traces: list[Trace], x: dict[str, Any], y: dict[str, Any], height: int, **layout: Any) -> Figure:
+    """A plain dict, since building Plotly's validated objects would cost more than the rest of a page."""
+    legend = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "font": {"color": style.INK}}
+    defaults = {
+        "xaxis": x,
+        "yaxis": y,
+        "height": height,
+        "margin": {"l": 8, "r": 8, "t": 26, "b": 8},
+        "font": {"family": style.FONT, "size": 12, "color": style.MUTED},
+        "paper_bgcolor": "white",
+        "plot_bgcolor": "white",
+        "hovermode": "closest",
+        "hoverlabel": {"bgcolor": style.INK, "bordercolor": style.INK, "font": {"color": "white"}},
+        "showlegend": any("name" in trace for trace in traces),
+        "legend": legend,
+        # Zoom survives new data for as long as the axes mean the same.
+        "uirevision": f"{x['title']['text']}|{y['title']['text']}",
+    }
+    return {"data": traces, "layout": defaults | layout}
+
+
+@dataclass(frozen=True)
+class Series:
+    """One model's rows of a table."""
+
+    name: str
+    rows: pd.DataFrame
+    look: style.ModelStyle
+    shift: float  # −0.5 or 0.5 when two models sit side by side, and 0 for one alone
+
+    def estimates(self) -> list[str]:
+        ends = zip(self.rows["est"], self.rows["lower"], self.rows["upper"], strict=True)
+        return [f"{self.name}: {interval(*values)}" for values in ends]
+
+
+def by_model(table: pd.DataFrame) -> Iterator[Series]:
+    models = table.groupby("model", sort=False)
+    for index, (model, rows) in enumerate(models):
+        name = flagged(str(model), rows["converged"].all())
+        yield Series(name, rows, style.MODELS[str(model)], index - (len(models) - 1) / 2)
+
+
+def whiskers(series: Series, along: str, positions: Any, symbol: Any = "circle") -> Trace:
+    """A dot at each estimate, with its interval running `along` x or y."""
+    rows, colour = series.rows, series.look.colour
+    fill = colour if series.look.filled else "white"
+    reach = {"array": rows["upper"] - rows["est"], "arrayminus": rows["est"] - rows["lower"]}
+    return {
+        "type": "scatter",
+        "mode": "markers",
+        "name": series.name,
+        along: rows["est"],
+        "y" if along == "x" else "x": positions,
+        f"error_{along}": reach | {"color": colour, "thickness": 1.75, "width": 0},
+        "marker": {"color": fill, "size": 8, "symbol": symbol, "line": {"color": colour, "width": 1.5}},
+    }
+
+
+def line(look: style.ModelStyle, width: float = 2) -> dict[str, Any]:
+    return {"color": look.colour, "width": width, "dash": "5px,3px" if look.dashed else "solid"}
+
+
+def band(x: Any, lower: Any, upper: Any, colour: str, opacity: float = 0.14) -> Trace:
+    return {
+        "type": "scatter",
+        "mode": "none",
+        "x": [*x, *reversed(list(x))],
+        "y": [*upper, *reversed(list(lower))],
+        "fill": "toself",
+        "fillcolor": style.translucent(colour, opacity),
+        "hoverinfo": "skip",
+        "showlegend": False,
+    }

@@ -1,0 +1,48 @@
+"""The data before any model: distributions and correlations."""
+
+import numpy as np
+import pandas as pd
+
+from . import canvas
+from .canvas import Figure, axis, figure, tooltips, wrap
+from .wording import Labels, decimal
+
+_MOST_PRINTED = 8  # exposures whose correlations are printed in their cells
+
+
+def bar_heights(values: pd.Series, bins: int = 20) -> list[float]:
+    """A histogram's bars, with the tallest at 1; for text, the commonest levels'."""
+    if pd.api.types.is_numeric_dtype(values):
+        numbers = values.to_numpy(float, na_value=np.nan)
+        counts = np.histogram(numbers[np.isfinite(numbers)], bins)[0]
+    else:
+        counts = values.value_counts().to_numpy()[:bins]
+    return list(counts / counts.max(initial=1))
+
+
+def correlations(table: pd.DataFrame, labels: Labels) -> Figure:
+    """A heat map of the `correlation` of each `first` exposure with each `second`."""
+    order = table["first"].unique()
+    matrix = table.pivot(index="first", columns="second", values="correlation").loc[order, order]
+    names = [labels.name(name) for name in matrix.columns]
+    values = matrix.to_numpy()
+    notes = [
+        tooltips([f"{first} and {second}", decimal(value, 2)] for second, value in zip(names, row, strict=True))
+        for first, row in zip(names, values, strict=True)
+    ]
+    heat = {
+        "type": "heatmap",
+        "z": values,
+        "zmin": -1,
+        "zmax": 1,
+        "xgap": 2,
+        "ygap": 2,
+        "colorscale": canvas.DIVERGING,
+        "colorbar": {"thickness": 8, "outlinewidth": 0, "tickfont": {"size": 11}},
+        "hovertext": [row["hovertext"] for row in notes],
+        "hoverinfo": "text",
+        "texttemplate": "%{z:.2f}" if len(names) <= _MOST_PRINTED else "",
+    }
+    short = [wrap(name, 14, 1) for name in names]
+    x = axis(tickvals=list(range(len(names))), ticktext=short, showgrid=False, fixedrange=True)
+    return figure([heat], x, canvas.row_axis(short), min(900, 220 + 18 * len(names)))

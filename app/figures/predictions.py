@@ -1,0 +1,66 @@
+"""Prediction intervals over the observed values, and how often they hold them."""
+
+import numpy as np
+import pandas as pd
+
+from . import canvas, clouds, style
+from .canvas import Figure, axis, by_model, figure, tooltips, whiskers, wrap
+from .wording import counted, number
+
+_STRETCHES = 400
+
+
+def intervals(table: pd.DataFrame, key: pd.Series, key_title: str, outcome_title: str) -> Figure:
+    """People side by side, sorted by `key` (indexed by row number) and then by their last model's prediction.
+
+    Among many people, the limits drawn are means over short stretches of neighbours.
+    """
+    people = table.drop_duplicates("row", keep="last").set_index("row").assign(key=key)
+    people = people.sort_values(["key", "est"])
+    people["place"] = np.arange(1, len(people) + 1)
+    traces = [clouds.cloud(people["place"], people["observed"], people.index.to_series())]
+    if traces[0]["type"] == "scatter":
+        traces[0]["hovertemplate"] = "Row %{customdata}: observed %{y:.4~r}<extra></extra>"
+    stretch = 1 if len(people) <= clouds.MOST_POINTS else -(-len(people) // _STRETCHES)
+    for series in by_model(table):
+        limits = series.rows.set_index("row").loc[people.index, ["lower", "upper"]].assign(x=people["place"])
+        limits = limits.groupby(np.arange(len(limits)) // stretch).mean()
+        for end in ("lower", "upper"):
+            edge = {"type": "scatter", "mode": "lines", "x": limits["x"], "y": limits[end]}
+            legend = {"name": series.name, "legendgroup": series.name, "showlegend": end == "upper"}
+            hover = {"hovertemplate": f"{series.name}, {end} limit: %{{y:.3~r}}<extra></extra>"}
+            traces.append(edge | legend | hover | {"line": canvas.line(series.look, 1.25)})
+    ticks, shapes = _key_ticks(people)
+    x = axis(f"People, sorted by {key_title}", range=[0, len(people) + 1], **ticks)
+    return figure(traces, x, axis(outcome_title), 420, shapes=shapes)
+
+
+def coverage(table: pd.DataFrame) -> Figure:
+    """The share of each group that falls inside its leave-one-out 95% interval."""
+    groups = table.drop_duplicates("group")
+    order = groups["group"].tolist()
+    shares = 100 * table[["coverage", "coverage_lower", "coverage_upper"]]
+    traces = []
+    for series in by_model(table.join(shares.set_axis(["est", "lower", "upper"], axis=1))):
+        notes = [
+            [str(row.group), f"{series.name}: {row.est:.1f}% covered", f"Mean width {number(row.mean_width)}"]
+            for row in series.rows.itertuples()
+        ]
+        positions = [order.index(group) + 0.3 * series.shift for group in series.rows["group"]]
+        traces.append(whiskers(series, "x", positions) | tooltips(notes))
+    names = [f"<b>{wrap(row.group, 20)}</b><br>{counted(row.n, 'row')}" for row in groups.itertuples()]
+    shapes = [*canvas.stripes(len(names)), canvas.guide("x", 95)]
+    x = axis("People inside their 95% interval", 30, ticksuffix="%")
+    return figure(traces, x, canvas.row_axis(names), 100 + 50 * len(names), shapes=shapes)
+
+
+def _key_ticks(people: pd.DataFrame) -> tuple[dict[str, object], list[dict[str, object]]]:
+    """Ticks that give the sorting column's values, and lines between its groups if it has any."""
+    known = people.dropna(subset="key")
+    if pd.api.types.is_numeric_dtype(known["key"]):
+        marks = known.iloc[(np.linspace(0.05, 0.95, 6) * len(known)).astype(int)] if len(known) else known
+        return {"tickvals": marks["place"], "ticktext": list(map(number, marks["key"])), "showgrid": False}, []
+    spans = known.groupby("key", observed=True)["place"].agg(["mean", "max"])
+    ticks = clouds.level_ticks(list(map(str, spans.index)), room=80) | {"tickangle": "auto"}
+    rule = {"line": {"color": style.RULE, "width": 1}}
+    return ticks | {"tickvals": spans["mean"]}, [canvas.guide("x", end + 0.5) | rule for end in spans["max"].iloc[:-1]]

@@ -1,0 +1,90 @@
+"""Residual plots, and what a variance model says about the spread."""
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage, special
+
+from . import canvas, clouds, style
+from .canvas import Figure, axis, by_model, figure, tooltips, whiskers, wrap
+from .wording import Labels, number
+
+_TITLE = "Standardised residual"
+_HEIGHT = 230
+_BINS = 40
+
+
+def against_column(table: pd.DataFrame, values: pd.Series, labels: Labels) -> Figure:
+    """Residuals against a column, whose `values` are indexed by row number and named after it."""
+    column, x = str(values.name), values.loc[table["row"]]
+    if not isinstance(x.dtype, pd.CategoricalDtype):
+        return _spread_plot(table, x, canvas.column_axis(column, labels))
+    trace, levels = clouds.boxes(x, table["standardized"])
+    x_axis = axis(labels.axis(column), **clouds.level_ticks(levels))
+    return figure([trace], x_axis, axis(_TITLE, zeroline=True), _HEIGHT)
+
+
+def against_fitted(table: pd.DataFrame, labels: Labels) -> Figure:
+    return _spread_plot(table, table["fitted"], axis(f"Fitted {labels.transformed(labels.spec.outcome)}"))
+
+
+def spread(x: np.ndarray, y: np.ndarray) -> pd.DataFrame:
+    """The mean and sd of y near each x: moments in bins of equal count, smoothed across the bins."""
+    bins = np.searchsorted(np.unique(np.quantile(x, np.linspace(0, 1, _BINS + 1)[:-1])), x, side="right")
+    sums = pd.DataFrame({"n": 1.0, "x": x, "y": y, "square": y**2}).groupby(bins).sum()
+    smooth = sums.apply(ndimage.gaussian_filter1d, sigma=len(sums) / 10, mode="constant")
+    mean = smooth["y"] / smooth["n"]
+    sd = np.sqrt((smooth["square"] / smooth["n"] - mean**2).clip(lower=0))
+    return pd.DataFrame({"x": sums["x"] / sums["n"], "mean": mean, "sd": sd})
+
+
+def normal_quantiles(table: pd.DataFrame) -> Figure:
+    """A Q-Q plot for each model. Points are thinned evenly along the x axis, which keeps both tails whole."""
+    traces, reach = [], 0.0
+    for series in by_model(table):
+        ordered = np.sort(series.rows["standardized"])
+        expected = special.ndtri((np.arange(len(ordered)) + 0.5) / len(ordered))
+        reach = expected[-1]
+        _, kept = np.unique(np.round(expected * 25), return_index=True)
+        kept = np.union1d(kept, [len(ordered) - 1])
+        symbol = "circle" if series.look.filled else "circle-open"
+        traces.append(
+            {
+                "type": "scatter",
+                "mode": "markers",
+                "name": series.name,
+                "x": expected[kept],
+                "y": ordered[kept],
+                "marker": {"size": 5, "color": series.look.colour, "symbol": symbol},
+                "hovertemplate": "Expected %{x:.2f}, found %{y:.2f}<extra></extra>",
+            }
+        )
+    ends = {"x0": -reach, "y0": -reach, "x1": reach, "y1": reach}
+    diagonal = {"type": "line", "layer": "below", "line": {"color": style.RULE, "width": 1}} | ends
+    return figure(traces, axis("Expected if normal"), axis(_TITLE), _HEIGHT, shapes=[diagonal])
+
+
+def sd_ratios(table: pd.DataFrame) -> Figure:
+    """Factors on the residual sd, from a table with a `predictor` and its `change` in words."""
+    series = next(by_model(table))
+    notes = zip(table["predictor"], table["change"], series.estimates(), strict=True)
+    trace = whiskers(series, "x", list(range(len(table)))) | tooltips(notes)
+    names = [f"<b>{wrap(row.predictor, 22, 1)}</b><br>{wrap(row.change, 24)}" for row in table.itertuples()]
+    low, high = min(table["lower"].min(), 1) / 1.1, max(table["upper"].max(), 1) * 1.1
+    ticks = sorted({1.0, *(float(number(tick, 2).replace(",", "")) for tick in np.geomspace(low, high, 5))})
+    x = axis("Factor on the residual sd", type="log", range=np.log10([low, high]), tickvals=ticks, tickprefix="×")
+    shapes = [*canvas.stripes(len(names)), canvas.guide("x", 1)]
+    return figure([trace], x, canvas.row_axis(names), 90 + 54 * len(names), shapes=shapes)
+
+
+def _spread_plot(table: pd.DataFrame, x: pd.Series, x_axis: dict[str, object]) -> Figure:
+    y = table["standardized"]
+    local = spread(x.to_numpy(float), y.to_numpy())
+    lower, upper = local["mean"] - 2 * local["sd"], local["mean"] + 2 * local["sd"]
+    outline = {"mode": "lines", "line": {"color": style.translucent(style.BLUE, 0.55), "width": 1}}
+    trend = {"type": "scatter", "mode": "lines", "x": local["x"], "y": local["mean"], "hoverinfo": "skip"}
+    traces = [
+        clouds.cloud(x, y.round(3), table["row"], log_x=x_axis.get("type") == "log"),
+        canvas.band(local["x"], lower, upper, style.BLUE, 0.12) | outline,
+        trend | {"line": {"color": style.BLUE, "width": 2}},
+    ]
+    return figure(traces, x_axis, axis(_TITLE, zeroline=True), _HEIGHT)

@@ -1,0 +1,107 @@
+"""How columns, models and numbers are written for people. All of it is plain text, never markup."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from hbkmr_engine import Spec
+from hbkmr_engine.spec import Term
+
+
+@dataclass(frozen=True)
+class Labels:
+    """The user's names and units for the columns of one model."""
+
+    spec: Spec
+    names: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    percent: bool = False  # effects on a logged outcome are shown as a per cent change
+
+    def name(self, column: str) -> str:
+        return self.names.get(column) or column
+
+    def axis(self, column: str) -> str:
+        """A column as it is in the file: "Lead (µg/L)"."""
+        unit = self.units.get(column)
+        return f"{self.name(column)} ({unit})" if unit else self.name(column)
+
+    def transformed(self, column: str) -> str:
+        """A column as the model sees it: "log Lead (µg/L)"."""
+        prefix = "log " if column in self.spec.log else "√" if column in self.spec.sqrt else ""
+        return prefix + self.axis(column)
+
+    def amount(self, column: str, *values: float) -> str:
+        """One value or a change, with its unit: "1.2 → 3.1 µg/L"."""
+        return f"{' → '.join(map(number, values))} {self.units.get(column, '')}".strip()
+
+    @property
+    def effect(self) -> str:
+        """The axis of every effect."""
+        if self.percent:
+            return f"Change in {self.name(self.spec.outcome)} (%)"
+        return f"Change in {self.transformed(self.spec.outcome)}"
+
+    def term(self, term: str) -> str:
+        """A variance predictor: "Age", "abs(Age)" or "sq(Age)"."""
+        column, shape = Term.parse(term)
+        return str(Term(self.name(column), shape))
+
+    def rename(self, sentence: str, *columns: str) -> str:
+        """A sentence from the engine, with these columns under their display names."""
+        whole_names = "|".join(map(re.escape, sorted(columns, key=len, reverse=True)))
+        return re.sub(rf"(?<!\w)({whole_names})(?!\w)", lambda found: self.name(found[0]), sentence)
+
+    def model(self, spec: Spec) -> str:
+        return f"HBKMR: {' + '.join(map(self.term, spec.variance))}" if spec.variance else "BKMR"
+
+
+def family(spec: Spec) -> str:
+    """The key into `style.MODELS`."""
+    return "HBKMR" if spec.variance else "BKMR"
+
+
+def flagged(model: str, converged: bool) -> str:
+    return model if converged else f"{model} (not converged)"
+
+
+def number(value: float, digits: int = 3) -> str:
+    """A number to its significant digits, with a true minus sign and no exponent at everyday sizes."""
+    if not math.isfinite(value):
+        return "–" if math.isnan(value) else "∞" if value > 0 else "−∞"
+    if value == 0:
+        return "0"
+    size = math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
+    text = f"{value:,.{max(0, digits - 1 - size)}f}" if -5 <= size < 9 else f"{value:.{digits - 1}e}"
+    return text.replace("-", "−")
+
+
+def decimal(value: float, places: int = 1, signed: bool = False) -> str:
+    """A number to fixed decimal places, for scores and columns that must line up."""
+    if math.isnan(value):
+        return "–"
+    return f"{value:{'+' if signed else ''}z,.{places}f}".replace("-", "−")
+
+
+def interval(est: float, lower: float, upper: float) -> str:
+    return f"{number(est)} ({number(lower)} to {number(upper)})"
+
+
+def percentile(quantile: float) -> str:
+    """0.25 as "25th"."""
+    rank = f"{100 * quantile:g}"
+    regular = "." in rank or rank in ("11", "12", "13")
+    return rank + ("th" if regular else {"1": "st", "2": "nd", "3": "rd"}.get(rank[-1], "th"))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    """A rough time: "20 seconds", "3 minutes"."""
+    if seconds < 55:
+        return counted(max(5, 5 * round(seconds / 5)), "second")
+    if seconds < 5400:
+        return counted(round(seconds / 60), "minute")
+    return counted(round(seconds / 3600), "hour")
