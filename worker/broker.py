@@ -27,7 +27,9 @@ def celery_app(url: str) -> Celery:
         worker_enable_remote_control=False,
         broker_connection_max_retries=None,
         broker_channel_error_retry=True,
-        broker_transport_options={"socket_connect_timeout": 1, "socket_timeout": 10},
+        # Redis need not track who has a message. If it did, an acknowledgement sent while it was away
+        # would leave that slot waiting for ever.
+        broker_transport_options={"ack_emulation": False, "socket_connect_timeout": 1, "socket_timeout": 10},
     )
     return app
 

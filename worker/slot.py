@@ -41,7 +41,7 @@ class Slot:
         lane: str,
         calculations: Mapping[str, Calculation],
     ) -> None:
-        self._store, self._settings, self._worker_id, self._lane = store, settings, worker_id, lane
+        self._store, self._settings, self._worker_id, self.lane = store, settings, worker_id, lane
         self._functions = {**calculations, **_BUILT_IN}
         self._broker = broker.Broker(store, settings.redis or "")
         self._job_id = RawArray("c", 32)  # shared with the supervisor
@@ -57,7 +57,7 @@ class Slot:
         """Take jobs until told to stop. This is the whole of a child process."""
         processes.on_stop(self._stop)
         threadpool_limits(1)
-        if self._lane == queue.FITS:
+        if self.lane == queue.FITS:
             os.nice(5)  # pages and redraws come first
         app = broker.celery_app(self._settings.redis or "")
         app.set_default()
@@ -66,14 +66,14 @@ class Slot:
         def take_job() -> None:
             self._on_message()
 
-        queues = [broker.queue_name(self._lane)]
+        queues = [broker.queue_name(self.lane)]
         alone = {"without_mingle": True, "without_gossip": True, "without_heartbeat": True}
         app.WorkController(pool_cls="solo", concurrency=1, queues=queues, **alone).start()
 
     def _take_job(self) -> None:
         """Claim the lane's next job, if there is one, run it, and record how it ended."""
         with self._store.write() as session:
-            job = queue.claim(session, self._lane, self._worker_id, os.getpid())
+            job = queue.claim(session, self.lane, self._worker_id, os.getpid())
         if job is None:
             return
         self._job_id.value = job.id.encode()
@@ -81,17 +81,18 @@ class Slot:
         log.info("Job %s (%s) started", job.id, job.name)
         state = self._record(job, self._attempt(job))
         log.info("Job %s (%s) is %s after %.1f s", job.id, job.name, state, time.monotonic() - started)
-        self._broker.announce()  # of the jobs that were waiting for this one
 
     def _on_message(self) -> None:
         self._busy = True
         try:
             self._take_job()
+            self._job_id.value, self._task = b"", None
+            self._broker.announce()  # of the jobs that were waiting for this one
         except Exception:
             # It may hold a job that it cannot account for. The supervisor frees what a dead slot held.
             log.exception("A slot failed, and will be replaced")
             os._exit(1)
-        self._job_id.value, self._task, self._busy = b"", None, False
+        self._busy = False
         if self._stopping:
             os._exit(0)
 

@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 QUICK_SLOTS = 2  # so that one report or one large file does not hold up every redraw
 _TICK_SECONDS = 0.5
 _GRACE_SECONDS = 5
+_DEAF_TICKS = 20
 
 
 @dataclass
@@ -31,6 +32,7 @@ class _Running:
     slot: Slot
     process: BaseProcess
     withdrawn: str = ""  # the job that it was still busy with at the last tick, though no longer its own
+    deaf_ticks: int = 0
 
 
 class Supervisor:
@@ -79,6 +81,7 @@ class Supervisor:
             storage.tend_ballast(self._store)
         try:
             self._reconcile()
+            self._replace_deaf_slots()
             if beat:
                 with self._store.write() as session:
                     workers.beat(session, self._row)
@@ -122,6 +125,17 @@ class Supervisor:
                     if job.pid not in living:
                         log.warning("Job %s (%s) lost its slot", job.id, job.name)
                         queue.crashed(session, job)
+
+    def _replace_deaf_slots(self) -> None:
+        """A slot that idles while its lane has work has lost Redis without noticing, or is slow to try again."""
+        with self._store.read() as session:
+            backlog = queue.backlog(session)
+        for each in self._slots.values():
+            deaf = self._broker.reachable and backlog[each.slot.lane] and not each.slot.job_id
+            each.deaf_ticks = each.deaf_ticks + 1 if deaf else 0
+            if each.deaf_ticks >= _DEAF_TICKS:
+                log.warning("A slot no longer hears Redis, and will be replaced")
+                each.process.kill()
 
     def _shut_down(self) -> None:
         processes.stop((each.process for each in self._slots.values()), _GRACE_SECONDS)

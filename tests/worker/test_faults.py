@@ -22,8 +22,8 @@ from worker.fitting import CHECKPOINT
 
 pytestmark = pytest.mark.slow
 
-LONG = SPEC.replace(effort=6)  # long enough to be interrupted
-ENDLESS = SPEC.replace(effort=64)
+LONG = SPEC.replace(effort=4)  # long enough to be interrupted
+ENDLESS = SPEC.replace(effort=44)
 
 
 @pytest.fixture(scope="module")
@@ -141,6 +141,7 @@ def test_redis_restarted_empty_or_away_at_run_loses_nothing(lab, undisturbed):
     assert finished(lab.analysis, queued).done and finished(lab.analysis, asked_meanwhile).done
     worker.stop()
     assert [lab.endings(job) for job in (running, queued, asked_meanwhile)] == [1, 1, 1]
+    assert "no longer hears" not in worker.log()
 
 
 def test_the_web_server_and_the_database_restart_under_a_fit(lab, undisturbed, request, database_url):
@@ -236,6 +237,14 @@ class TestWhateverTheDatabase:
         wait_for(lambda: pid not in worker.group())
         assert finished(lab.analysis, lab.analysis.start_fit(SPEC)).done
         assert lab.row(job).state == "cancelled"
+
+    def test_a_slot_that_stops_hearing_redis_is_replaced(self, lab):
+        worker = lab.worker()
+        finished(lab.analysis, lab.analysis.reading())
+        with lab.store.write():
+            for pid in set(worker.group()) - {worker.process.pid}:
+                os.kill(pid, signal.SIGSTOP)
+        assert finished(lab.analysis, lab.analysis.calculate("unknown")).state == "failed"
 
     def test_running_fits_make_room_for_someone_who_has_none(self, lab):
         lab.worker(fit_slots=2)
