@@ -92,7 +92,12 @@ def progress(description: str, fraction: float) -> html.Progress:
 
 def sparkline(heights: Sequence[float], description: str, colour: str = style.RULE) -> html.Img:
     """A histogram the size of a word, from bars between 0 and 1. An image costs far less than a plot."""
-    bars = "".join(f"M{5 * i} 28h4v-{max(1.0, 28 * height):.1f}h-4z" for i, height in enumerate(heights) if height)
+    step = 100 / max(len(heights), 6)
+    bars = "".join(
+        f"M{step * index:.1f} 28h{step - 1:.1f}v-{max(1.0, 28 * height):.1f}h-{step - 1:.1f}z"
+        for index, height in enumerate(heights)
+        if height
+    )
     svg = f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 100 28"><path fill="{colour}" d="{bars}"/></svg>'
     return html.Img(src=f"data:image/svg+xml,{quote(svg)}", alt=description, className="sparkline")
 

@@ -92,7 +92,7 @@ class Page:
 
     def option(self, key: str, default: Any, allowed: Collection[Any]) -> Any:
         """An option's value, or the default if the address has none that is allowed."""
-        value = self.options.get(key)
+        value = self.options.get(key, default)
         return next((choice for choice in allowed if choice == value), default)
 
     def option_list(self, key: str, default: list[Any], allowed: Collection[Any]) -> list[Any]:

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from . import style
-from .wording import Labels, flagged, interval
+from .wording import Labels, flagged, interval, log_ticks
 
 Figure = dict[str, Any]
 Trace = dict[str, Any]
@@ -44,16 +44,24 @@ def axis(title: str = "", width: int = 40, **settings: Any) -> dict[str, Any]:
         "zeroline": False,
         "zerolinecolor": style.RULE,
         "automargin": True,
+        "ticks": "",
+        "ticklabelstandoff": 3,
         "tickfont": {"size": 11},
         "exponentformat": "power",
         "minexponent": 6,
     } | settings
 
 
-def column_axis(column: str, labels: Labels, width: int = 40) -> dict[str, Any]:
+def log_scale(low: float, high: float, prefix: str = "") -> dict[str, Any]:
+    """Axis settings with round ticks. Plotly's own crowd each other, or drop their leading digits."""
+    ticks = log_ticks(low, high)
+    return {"type": "log", "tickvals": list(ticks), "ticktext": [prefix + text for text in ticks.values()]}
+
+
+def column_axis(column: str, values: pd.Series, labels: Labels) -> dict[str, Any]:
     """An axis in the file's units, spaced as the model sees them when the column is logged."""
-    logged = {"type": "log", "minorloglabels": "complete"} if column in labels.spec.log else {}
-    return axis(labels.axis(column), width, nticks=6, **logged)
+    scale = log_scale(values.min(), values.max()) if column in labels.spec.log else {}
+    return axis(labels.axis(column), 32, **scale)
 
 
 def row_axis(names: list[str]) -> dict[str, Any]:
@@ -138,7 +146,7 @@ def line(look: style.ModelStyle, width: float = 2) -> dict[str, Any]:
     return {"color": look.colour, "width": width, "dash": "5px,3px" if look.dashed else "solid"}
 
 
-def band(x: Any, lower: Any, upper: Any, colour: str, opacity: float = 0.14) -> Trace:
+def band(x: Any, lower: Any, upper: Any, colour: str, opacity: float) -> Trace:
     return {
         "type": "scatter",
         "mode": "none",

@@ -58,7 +58,7 @@ def single(table: pd.DataFrame, order: list[str], labels: Labels) -> Figure:
         traces.append(marks | tooltips(notes) | group | {"showlegend": False})
         traces.append(_key(series.name, marks["marker"] | {"symbol": "circle"}) | group)
     for quantile, symbol in symbols.items():
-        traces.append(_key(f"Others at {percentile(quantile)}", {"symbol": symbol, "color": style.MUTED}))
+        traces.append(_key(f"Others at {percentile(quantile)}", {"symbol": symbol, "color": style.MUTED, "size": 8}))
     moves = table.drop_duplicates("exposure").set_index("exposure")
     names = [
         f"<b>{wrap(labels.name(name), 18)}</b><br>"
@@ -76,7 +76,7 @@ def interaction(table: pd.DataFrame, order: list[str], labels: Labels) -> Figure
         notes = zip(series.estimates(), exposures.map(labels.name), strict=True)
         traces.append(whiskers(series, "x", exposures.map(order.index) + 0.3 * series.shift) | tooltips(notes))
     names = [wrap(labels.name(name), 18) for name in order]
-    title = f"Difference in effect on {labels.transformed(labels.spec.outcome)}"
+    title = f"Difference in {labels.transformed(labels.spec.outcome)}"
     return _forest(traces, names, title, row_height=40)
 
 
@@ -95,13 +95,15 @@ def curve(table: pd.DataFrame, exposure: str, observed: pd.Series, labels: Label
     }
     traces = [*_ribbons(table[table["exposure"] == exposure], exposure, labels), marks]
     strip = {"overlaying": "y", "range": [-0.02, 1], "visible": False, "fixedrange": True}
-    return figure(traces, canvas.column_axis(exposure, labels), _effect_axis(table, labels), 290, yaxis2=strip)
+    return figure(
+        traces, canvas.column_axis(exposure, observed, labels), _effect_axis(table, labels), 290, yaxis2=strip
+    )
 
 
 def slice_at(table: pd.DataFrame, quantile: float, first: str, labels: Labels) -> Figure:
     """The first exposure's curve with the second held at one quantile, on the scale of all the slices."""
     traces = _ribbons(table[table["second_quantile"] == quantile], first, labels)
-    return figure(traces, canvas.column_axis(first, labels), _effect_axis(table, labels), 290)
+    return figure(traces, canvas.column_axis(first, table["value"], labels), _effect_axis(table, labels), 290)
 
 
 def surface(table: pd.DataFrame, model: str, first: str, second: str, labels: Labels) -> Figure:
@@ -131,8 +133,11 @@ def surface(table: pd.DataFrame, model: str, first: str, second: str, labels: La
         "hoverinfo": "text",
         "hovertext": np.reshape(notes["hovertext"], grid.shape).tolist(),
     }
+    x, y = (
+        canvas.column_axis(*pair, labels) for pair in ((first, table["first_value"]), (second, table["second_value"]))
+    )
     heading = {"text": series.name, "x": 0, "xref": "paper", "font": {"size": 13, "color": series.look.colour}}
-    return figure([heat], canvas.column_axis(first, labels), canvas.column_axis(second, labels), 360, title=heading)
+    return figure([heat], x, y, 360, title=heading)
 
 
 def inclusion(table: pd.DataFrame, labels: Labels) -> Figure:
@@ -171,7 +176,7 @@ def _key(name: str, marker: dict[str, object]) -> Trace:
 
 
 def _forest(traces: list[Trace], names: list[str], title: str, row_height: int) -> Figure:
-    x = axis(title, 30, zeroline=True, rangemode="tozero")
+    x = axis(title, 36, zeroline=True, rangemode="tozero")
     height = 110 + row_height * len(names)
     return figure(traces, x, canvas.row_axis(names), height, shapes=canvas.stripes(len(names)))
 
@@ -187,6 +192,11 @@ def _ribbons(table: pd.DataFrame, exposure: str, labels: Labels) -> list[Trace]:
         rows, group = series.rows, {"legendgroup": series.name}
         notes = zip(series.estimates(), (f"At {labels.amount(exposure, v)}" for v in rows["value"]), strict=True)
         estimate = {"type": "scatter", "mode": "lines", "name": series.name, "x": rows["value"], "y": rows["est"]}
-        traces.append(canvas.band(rows["value"], rows["lower"], rows["upper"], series.look.colour) | group)
+        # Two fills would blend into a third colour, so a dashed model's interval is mostly outline.
+        band = canvas.band(
+            rows["value"], rows["lower"], rows["upper"], series.look.colour, 0.05 if series.look.dashed else 0.18
+        )
+        outline = {"mode": "lines", "line": canvas.line(series.look, 0.8)} if series.look.dashed else {}
+        traces.append(band | outline | group)
         traces.append(estimate | {"line": canvas.line(series.look)} | tooltips(notes) | group)
     return traces

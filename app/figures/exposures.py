@@ -14,7 +14,12 @@ def bar_heights(values: pd.Series, bins: int = 20) -> list[float]:
     """A histogram's bars, with the tallest at 1; for text, the commonest levels'."""
     if pd.api.types.is_numeric_dtype(values):
         numbers = values.to_numpy(float, na_value=np.nan)
-        counts = np.histogram(numbers[np.isfinite(numbers)], bins)[0]
+        numbers = numbers[np.isfinite(numbers)]
+        if len(numbers) and (numbers == numbers.round()).all() and (span := np.ptp(numbers) + 1) < 10 * bins:
+            # Whole numbers need the same count of them in every bar, or the bars form a comb.
+            counts = np.bincount(((numbers - numbers.min()) // np.ceil(span / bins)).astype(int))
+        else:
+            counts = np.histogram(numbers, bins)[0]
     else:
         counts = values.value_counts().to_numpy()[:bins]
     return list(counts / counts.max(initial=1))
@@ -32,7 +37,8 @@ def correlations(table: pd.DataFrame, labels: Labels) -> Figure:
     ]
     heat = {
         "type": "heatmap",
-        "z": values,
+        "z": np.where(np.eye(len(names), dtype=bool), np.nan, values),
+        "hoverongaps": False,
         "zmin": -1,
         "zmax": 1,
         "xgap": 2,

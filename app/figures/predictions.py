@@ -18,18 +18,23 @@ def intervals(table: pd.DataFrame, key: pd.Series, key_title: str, outcome_title
     people = table.drop_duplicates("row", keep="last").set_index("row").assign(key=key)
     people = people.sort_values(["key", "est"])
     people["place"] = np.arange(1, len(people) + 1)
-    traces = [clouds.cloud(people["place"], people["observed"], people.index.to_series())]
-    if traces[0]["type"] == "scatter":
-        traces[0]["hovertemplate"] = "Row %{customdata}: observed %{y:.4~r}<extra></extra>"
     stretch = 1 if len(people) <= clouds.MOST_POINTS else -(-len(people) // _STRETCHES)
+    traces = []
     for series in by_model(table):
         limits = series.rows.set_index("row").loc[people.index, ["lower", "upper"]].assign(x=people["place"])
         limits = limits.groupby(np.arange(len(limits)) // stretch).mean()
-        for end in ("lower", "upper"):
-            edge = {"type": "scatter", "mode": "lines", "x": limits["x"], "y": limits[end]}
+        edge = canvas.line(series.look, 1.25 if series.look.dashed else 0) | {"shape": "hvh"}
+        shade = style.translucent(series.look.colour, 0.0 if series.look.dashed else 0.24)
+        for end, fill in (("lower", "none"), ("upper", "tonexty")):
+            limit = {"type": "scatter", "mode": "lines", "x": limits["x"], "y": limits[end], "line": edge}
             legend = {"name": series.name, "legendgroup": series.name, "showlegend": end == "upper"}
             hover = {"hovertemplate": f"{series.name}, {end} limit: %{{y:.3~r}}<extra></extra>"}
-            traces.append(edge | legend | hover | {"line": canvas.line(series.look, 1.25)})
+            traces.append(limit | legend | hover | {"fill": fill, "fillcolor": shade})
+    observed = clouds.cloud(people["place"], people["observed"], people.index.to_series())
+    if observed["type"] == "scatter":
+        observed["hovertemplate"] = "Row %{customdata}: observed %{y:.4~r}<extra></extra>"
+        observed["marker"]["color"] = style.translucent(style.INK, 0.6)
+    traces.append(observed)
     ticks, shapes = _key_ticks(people)
     x = axis(f"People, sorted by {key_title}", range=[0, len(people) + 1], **ticks)
     return figure(traces, x, axis(outcome_title), 420, shapes=shapes)
@@ -50,7 +55,7 @@ def coverage(table: pd.DataFrame) -> Figure:
         traces.append(whiskers(series, "x", positions) | tooltips(notes))
     names = [f"<b>{wrap(row.group, 20)}</b><br>{counted(row.n, 'row')}" for row in groups.itertuples()]
     shapes = [*canvas.stripes(len(names)), canvas.guide("x", 95)]
-    x = axis("People inside their 95% interval", 30, ticksuffix="%")
+    x = axis("People inside their 95% interval", ticksuffix="%")
     return figure(traces, x, canvas.row_axis(names), 100 + 50 * len(names), shapes=shapes)
 
 

@@ -6,7 +6,7 @@ from scipy import ndimage, special
 
 from . import canvas, clouds, style
 from .canvas import Figure, axis, by_model, figure, tooltips, whiskers, wrap
-from .wording import Labels, number
+from .wording import Labels
 
 _TITLE = "Standardised residual"
 _HEIGHT = 230
@@ -17,7 +17,7 @@ def against_column(table: pd.DataFrame, values: pd.Series, labels: Labels) -> Fi
     """Residuals against a column, whose `values` are indexed by row number and named after it."""
     column, x = str(values.name), values.loc[table["row"]]
     if not isinstance(x.dtype, pd.CategoricalDtype):
-        return _spread_plot(table, x, canvas.column_axis(column, labels))
+        return _spread_plot(table, x, canvas.column_axis(column, x, labels))
     trace, levels = clouds.boxes(x, table["standardized"])
     x_axis = axis(labels.axis(column), **clouds.level_ticks(levels))
     return figure([trace], x_axis, axis(_TITLE, zeroline=True), _HEIGHT)
@@ -70,8 +70,7 @@ def sd_ratios(table: pd.DataFrame) -> Figure:
     trace = whiskers(series, "x", list(range(len(table)))) | tooltips(notes)
     names = [f"<b>{wrap(row.predictor, 22, 1)}</b><br>{wrap(row.change, 24)}" for row in table.itertuples()]
     low, high = min(table["lower"].min(), 1) / 1.1, max(table["upper"].max(), 1) * 1.1
-    ticks = sorted({1.0, *(float(number(tick, 2).replace(",", "")) for tick in np.geomspace(low, high, 5))})
-    x = axis("Factor on the residual sd", type="log", range=np.log10([low, high]), tickvals=ticks, tickprefix="×")
+    x = axis("Factor on the residual sd", range=np.log10([low, high]), **canvas.log_scale(low, high, "×"))
     shapes = [*canvas.stripes(len(names)), canvas.guide("x", 1)]
     return figure([trace], x, canvas.row_axis(names), 90 + 54 * len(names), shapes=shapes)
 

@@ -84,7 +84,25 @@ def decimal(value: float, places: int = 1, signed: bool = False) -> str:
 
 
 def interval(est: float, lower: float, upper: float) -> str:
-    return f"{number(est)} ({number(lower)} to {number(upper)})"
+    """An estimate and its interval, to the same decimal places. A value near 0 never loses its sign."""
+    reach, width = max(abs(lower), abs(upper)), upper - lower
+    if not (1e-4 < reach < 1e9 and width > 1e-6 * reach):
+        return f"{number(est)} ({number(lower)} to {number(upper)})"
+    places = max(0, 2 - math.floor(math.log10(reach)), 1 - math.floor(math.log10(width)))
+    parts = (decimal(value, places) if round(value, places) else number(value, 1) for value in (est, lower, upper))
+    return "{} ({} to {})".format(*parts)
+
+
+def log_ticks(low: float, high: float, most: int = 6) -> dict[float, str]:
+    """Round values for a log axis, as close together as `most` of them allow, and how to write each."""
+    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    for steps in ((1, 1.1, 1.25, 1.5, 2, 3, 4, 5, 6, 7, 8, 9), (1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,)):
+        ticks = [tick for power in powers for step in steps if low <= (tick := float(f"{step}e{power}")) <= high]
+        if len(ticks) <= most:
+            break
+    if len(ticks) < 2:
+        return {low: number(low), high: number(high)}
+    return {tick: f"{tick:,g}" for tick in ticks[:: -(-len(ticks) // most)]}
 
 
 def percentile(quantile: float) -> str:

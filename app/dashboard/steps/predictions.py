@@ -15,6 +15,7 @@ from app.dashboard.panels import Card, Step
 from app.dashboard.steps.model.roles import column_choices
 from app.figures import predictions
 from app.figures.canvas import by_model
+from app.figures.clouds import MOST_POINTS
 from app.figures.wording import counted, decimal, interval, number
 
 _MOST_GROUPS = 30
@@ -36,7 +37,13 @@ def intervals(page: Page) -> Card:
     def body(table: pd.DataFrame) -> Any:
         key = _column(page, by) if by else table.drop_duplicates("row", keep="last").set_index("row")["est"]
         figure = predictions.intervals(table, key, labels.axis(by) if by else "predicted value", _outcome_title(page))
-        return display.plot(figure, "Prediction intervals")
+        averaged = display.note(
+            "With this many people, limits are averaged over neighbours. The download has each person's."
+        )
+        return [
+            display.plot(figure, "Prediction intervals"),
+            averaged if table["row"].nunique() > MOST_POINTS else None,
+        ]
 
     controls = [option_select("Sort or group by", "sort", choices, by)]
     if labels.spec.transform(labels.spec.outcome):
@@ -45,7 +52,7 @@ def intervals(page: Page) -> Card:
         )
         controls.append(labelled("Show the outcome", scales))
     reading = (
-        "Grey marks are observed outcomes, and the lines are the limits of their 95% prediction intervals. "
+        "Grey marks are observed outcomes, over the limits of each person's 95% prediction interval. "
         "Good limits follow the scatter, wide where it is wide and narrow where it is narrow."
     )
     return Card("Prediction intervals", reading, body, table, controls)

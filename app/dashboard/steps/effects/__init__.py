@@ -13,9 +13,9 @@ STEP = Step(
     "How does the outcome change with the exposures, after adjusting for the covariates?",
     (
         *(caveats, variance_unchosen),
-        *(inclusion, overall, single, curves),
+        *(inclusion, overall, single, curves, widths),
         *(surface, slices, interaction, contrast),
-        *(widths, covariates, clusters, sensitivity),
+        *(covariates, clusters, sensitivity),
     ),
     "plots#effects",
 )

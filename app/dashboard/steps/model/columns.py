@@ -97,7 +97,7 @@ def _row(page: Page, draft: Draft, name: str) -> list[Any]:
             choices["categorical"] = "Categories"
         treatment.append(select(f"Treat {name} as", choices, transform, set_transform, name, **small))
     if role == "Covariate" and (transform == "categorical" or not numeric):
-        levels = {level: f"Against {level}" for level in _levels(whole)}
+        levels = {level: f"Reference: {level}" for level in _levels(whole)}
         reference = draft.model.get("reference", {}).get(name, next(iter(levels), None))
         treatment.append(select(f"Reference level of {name}", levels, reference, set_reference, name, **small))
 

@@ -15,7 +15,7 @@ from app.dashboard.running import choose_model
 from app.figures.wording import counted, decimal
 from hbkmr_engine import InputError
 
-_HEADINGS = ["Model", "Leave-one-out score", "Gain over BKMR", "Behind the best", "WAIC", ""]
+_HEADINGS = ["Model", "Score", "Gain over BKMR", "Behind the highest", "WAIC", "Fit", ""]
 
 
 @edits
@@ -72,8 +72,8 @@ def comparison(page: Page) -> Card | None:
         return parts
 
     reading = (
-        "A higher score means better predictions for people left out of the fit. A gain under 4, or under its "
-        "standard error (±), is no gain. For WAIC, lower is better."
+        "A higher leave-one-out score means better predictions for people left out of the fit. A gain under 4, "
+        "or under its standard error (±), is no gain. For WAIC, lower is better."
     )
     return Card("Which model fits best?", reading, body, table)
 
@@ -104,36 +104,43 @@ def search_steps(page: Page) -> Card | None:
 
 
 def _row(page: Page, model: Model, score: Any) -> list[Any]:
-    job, terms, name = model.job, model.spec.variance, page.labels.model(model.spec)
-    badges = [] if terms else [display.badge("Baseline")]
-    if not job.done:
-        words = {"running": "Fitting…", "failed": "Failed", "cancelled": "Cancelled"}.get(job.state, "Queued")
-        badges.append(display.badge(words, "info" if job.active else "bad" if job.problems else ""))
-    elif model.unconverged:
-        badges.append(display.badge("Not converged", "warning"))
-    else:
-        badges.append(display.badge("Converged", "good"))
+    job, terms, search = model.job, model.spec.variance, page.models.search
+    badges = []
+    if search and search.done and set(search.result("spec")["variance"]) == set(terms):
+        badges.append(display.badge("Suggested", "info"))
     if job.done and not score and page.models.baseline.job.done:
         badges.append(display.badge(counted(model.fit.design.n_used, "row"), "warning"))
-    title = [html.Strong(name), html.Div(badges, className="badges"), *map(display.note, job.problems)]
+    name = html.Div([html.Strong(page.labels.model(model.spec)), *badges], className="buttons")
 
     numbers = [None] * 4
     if score:
         gain = _with_error(score.gain, score.gain_se) if terms else "–"
-        behind = _with_error(score.elpd_diff, score.se_diff) if score.elpd_diff else html.Strong("Best")
+        behind = _with_error(score.elpd_diff, score.se_diff) if score.elpd_diff else "Highest"
         numbers = [decimal(score.elpd_loo), gain, behind, decimal(score.waic_joint, 0)]
+    return [[name, *map(display.note, job.problems)], *numbers, _state(model), _buttons(page, model, bool(score))]
 
+
+def _state(model: Model) -> html.Span:
+    job = model.job
+    if job.done:
+        return display.badge("Not converged", "warning") if model.unconverged else display.badge("Converged", "good")
+    words = {"running": "Fitting…", "failed": "Failed", "cancelled": "Cancelled"}.get(job.state, "Queued")
+    return display.badge(words, "info" if job.active else "bad" if job.problems else "")
+
+
+def _buttons(page: Page, model: Model, is_ranked: bool) -> html.Div:
+    job, terms, name = model.job, model.spec.variance, page.labels.model(model.spec)
     in_use = set(terms) == set(page.models.spec.variance)
     if job.active:
         first = jobs.cancel_button(page, job, name)
     elif job.can_retry:
         first = jobs.retry_button(page, job, look="small")
     else:
-        state = {"aria_label": f"Use {name}", "aria_pressed": str(in_use).lower(), "disabled": not score}
+        state = {"aria_label": f"Use {name}", "aria_pressed": str(in_use).lower(), "disabled": not is_ranked}
         first = button("In use" if in_use else "Use", choose_model, terms, look="small", **state)
     kept = {"disabled": True, "style": {"visibility": "hidden"}} if in_use or not terms else {}
     remove = button("", remove_model, terms, look="quiet small", symbol="close", aria_label=f"Remove {name}", **kept)
-    return [title, *numbers, html.Div([first, remove], className="buttons")]
+    return html.Div([first, remove], className="buttons")
 
 
 def _with_error(difference: float, error: float) -> str:
