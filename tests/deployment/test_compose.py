@@ -65,8 +65,9 @@ def test_its_own_commands_and_environment_run_a_whole_fit(tmp_path):
         Path(secrets).chmod(0o755)
         ports = {port: free_port() for port in ("8050", "5432", "6379")}
         hosts = {"@postgres:": "@127.0.0.1:", "//redis:": "//127.0.0.1:", "0.0.0.0": "127.0.0.1"}
-        services = localised({"/data": tmp_path / "data", "/secrets": secrets, **hosts, **ports})
-        env = environment() | services["web"]["environment"]
+        services = localised({"/secrets": secrets, **hosts, **ports})
+        assert services["worker"]["environment"] == services["web"]["environment"]
+        env = environment() | services["web"]["environment"] | {"HBKMR_DATA_DIR": str(tmp_path / "data")}
         env["PATH"] = f"{Path(sys.executable).parent}:{env['PATH']}"
 
         def is_healthy(name):
