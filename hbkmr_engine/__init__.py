@@ -17,7 +17,7 @@ from hbkmr_engine.reading import read_table
 from hbkmr_engine.results.residuals import least_squares_residuals
 from hbkmr_engine.run import Run, fit
 from hbkmr_engine.simulation import example, simulate
-from hbkmr_engine.spec import Spec
+from hbkmr_engine.spec import Spec, Term
 from hbkmr_engine.steps import Progress
 from hbkmr_engine.storage import spreadsheet_safe
 from hbkmr_engine.variance.comparison import common_rows, compare, interval_widths
@@ -33,6 +33,7 @@ __all__ = [
     "Run",
     "Spec",
     "Suggestion",
+    "Term",
     "__version__",
     "common_rows",
     "compare",

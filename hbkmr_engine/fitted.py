@@ -135,11 +135,16 @@ class Fit:
         covered = table["observed"].between(table["lower"], table["upper"])
         return table.assign(covered=covered, elpd=rows["elpd"], pareto_k=rows["pareto_k"])
 
-    def coverage(self, by: str | None = None) -> pd.DataFrame:
-        """How often the leave-one-out 95% intervals cover, by the levels or quartiles of a column."""
-        if by is not None and by not in self.design.data:
-            raise InputError(f'"{by}" is not a column of this fit. Choose from {quoted(self.design.data)}.')
-        return predictions.coverage(self.loo(), None if by is None else self.design.data[by])
+    def coverage(self, by: str | pd.Series | None = None) -> pd.DataFrame:
+        """How often the leave-one-out 95% intervals cover, by the levels or quartiles of a column.
+
+        `by` names a column of the fit, or is any column indexed by row number from 1.
+        """
+        if isinstance(by, str):
+            if by not in self.design.data:
+                raise InputError(f'"{by}" is not a column of this fit. Choose from {quoted(self.design.data)}.')
+            by = self.design.data[by]
+        return predictions.coverage(self.loo(), None if by is None else by.reindex(self.design.data.index))
 
     def residuals(self, kind: str = "bayesian") -> pd.DataFrame:
         """`fitted`, `residual` and `standardized`: "bayesian", or the short cuts "point" and "least-squares"."""

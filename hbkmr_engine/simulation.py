@@ -49,7 +49,10 @@ def simulate(rows: int = 692, seed: int = 1, heteroscedasticity: float = 1.0) ->
     gives constant variance.
     """
     rng = np.random.default_rng(seed)
-    standard = rng.standard_normal((rows, len(METALS))) @ np.linalg.cholesky(CORRELATION).T
+    standard = rng.standard_normal((rows, len(METALS)))
+    # Whitened first, so that the sample has the stated correlations and not just the population.
+    standard = np.linalg.solve(np.linalg.cholesky(np.cov(standard.T)), (standard - standard.mean(axis=0)).T).T
+    standard = standard @ np.linalg.cholesky(CORRELATION).T
     medians, spreads = np.array(list(METALS.values())).T
     data = pd.DataFrame((medians * np.exp(spreads * standard)).round(3), columns=list(METALS))
     data["maternal_age"] = np.clip(rng.normal(28, 6, rows), 16, 45).round()

@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 
 from hbkmr_engine.arrays import Floats, chunks
-from hbkmr_engine.data.columns import is_category, level_name, untransformed
+from hbkmr_engine.data.columns import as_category, is_category, untransformed
 from hbkmr_engine.data.design import Design
 from hbkmr_engine.data.new_rows import NewRows
 from hbkmr_engine.results.tables import Z_95
 from hbkmr_engine.solvers.conditional import Conditional
 
 MAX_COVERAGE_GROUPS = 8
+MISSING = "(missing)"
 
 
 class NewOutcomes:
@@ -41,7 +42,9 @@ def on_original_scale(table: pd.DataFrame, transform: str | None) -> pd.DataFram
 
 def coverage(loo: pd.DataFrame, column: pd.Series | None) -> pd.DataFrame:
     """The share of rows inside their leave-one-out interval, with Wilson's 95% interval, by level or by quartile."""
-    groups = np.full(len(loo), "All rows") if column is None else _groups(column).array
+    groups = pd.Categorical(["All rows"] * len(loo)) if column is None else _groups(column).array
+    if groups.isna().any():
+        groups = groups.set_categories(list(dict.fromkeys([*groups.categories, MISSING]))).fillna(MISSING)
     grouped = loo.assign(group=groups, width=loo["upper"] - loo["lower"]).groupby("group", observed=True)
     table = grouped.agg(n=("covered", "size"), coverage=("covered", "mean"), mean_width=("width", "mean"))
     n, share = table["n"], table["coverage"]
@@ -55,8 +58,8 @@ def coverage(loo: pd.DataFrame, column: pd.Series | None) -> pd.DataFrame:
 def _groups(column: pd.Series) -> pd.Series:
     if is_category(column):
         return column
-    if column.nunique() <= MAX_COVERAGE_GROUPS:
-        return column.astype("category").cat.rename_categories(level_name)
+    if column.nunique() <= MAX_COVERAGE_GROUPS or not pd.api.types.is_numeric_dtype(column):
+        return as_category(column.dropna()).reindex(column.index)
     quartiles = pd.qcut(column, 4, duplicates="drop")
     ends = column.groupby(quartiles, observed=True).agg(["min", "max"])
     for digits in (3, 6, 17):

@@ -22,6 +22,11 @@ def ess_bulk(draws: Floats) -> float:
     return _ess(_normal_scores(_split(draws)))
 
 
+def least_ess(draws: Floats) -> float:
+    """The smallest bulk ESS among several parameters' draws (chains, draws, parameters)."""
+    return min(map(ess_bulk, np.moveaxis(draws, -1, 0)))
+
+
 def ess_tail(draws: Floats) -> float:
     """The smaller effective sample size of the 5% and the 95% quantile."""
     return min(_ess(_split(draws <= cut).astype(float)) for cut in np.quantile(draws, [0.05, 0.95]))

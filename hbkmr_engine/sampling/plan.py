@@ -15,8 +15,8 @@ from hbkmr_engine.solvers.fixed_basis import FixedBasis
 from hbkmr_engine.solvers.nystrom import Nystrom
 from hbkmr_engine.solvers.recipe import DENSE, FIXED_BASIS, NYSTROM, Recipe, cost, cost_of
 
-FINE_TOLERANCE = 0.04
-COARSE_TOLERANCE = 0.6
+FINE_TOLERANCE = 0.07
+COARSE_TOLERANCE = 0.4
 ALWAYS_DENSE_ROWS = 150
 FIXED_BASIS_ROWS = 5000
 ANCHORS = 12
@@ -75,7 +75,7 @@ def coarse_recipe(data: Matrices, prior: Prior, draws: Floats, starts: Floats, t
     sample = [prior.parameters(theta) for theta in pooled[:: max(1, len(pooled) // 400)]]
     # τr³ is the size of an exposure's cubic term, about the first that a small basis leaves out.
     wiggle = np.array([p.tau * np.minimum(p.r * data.z[:2000].var(axis=0), 30) ** 3 for p in sample])
-    extremes = np.argsort(wiggle, axis=0)[int(0.98 * (len(sample) - 1))]
+    extremes = np.argsort(wiggle, axis=0)[int(0.93 * (len(sample) - 1))]
     extremes = extremes[np.argsort(-wiggle[extremes, np.arange(len(extremes))], kind="stable")]
     # With selection each exposure needs an anchor in which it is active.
     picks = list(extremes[: None if prior.selecting else 6])
@@ -90,4 +90,4 @@ def stand_in(recipe: Recipe, data: Matrices, prior: Prior) -> Generator[None, No
     if len(data) <= 80:
         return None
     solver = yield from recipe.build(data, prior.beta_variance)
-    return None if len(data) <= 800 and solver.expected_error > 3 * recipe.tolerance else solver
+    return None if len(data) <= 800 and solver.expected_error > 1.8 else solver

@@ -3,38 +3,66 @@
 import math
 from collections.abc import Callable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from hbkmr_engine.arrays import Floats
 from hbkmr_engine.model.prior import Parameters, Prior
 from hbkmr_engine.sampling.chain import Density, Point
-from hbkmr_engine.solvers.conditional import Conditional, Solver
+from hbkmr_engine.solvers.conditional import Evidence, Solver
 from hbkmr_engine.solvers.fixed_basis import FixedBasis, FixedConditional, Summary
+
+# A stand-in errs on the side of the wiggly tail by this power of how far it is beyond its reach.
+TAIL_FAVOUR = 0.35
 
 
 def density(prior: Prior, solver: Solver) -> Density:
     """log p(θ | y) up to a constant. A point's `extra` is its `Evidence`, from which β is drawn."""
-    condition = _remembering_noise(solver) if isinstance(solver, FixedBasis) else solver.condition
 
-    def evaluate(theta: Floats) -> Point:
-        try:
-            parameters = prior.parameters(theta)
-            evidence = condition(parameters).evidence if parameters.tau > 0 else None
-        except np.linalg.LinAlgError:
-            evidence = None
-        if evidence is None or not math.isfinite(evidence.log_likelihood):
-            return Point(theta, -math.inf)
-        return Point(theta, evidence.log_likelihood + prior.log_density(theta), evidence)
+    def likelihood(parameters: Parameters) -> tuple[float, Evidence]:
+        evidence = solver.condition(parameters).evidence
+        return evidence.log_likelihood, evidence
 
-    return evaluate
+    return _posterior(prior, likelihood)
 
 
-def _remembering_noise(solver: FixedBasis) -> Callable[[Parameters], Conditional]:
-    """Most moves leave the noise as it was, and then the rows need no new summary."""
+def stand_in_density(prior: Prior, solver: FixedBasis) -> Density:
+    """A quick likeness of `density`, for a chain to walk on.
 
-    @lru_cache(maxsize=8)
+    A basis mistakes a kernel that is too wiggly for it for a large smooth one, and scores it far too low. A chain
+    that got there would then stick, and those rare draws decide the sd of small contrasts. All that the basis
+    should see of such a kernel is its low frequencies, which are those of r at the basis's reach with τ shrunk by
+    √(reach / r). So the better of the two scores stands.
+    """
+
+    @lru_cache(maxsize=8)  # most moves leave the noise as it was, and then the rows need no new summary
     def summary(gamma: bytes, cluster_variance: float) -> Summary:
         return solver.summarise(np.frombuffer(gamma), cluster_variance)
 
-    return lambda p: FixedConditional(solver, p, summary(p.gamma.tobytes(), p.cluster_variance))
+    def likelihood(p: Parameters) -> tuple[float, None]:
+        rows = summary(p.gamma.tobytes(), p.cluster_variance)
+        score = FixedConditional(solver, p, rows).evidence.log_likelihood
+        if (p.r > solver.reach).any():
+            r = np.minimum(p.r, solver.reach)
+            beyond = float(np.prod(np.maximum(p.r / solver.reach, 1.0)))
+            smoothed = FixedConditional(solver, p._replace(tau=p.tau / math.sqrt(beyond), r=r), rows)
+            # The rest of h is noise to the basis. This is what it costs to add it, with γ held.
+            misfit = len(solver.data) / 4 * math.log1p((p.tau - smoothed.parameters.tau) / solver.noise_level) ** 2
+            score = max(score, smoothed.evidence.log_likelihood - misfit + TAIL_FAVOUR * math.log(beyond))
+        return score, None
+
+    return _posterior(prior, likelihood)
+
+
+def _posterior(prior: Prior, likelihood: Callable[[Parameters], tuple[float, Any]]) -> Density:
+    def evaluate(theta: Floats) -> Point:
+        try:
+            log_likelihood, extra = likelihood(prior.parameters(theta))
+        except (np.linalg.LinAlgError, ValueError):  # singular, or τ has underflowed to 0
+            return Point(theta, -math.inf)
+        if not math.isfinite(log_likelihood):
+            return Point(theta, -math.inf)
+        return Point(theta, log_likelihood + prior.log_density(theta), extra)
+
+    return evaluate

@@ -75,5 +75,10 @@ class Shape:
 
     def direct_moves(self, prior: Prior) -> Mixture:
         """The moves that are worth the price of the fine density: those that could find what the coarse one lacks."""
-        wide = WideStep(self.covariance, np.arange(prior.scales.stop))
-        return Mixture([wide, partial(jumps.flip, prior)], [1, 1]) if prior.selecting else Mixture([wide], [1])
+        kernel = np.arange(prior.scales.stop)
+        moves: list[Move] = [
+            WideStep(self.covariance, kernel),
+            Redraw(self.mean, self.covariance, kernel, self.steps[1]),
+        ]
+        moves += [partial(jumps.flip, prior)] * prior.selecting
+        return Mixture(moves, [1] * len(moves))

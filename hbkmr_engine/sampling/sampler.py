@@ -10,10 +10,10 @@ from hbkmr_engine.arrays import Floats
 from hbkmr_engine.model.matrices import Matrices
 from hbkmr_engine.model.prior import Parameters, Prior
 from hbkmr_engine.sampling.chain import Chain, Transition
-from hbkmr_engine.sampling.convergence import ess_bulk
+from hbkmr_engine.sampling.convergence import least_ess
 from hbkmr_engine.sampling.modes import rough_covariance
 from hbkmr_engine.sampling.plan import Plan, make_plan, stand_in
-from hbkmr_engine.sampling.posterior import density
+from hbkmr_engine.sampling.posterior import density, stand_in_density
 from hbkmr_engine.sampling.warmup import CHAINS, warm_up
 from hbkmr_engine.solvers.conditional import Solver
 from hbkmr_engine.solvers.recipe import FIXED_BASIS, Error, Recipe, cost, measure_error
@@ -27,6 +27,7 @@ ATTEMPTS = 3
 MAX_ERROR, MAX_OFFSET = 0.1, 0.5
 CHECKED_DRAWS = 12
 WARM_UP_SHARE = 0.25
+THREADED_COST = 3  # ms; a cheaper likelihood is mostly Python, which threads only slow down
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +110,7 @@ class Sampler:
         moves = plan.moves_per_draw(move_cost)
         transition = Transition(
             density(prior, fine),
-            density(prior, coarse) if coarse else None,
+            stand_in_density(prior, coarse) if coarse else None,
             plan.shape.moves(prior),
             moves,
             plan.shape.direct_moves(prior),
@@ -126,7 +127,7 @@ class Sampler:
                 upheld = chain.step()
                 trace.append(np.concatenate([[upheld], chain.point.theta, chain.point.extra.draw_beta(chain.rng)]))
 
-        with in_parallel(self._threads if max(plan.fine_cost, move_cost) > 3 else 1) as each:
+        with in_parallel(self._threads if max(plan.fine_cost, move_cost) > THREADED_COST else 1) as each:
             while True:
                 while (count := len(attempt.traces[0])) < attempt.goal:
                     list(each(extend, range(CHAINS)))
@@ -148,7 +149,7 @@ class Sampler:
         return traces[..., 0].mean() < 0.45 or (count >= MIN_DRAWS and worth < 0.06 * CHAINS * count)
 
     def _worth(self, traces: Floats) -> float:
-        return min(ess_bulk(traces[..., 1 + j]) for j in range(self._prior.choices.stop))
+        return least_ess(traces[..., 1 : 1 + self._prior.choices.stop])
 
     def _replan(self, attempt: Attempt, moves: int, error: Error) -> Generator[None, None, Attempt]:
         """Learn from an attempt's draws, and tighten whichever solver fell short."""

@@ -10,10 +10,10 @@ from hbkmr_engine.arrays import Floats, Ints
 from hbkmr_engine.model.matrices import Matrices
 from hbkmr_engine.model.prior import Prior
 from hbkmr_engine.sampling.chain import Density
-from hbkmr_engine.sampling.convergence import ess_bulk, rhat
+from hbkmr_engine.sampling.convergence import least_ess
 from hbkmr_engine.sampling.modes import find_modes, rough_covariance, scan_wiggles, scatter
 from hbkmr_engine.sampling.plan import COARSE_TOLERANCE, Plan, coarse_recipe, make_plan, stand_in
-from hbkmr_engine.sampling.posterior import density
+from hbkmr_engine.sampling.posterior import density, stand_in_density
 from hbkmr_engine.sampling.proposals import Shape
 from hbkmr_engine.solvers.dense import Dense
 from hbkmr_engine.steps import saying
@@ -22,6 +22,7 @@ CHAINS = 4
 FIRST_ROWS = 350
 MAX_ROUNDS = 6
 MOVES_PER_RECORD = 4
+SETTLED_ESS = 30
 # A mode this many log units lighter than the best is dropped. Lighter ones stay, and the chains must mix over them.
 NEGLIGIBLE_MASS = 10.0
 
@@ -51,7 +52,7 @@ def warm_up(data: Matrices, prior: Prior, rng: np.random.Generator) -> Generator
             progress = done + share * (1 - 0.6 ** (turn + 0.5))
             recipe = coarse_recipe(rows, prior, draws, starts, COARSE_TOLERANCE)
             solver = yield from saying(progress, stand_in(recipe, rows, prior))
-            target = density(prior, solver or Dense(rows, prior.beta_variance))
+            target = stand_in_density(prior, solver) if solver else density(prior, Dense(rows, prior.beta_variance))
             length = math.ceil((20 + 3 * prior.n_continuous) * 1.4**turn)
             exploring = _explore(target, prior, shape, guess, starts, length, rng)
             shape, draws, heights = yield from saying(progress, exploring)
@@ -62,11 +63,10 @@ def warm_up(data: Matrices, prior: Prior, rng: np.random.Generator) -> Generator
                 draws = draws[kept]
                 starts[~kept] = draws[0, rng.integers(draws.shape[1], size=(~kept).sum())]
                 shape = shape.refitted(draws, guess, prior)
-            elif turn >= 1 and max(rhat(draws[..., j]) for j in range(prior.n_continuous)) < 1.08:
+            elif turn >= 1 and least_ess(draws[..., : prior.n_continuous]) >= SETTLED_ESS:
                 break
 
-    worth = min(ess_bulk(draws[..., j]) for j in range(draws.shape[-1]))
-    moves_per_effective_draw = MOVES_PER_RECORD * draws[..., 0].size / worth
+    moves_per_effective_draw = MOVES_PER_RECORD * draws[..., 0].size / least_ess(draws)
     plan = yield from saying(1.0, make_plan(data, prior, shape, draws, moves_per_effective_draw))
     return plan, starts
 
@@ -93,10 +93,7 @@ def _explore(
         recent = [points for leg in legs[1:] or legs for points in leg]
         draws = np.array([[point.theta for point in points] for points in recent]).swapaxes(0, 1)
         shape = shape.restepped(tally)
-        if len(legs) > 1:
-            shape = shape.refitted(draws, guess, prior)
-        else:
-            shape = _recentred(shape, draws[:, -1], guess, prior)
+        shape = shape.refitted(draws, guess, prior) if len(legs) > 1 else _recentred(shape, draws[:, -1], guess, prior)
     return shape, draws, np.array([[point.log_density for point in points] for points in recent]).T
 
 

@@ -6,6 +6,7 @@ are the least-squares coefficients G⁻¹B D⁻¹[X, y] and whose noise has cova
 """
 
 from collections.abc import Generator, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -39,14 +40,22 @@ class Summary(NamedTuple):
     log_determinant: float  # log |D| + log |G|
 
 
+@dataclass(frozen=True, eq=False)
 class FixedBasis:
-    """Made by `build_basis`. `expected_error` is what the factorisation expects of the log likelihood's sd."""
+    """Made by `build_basis`."""
 
-    def __init__(self, data: Matrices, beta_variance: float, basis: Floats, knots: Ints, expected_error: float) -> None:
-        self.data, self.beta_variance, self.basis = data, beta_variance, basis
-        self.rank, self.expected_error = len(knots), expected_error
-        self.kernel = Kernel(data.z[knots])
-        self.linear_gram: LinearGram | None = None
+    data: Matrices
+    beta_variance: float
+    basis: Floats  # B (m, N)
+    kernel: Kernel  # among the knots
+    linear_gram: LinearGram | None
+    expected_error: float  # of the log likelihood at the anchors
+    reach: Floats  # for each exposure, about the largest r that the basis can follow
+    noise_level: float  # a typical σ² at the anchors
+
+    @property
+    def rank(self) -> int:
+        return len(self.basis)
 
     def condition(self, parameters: Parameters) -> "FixedConditional":
         return FixedConditional(self, parameters, self.summarise(parameters.gamma, parameters.cluster_variance))
@@ -145,7 +154,8 @@ def build_basis(
     for chunk in chunks(len(data)):
         basis[:, chunk] = interpolate @ basis[:, chunk]
         yield
-    solver = FixedBasis(data, beta_variance, basis, factor.knots, factor.error)
-    if pays_to_expand(data, solver.rank):
-        solver.linear_gram = yield from expand_gram(data, basis, gamma)
-    return solver
+    linear_gram = (yield from expand_gram(data, basis, gamma)) if pays_to_expand(data, len(basis)) else None
+    typical_r = np.median([anchor.r for anchor in anchors], axis=0)
+    reach = np.maximum(4 * typical_r, 0.4 / np.maximum(data.z.var(axis=0), 1e-100))
+    kernel = Kernel(data.z[factor.knots])
+    return FixedBasis(data, beta_variance, basis, kernel, linear_gram, factor.error, reach, 1 / weights.mean())

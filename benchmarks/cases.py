@@ -1,0 +1,74 @@
+"""The data sets that the statistical benchmarks share, and their unit of time."""
+
+import json
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import cholesky, solve_triangular
+from scipy.spatial.distance import cdist
+from threadpoolctl import threadpool_limits
+
+import hbkmr_engine as hb
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+RESULTS = Path(__file__).resolve().parent / "results"
+
+Case = tuple[pd.DataFrame, hb.Spec]
+
+
+def unit_seconds() -> float:
+    """The CPU time of one dense likelihood at 2,236 rows and 5 exposures on one thread: the median of seven."""
+    z, times = np.random.default_rng(0).normal(size=(2236, 5)), []
+    with threadpool_limits(1):
+        for _ in range(7):
+            start = time.process_time()
+            v = np.exp(-0.1 * cdist(z, z, "sqeuclidean")) + np.eye(len(z))
+            solve_triangular(cholesky(v, lower=True), z[:, 0], lower=True)
+            times.append(time.process_time() - start)
+    return float(np.median(times))
+
+
+def simulated(rows: int = 692) -> Case:
+    simulation = hb.simulate(rows)
+    return simulation.data, simulation.spec
+
+
+def nhanes_metals() -> Case:
+    folder = SHARED / "reference" / "nhanes-hbkmr"
+    fields = json.loads((folder / "case.json").read_text())
+    return hb.read_table(folder / fields.pop("data")), hb.Spec(**fields)
+
+
+def nhanes_pollutants(selection: str = "grouped", variance: tuple[str, ...] = ("age_cent",)) -> Case:
+    data = hb.read_table(SHARED / "data" / "nhanes_2001_pops.csv")
+    names = [name for name in data if name.startswith("LBX") and name.endswith("LA")]
+    non_ortho = ["LBXPCBLA", "LBXHXCLA"]
+    dioxin_like = [name for name in names if name[3] in "DF" or name == "LBX118LA"]
+    groups = [non_ortho, dioxin_like, [name for name in names if name not in non_ortho + dioxin_like]]
+    return data, hb.Spec(
+        "TELOMEAN",
+        names,
+        ["age_cent", "male", "race_cat"],
+        variance,
+        log=["TELOMEAN", *names],
+        categorical=["race_cat"],
+        selection=selection,
+        groups=groups if selection == "grouped" else (),
+    )
+
+
+def all_active(rows: int = 500, exposures: int = 13) -> Case:
+    """Simulated, with a curved effect of every exposure, so that the kernel is of nearly full rank."""
+    rng = np.random.default_rng(3)
+    data = pd.DataFrame(rng.normal(size=(rows, exposures))).add_prefix("z")
+    names, x = list(data), rng.normal(size=rows)
+    h = 0.6 * np.sin(data).sum(axis=1) + 0.3 * data["z0"] * data["z1"]
+    return data.assign(x=x, y=h + x + 0.7 * np.exp(0.3 * x) * rng.normal(size=rows)), hb.Spec("y", names, ["x"], ["x"])
+
+
+def show(table: pd.DataFrame) -> None:
+    """Print a table as Markdown, as the docs hold it."""
+    lines = [table.columns, ["---"] * table.shape[1], *table.astype(object).to_numpy()]
+    print("\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines), flush=True)
