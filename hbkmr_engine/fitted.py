@@ -140,11 +140,11 @@ class Fit:
 
         `by` names a column of the fit, or is any column indexed by row number from 1.
         """
-        if isinstance(by, str):
-            if by not in self.design.data:
-                raise InputError(f'"{by}" is not a column of this fit. Choose from {quoted(self.design.data)}.')
-            by = self.design.data[by]
-        return predictions.coverage(self.loo(), None if by is None else by.reindex(self.design.data.index))
+        data = self.design.data
+        if isinstance(by, str) and by not in data:
+            raise InputError(f'"{by}" is not a column of this fit. Choose from {quoted(data)}.')
+        column = data[by] if isinstance(by, str) else by
+        return predictions.coverage(self.loo(), None if column is None else column.reindex(data.index))
 
     def residuals(self, kind: str = "bayesian") -> pd.DataFrame:
         """`fitted`, `residual` and `standardized`: "bayesian", or the short cuts "point" and "least-squares"."""

@@ -50,7 +50,7 @@ def spec_of(args: argparse.Namespace, columns: Iterable[str]) -> Spec:
 
     return Spec(
         outcome=args.outcome,
-        **{name: names(*getattr(args, name)) for name in LISTS},  # type: ignore[arg-type]
+        **{name: names(*getattr(args, name)) for name in LISTS},
         reference=[reference(text) for text in args.reference],
         standardize=args.standardize,
         r_prior=args.r_prior,

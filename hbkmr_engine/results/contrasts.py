@@ -21,7 +21,7 @@ class Contrasts:
         self._pair_signs = np.array([2.0 * signs[a] * signs[b] for a, b in pairs])
 
     def __len__(self) -> int:
-        return self._where.shape[1]
+        return len(self._where[0])
 
     def prior(self, conditional: Conditional) -> tuple[Floats, Floats]:
         """Their prior covariance with h at the knots (n, knots), and their prior variance (n,)."""

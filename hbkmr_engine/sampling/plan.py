@@ -43,7 +43,8 @@ class Plan:
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> "Plan":
         shape = Shape(**{name: np.array(values) for name, values in fields["shape"].items()})
-        return cls(**fields | {"shape": shape, "fine": Recipe(**fields["fine"]), "coarse": Recipe(**fields["coarse"])})
+        fine, coarse = Recipe(**fields["fine"]), Recipe(**fields["coarse"])
+        return cls(shape, fine, coarse, fields["moves_per_effective_draw"], fields["fine_cost"])
 
 
 def make_plan(

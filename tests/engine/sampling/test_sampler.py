@@ -62,7 +62,7 @@ def test_the_draws_follow_the_posterior_found_by_quadrature(n, solver, monkeypat
 
 
 def test_inclusion_probabilities_are_those_of_enumerating_the_subsets():
-    data, spec = table(2, 40, lambda z: 0.1 * z[:, 0] + 0.05 * z[:, 1])
+    data, spec = table(2, 40, lambda z: 0.04 * z[:, 0] + 0.05 * z[:, 1])
     fit = hb.fit(data, spec.replace(selection="component"))
     values, masses = r_grid(14)
     evidence = {}
