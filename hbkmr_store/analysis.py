@@ -23,6 +23,8 @@ VIEW, EDIT, OWNER = ROLES = ("view", "edit", "owner")
 _RESERVED = (queue.READ, queue.CHECK, queue.FIT, queue.SEARCH)
 _NAME_LENGTH = 200
 
+Arguments = Mapping[str, Any] | None
+
 
 class Denied(InputError):
     """The user may not do this, or the thing does not exist: a stranger cannot tell which."""
@@ -205,25 +207,23 @@ class Analysis:
         return self._find(self._request(queue.SEARCH, spec.to_dict()))
 
     def calculate(
-        self,
-        name: str,
-        arguments: Mapping[str, Any] | None = None,
-        fits: Sequence[Spec] = (),
-        upload: str | None = None,
+        self, name: str, arguments: Arguments = None, fits: Sequence[Spec] = (), upload: str | None = None
     ) -> Job:
         """Ask for a named calculation, or find the one asked for before. Viewers may: it alters nothing."""
-        found = [self.fit(spec) for spec in fits]
-        if name in _RESERVED or None in found:
-            raise InputError("That needs a fit which has not been run. Run the model first.")
-        inputs = {"fits": [fit.id for fit in found if fit], "upload": upload and self.attachment(upload).id}
-        request = self._request(name, dict(arguments or {}), **inputs)
-        if known := self._find(request):
+        request = self._calculation(name, arguments, fits, upload)
+        if known := request and self._find(request):
             return known
         with self._submitting(VIEW) as session:
-            if not all(session.get(JobUse, (self.id, fit.id)) for fit in found if fit):
-                raise InputError("That needs a fit which has just been removed.")
+            if not request or not all(session.get(JobUse, (self.id, fit)) for fit in request.inputs["fits"]):
+                raise InputError("That needs a fit which has not been run. Run the model first.")
             job = self._submit(session, request)
         return Job(self._store, job)
+
+    def calculation(
+        self, name: str, arguments: Arguments = None, fits: Sequence[Spec] = (), upload: str | None = None
+    ) -> Job | None:
+        request = self._calculation(name, arguments, fits, upload)
+        return self._find(request) if request else None
 
     def job(self, job_id: str) -> Job:
         with self._reading() as session:
@@ -262,6 +262,12 @@ class Analysis:
 
     def _request(self, name: str, arguments: dict[str, Any], **inputs: Any) -> Request:
         return Request(name, self._row.dataset_id, arguments, {"reading": self._row.reading_id, **inputs})
+
+    def _calculation(self, name: str, arguments: Arguments, fits: Sequence[Spec], upload: str | None) -> Request | None:
+        found = [fit.id for spec in fits if (fit := self.fit(spec))]
+        if name in _RESERVED or len(found) < len(fits):
+            return None
+        return self._request(name, dict(arguments or {}), fits=found, upload=upload and self.attachment(upload).id)
 
     def _submit(self, session: Session, request: Request) -> JobRow:
         if queue.find(session, request) is None:

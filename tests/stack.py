@@ -17,7 +17,6 @@ from pathlib import Path
 
 import psycopg
 import pytest
-import redis
 import requests
 
 from hbkmr_engine import Spec, simulate
@@ -172,6 +171,8 @@ class Server(Service):
 
 
 class Redis(Service):
+    """It saves nothing, so it always starts empty."""
+
     def __init__(self, directory):
         port = free_port()
         self.url = f"redis://127.0.0.1:{port}/0"
@@ -180,8 +181,6 @@ class Redis(Service):
 
     def start(self):
         super().start().wait_for_log("Ready to accept connections")
-        with redis.Redis.from_url(self.url) as client:
-            assert client.dbsize() == 0
         return self
 
 

@@ -27,7 +27,7 @@ def install(app: Flask) -> None:
 
 def wants_page() -> bool:
     """Whether a browser will show the answer, rather than a script read it."""
-    return request.accept_mimetypes.best == "text/html"
+    return "text/html" in request.accept_mimetypes.values()
 
 
 def _identify() -> ResponseReturnValue | None:

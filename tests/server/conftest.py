@@ -9,6 +9,8 @@ from hbkmr_store.settings import Settings
 from hbkmr_store.store import Store
 from tests.stack import PASSWORD
 
+BROWSER = {"Accept": "text/html,application/xml;q=0.9,*/*;q=0.8,application/signed-exchange;v=b3;q=0.7"}
+
 
 class Web:
     """The application on a real store. No Redis answers, so jobs stay queued."""
@@ -38,12 +40,12 @@ class Visitor:
     def __init__(self, client):
         self.client = client
 
-    def visit(self, path, **headers):
-        return self.client.get(path, headers={"Accept": "text/html", **headers})
+    def visit(self, path):
+        return self.client.get(path, headers=BROWSER)
 
     def submit(self, path, page="/sign-in", **fields):
         csrf = re.search(r'name="csrf" value="(.*?)"', self.visit(page).text)[1]
-        return self.client.post(path, data={"csrf": csrf, **fields}, headers={"Accept": "text/html"})
+        return self.client.post(path, data={"csrf": csrf, **fields}, headers=BROWSER)
 
     def sign_in(self, name, password=PASSWORD, path="/sign-in"):
         return self.submit(path, email=f"{name}@example.org", password=password)

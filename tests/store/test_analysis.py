@@ -25,6 +25,7 @@ METHODS = {
     "search": ("view", lambda a, job: a.search(SPEC)),
     "job": ("view", lambda a, job: a.job(job)),
     "calculate": ("view", lambda a, job: a.calculate("overall", fits=[SPEC])),
+    "calculation": ("view", lambda a, job: a.calculation("overall", fits=[SPEC])),
     "edit": ("edit", lambda a, job: _edit(a)),
     "update": ("edit", lambda a, job: a.update(changed=True)),
     "rename": ("edit", lambda a, job: a.rename("new")),
