@@ -23,6 +23,11 @@ x-hbkmr: &hbkmr
     HBKMR_PUBLIC_URL: ${HBKMR_PUBLIC_URL:-http://localhost:8050}
     HBKMR_PROXIES: ${HBKMR_PROXIES:-}
     HBKMR_MAX_UPLOAD_MB: ${HBKMR_MAX_UPLOAD_MB:-}
+    HBKMR_MAX_UNPACKED_MB: ${HBKMR_MAX_UNPACKED_MB:-}
+    HBKMR_MAX_ROWS: ${HBKMR_MAX_ROWS:-}
+    HBKMR_MAX_COLUMNS: ${HBKMR_MAX_COLUMNS:-}
+    HBKMR_MAX_EXPOSURES: ${HBKMR_MAX_EXPOSURES:-}
+    HBKMR_MAX_LEVELS: ${HBKMR_MAX_LEVELS:-}
     HBKMR_QUOTA_GB: ${HBKMR_QUOTA_GB:-}
     HBKMR_FIT_SLOTS: ${HBKMR_FIT_SLOTS:-}
     HBKMR_MEMORY_GB: ${HBKMR_MEMORY_GB:-}
@@ -54,6 +59,7 @@ services:
   worker:
     <<: *hbkmr
     command: [hbkmr, worker]
+    cpu_shares: 256 # a quarter of the usual, so that pages stay quick while every core fits
     healthcheck:
       test: [CMD, hbkmr, worker, --check]
       interval: 60s

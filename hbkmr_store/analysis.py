@@ -153,17 +153,13 @@ class Analysis:
             self._row.reading_id, self._row.updated = job.id, time.time()
         return Job(self._store, job)
 
-    def attach(self, filename: str, stream: IO[bytes], replace: bool = False) -> Dataset:
-        """Keep a further file, such as new people to predict for, or with `replace` new data to analyse."""
+    def attach(self, filename: str, stream: IO[bytes]) -> Dataset:
+        """Keep a further file, such as new people to predict for."""
         with self._reading(EDIT):
             upload = (self._row.owner_id, tidy_name(filename), stream, self._visit.quota)
         with storage.receiving(self._store, *upload) as (session, dataset):
-            self._row, _ = _authorize(session, self._user, self.id, EDIT)
+            _authorize(session, self._user, self.id, EDIT)
             session.merge(DatasetUse(analysis_id=self.id, dataset_id=dataset.id))
-            if replace:
-                reading = self._start(session, Request(queue.READ, dataset.id, {}))
-                self._row.dataset_id, self._row.reading_id, self.dataset = dataset.id, reading.id, dataset
-        self._visit.announce()
         return dataset
 
     def attachment(self, upload_id: str) -> Dataset:

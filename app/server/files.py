@@ -17,7 +17,7 @@ def upload() -> ResponseReturnValue:
     if "analysis" not in request.args:
         return {"analysis": current_workspace().create(filename, request.stream).id}, 201
     analysis = current_workspace().open(request.args["analysis"])
-    dataset = analysis.attach(filename, request.stream, replace="replace" in request.args)
+    dataset = analysis.attach(filename, request.stream)
     return {"analysis": analysis.id, "upload": dataset.id}, 201
 
 

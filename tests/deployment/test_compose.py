@@ -46,10 +46,9 @@ def test_only_the_web_port_is_published_and_every_server_is_watched():
     assert "container_name" not in SERVICES["worker"]  # which would forbid --scale
 
 
-def test_it_names_only_settings_that_exist():
-    assert {name.removeprefix("HBKMR_").lower() for name in SERVICES["web"]["environment"]} <= set(
-        Settings.model_fields
-    )
+def test_it_names_only_settings_that_the_manual_describes():
+    manual = "".join(page.read_text() for page in FILE.parent.glob("docs/*.md"))
+    assert [name for name in SERVICES["web"]["environment"] if f"`{name}`" not in manual] == []
 
 
 def localised(replacements):

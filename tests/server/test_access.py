@@ -37,7 +37,7 @@ def private(lab):
 def walk(web, visitor, known):
     """The response to each method of each route, asked with everything that is known about the analysis."""
     visitor.client.set_cookie(f"{web.site.cookie}-csrf", "token")
-    query = {"analysis": known.get("analysis_id", ""), "replace": 1, "filename": "x.csv"}
+    query = {"analysis": known.get("analysis_id", ""), "filename": "x.csv"}
     form = {"csrf": "token", "action": "disable", "email": "new@example.org"}
     # Signing out comes last, so that the rest is walked signed in.
     for rule in sorted(web.app.url_map.iter_rules(), key=lambda rule: rule.endpoint == "account.sign_out"):

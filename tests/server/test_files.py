@@ -9,15 +9,13 @@ def test_an_upload_is_kept_as_it_came_even_with_redis_away(lab):
     assert lab.site.store.dataset_path(analysis.dataset).read_bytes() == content
 
 
-def test_a_further_file_replaces_the_data_only_when_asked(lab):
+def test_a_further_file_is_attached_beside_the_data(lab):
     person = lab.person("member")
     analysis = person.workspace.create("a.csv", cohort())
     address = f"/uploads?filename=b.csv&analysis={analysis.id}"
     upload = person.client.put(address, data=b"x\n1\n").json["upload"]
     assert analysis.attachment(upload).filename == "b.csv"
     assert person.workspace.open(analysis.id).dataset.filename == "a.csv"
-    person.client.put(f"{address}&replace=1", data=b"x\n1\n")
-    assert person.workspace.open(analysis.id).dataset.id == upload
 
 
 def test_a_file_over_the_limit_is_refused_in_words(web):

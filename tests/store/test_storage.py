@@ -63,9 +63,9 @@ def test_a_broken_or_empty_upload_leaves_nothing_and_loses_nothing(owner, store)
     analysis = owner.create("a.csv", cohort())
     before = stored(store)
     with pytest.raises(ConnectionResetError):
-        analysis.attach("b.csv", Broken(b"x\n1\n"), replace=True)
+        analysis.attach("b.csv", Broken(b"x\n1\n"))
     with pytest.raises(InputError, match="is empty"):
-        analysis.attach("b.csv", io.BytesIO(), replace=True)
+        analysis.attach("b.csv", io.BytesIO())
     assert stored(store) == before
     assert owner.open(analysis.id).dataset.filename == "a.csv"
 
