@@ -30,10 +30,10 @@ class Matrices:
 
     @cached_property
     def membership(self) -> Any:
-        """The sparse (N, clusters) matrix of indicators, whose products sum over each cluster."""
+        """The sparse (clusters, N) matrix of indicators, whose products sum over each cluster."""
         from scipy.sparse import csr_array
 
-        return csr_array((np.ones(len(self)), (np.arange(len(self)), self.cluster)))
+        return csr_array((np.ones(len(self)), (self.cluster, np.arange(len(self)))))
 
     def take(self, rows: Ints) -> "Matrices":
         cluster = None if self.cluster is None else np.unique(self.cluster[rows], return_inverse=True)[1]

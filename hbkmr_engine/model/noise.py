@@ -23,7 +23,7 @@ class Noise:
 
     def cluster_sums(self, rows: Floats) -> Floats:
         """Σ_{i in c} w_i a_i for each row a of `rows` (k, N): (k, clusters)."""
-        return (rows * self.weights) @ self._data.membership
+        return (self._data.membership @ (rows * self.weights).T).T
 
     def gram(self, *parts: Floats) -> Floats:
         """A D⁻¹ A', where A (k, N) is the parts one above another."""

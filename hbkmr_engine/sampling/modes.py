@@ -57,8 +57,10 @@ def find_modes(data: Matrices, prior: Prior) -> Generator[None, None, list[Point
     return [mode._replace(theta=_grouped(mode.theta, everything, prior)) for mode in distinct]
 
 
-def scan_wiggles(data: Matrices, prior: Prior, theta: Floats) -> Generator[None, None, Floats | None]:
-    """The best point that is much wigglier than θ in one exposure, or in all, unless it is hopeless.
+def scan_wiggles(
+    data: Matrices, prior: Prior, theta: Floats, others: list[Floats]
+) -> Generator[None, None, Floats | None]:
+    """The best of `others` and of points much wigglier than θ in one exposure or in all, unless it is hopeless.
 
     A faint wiggle can be invisible in the rows on which the modes were found, and decisive in all of them.
     """
@@ -75,7 +77,7 @@ def scan_wiggles(data: Matrices, prior: Prior, theta: Floats) -> Generator[None,
     signal = now.tau * min(1.0, 2 * float(now.r @ spread))
     base = theta.copy()
     base[0] = prior.u_of_variance(signal + 0.05 * math.exp((data.w @ now.gamma).mean()))
-    candidates = []
+    candidates = list(others)
     for m, (group, position) in enumerate(zip(*prior.places, strict=True)):
         for r in np.array(SCANNED_ROUGHNESS) / spread[m]:
             if r > 4 * now.r[m]:

@@ -12,14 +12,15 @@ from hbkmr_engine.model.matrices import Matrices
 from hbkmr_engine.model.prior import Parameters, Prior
 from hbkmr_engine.sampling.proposals import Shape
 from hbkmr_engine.solvers.fixed_basis import FixedBasis
-from hbkmr_engine.solvers.nystrom import Nystrom
-from hbkmr_engine.solvers.recipe import DENSE, FIXED_BASIS, NYSTROM, Recipe, cost, cost_of
+from hbkmr_engine.solvers.nystrom import MAX_DENSE_ROWS, Nystrom
+from hbkmr_engine.solvers.recipe import DENSE, FIXED_BASIS, NYSTROM, Recipe, cost
 
-FINE_TOLERANCE = 0.07
+FINE_TOLERANCE = 0.08
 COARSE_TOLERANCE = 0.4
 ALWAYS_DENSE_ROWS = 150
 FIXED_BASIS_ROWS = 5000
 ANCHORS = 12
+ROUGHER = 1.4  # a basis for larger r serves smaller r too, and the warm-up has not seen the whole tail
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,15 +60,25 @@ def make_plan(
     """Choose the solvers for the posterior that draws (chains, draws, θ) come from."""
     n, coarse = len(data), coarse_recipe(data, prior, draws, draws[:, -1], coarse_tolerance)
     if n >= FIXED_BASIS_ROWS and data.cluster is None:
-        fine, fine_cost = Recipe(FIXED_BASIS, fine_tolerance, coarse.anchors), cost(n, FIXED_BASIS, 300)
+        anchors = [Parameters.unpacked(np.array(anchor), data.z.shape[1]) for anchor in coarse.anchors]
+        rougher = [anchor._replace(r=ROUGHER * anchor.r).packed().tolist() for anchor in anchors]
+        fine, fine_cost = Recipe(FIXED_BASIS, fine_tolerance, rougher), cost(n, FIXED_BASIS, 300)
+    elif n <= ALWAYS_DENSE_ROWS:
+        fine, fine_cost = Recipe(DENSE), cost(n, DENSE, n)
     else:
-        nystrom, costs = Nystrom(data, prior.beta_variance, fine_tolerance), []
-        for theta in draws[:, -1]:
-            costs.append(cost_of((yield from nystrom.condition_in_steps(prior.parameters(theta))), n))
-        fine, fine_cost = Recipe(NYSTROM, fine_tolerance), float(np.mean(costs))
-        if n <= ALWAYS_DENSE_ROWS or (n < FIXED_BASIS_ROWS and cost(n, DENSE, n) < 1.3 * fine_cost):
+        nystrom, ranks = Nystrom(data, prior.beta_variance, fine_tolerance), []
+        for theta in draws[:, :: max(1, draws.shape[1] // 2)].reshape(-1, draws.shape[-1]):
+            conditional = yield from nystrom.condition_in_steps(prior.parameters(theta))
+            ranks.append(getattr(conditional, "rank", n))
+        rank = int(np.median(ranks))
+        fine, fine_cost = Recipe(NYSTROM, fine_tolerance, easing_rank=2 * rank + 20), cost(n, NYSTROM, rank)
+        if prefers_dense(n, rank):
             fine, fine_cost = Recipe(DENSE), cost(n, DENSE, n)
     return Plan(shape, fine, coarse, moves_per_effective_draw, fine_cost)
+
+
+def prefers_dense(n: int, rank: int) -> bool:
+    return n <= MAX_DENSE_ROWS and cost(n, DENSE, n) < 1.2 * cost(n, NYSTROM, rank)
 
 
 def coarse_recipe(data: Matrices, prior: Prior, draws: Floats, starts: Floats, tolerance: float) -> Recipe:

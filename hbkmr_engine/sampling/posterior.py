@@ -14,7 +14,7 @@ from hbkmr_engine.solvers.conditional import Evidence, Solver
 from hbkmr_engine.solvers.fixed_basis import FixedBasis, FixedConditional, Summary
 
 # A stand-in errs on the side of the wiggly tail by this power of how far it is beyond its reach.
-TAIL_FAVOUR = 0.35
+TAIL_FAVOUR = 0.25
 
 
 def density(prior: Prior, solver: Solver) -> Density:

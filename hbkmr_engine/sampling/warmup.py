@@ -35,7 +35,9 @@ def warm_up(data: Matrices, prior: Prior, rng: np.random.Generator) -> Generator
     order, sizes = _row_order(data, rng), _stage_sizes(len(data))
     rows = data.take(order[: sizes[0]])
     modes = yield from saying(0.0, find_modes(rows, prior))
-    modes = [mode for mode in modes if mode.log_density > modes[0].log_density - 25]
+    # A mode that is far behind may yet win on more rows, so the scan gives it another chance at each stage.
+    outsiders = [mode.theta for mode in modes if mode.log_density < modes[0].log_density - NEGLIGIBLE_MASS]
+    modes = modes[: len(modes) - len(outsiders)]
     guess = rough_covariance(rows, prior)
     shape = Shape(modes[0].theta[: prior.n_continuous], guess, np.ones(3), np.empty((0, prior.n_continuous)))
     starts = np.array([scatter(modes[c % len(modes)].theta, guess, prior, rng) for c in range(CHAINS)])
@@ -46,7 +48,7 @@ def warm_up(data: Matrices, prior: Prior, rng: np.random.Generator) -> Generator
     for size, done, share in zip(stages, *_shares(stages), strict=True):
         rows = data if size == len(data) else data.take(order[:size])
         guess = rough_covariance(rows, prior)
-        if (wiggly := (yield from saying(done, scan_wiggles(rows, prior, best)))) is not None:
+        if (wiggly := (yield from saying(done, scan_wiggles(rows, prior, best, outsiders)))) is not None:
             starts[-1] = wiggly
         for turn in range(MAX_ROUNDS):
             progress = done + share * (1 - 0.6 ** (turn + 0.5))

@@ -32,11 +32,20 @@ def rank_limit(n: int) -> int:
 class Nystrom:
     """Aims at an error of `tolerance` in the log likelihood, and turns dense where that is cheaper.
 
-    With a `max_rank` it stops there instead, whatever the error.
+    With a `max_rank` it stops there instead, whatever the error. Past `easing_rank` it accepts a larger error: a
+    rare wiggly draw can cost as much as a hundred others, and adds little to the error over all draws.
     """
 
-    def __init__(self, data: Matrices, beta_variance: float, tolerance: float, max_rank: int | None = None):
+    def __init__(
+        self,
+        data: Matrices,
+        beta_variance: float,
+        tolerance: float,
+        max_rank: int | None = None,
+        easing_rank: int | None = None,
+    ) -> None:
         self.data, self.beta_variance, self.tolerance = data, beta_variance, tolerance
+        self._easing_rank = easing_rank or len(data)
         self._dense = Dense(data, beta_variance)
         self._may_turn_dense = max_rank is None and len(data) <= MAX_DENSE_ROWS
         # At N/3 knots the two cost about the same.
@@ -49,9 +58,14 @@ class Nystrom:
         covariance = self._dense.kernel.at(parameters.tau, parameters.r)
         variance = np.exp(self.data.w @ parameters.gamma)
         factor = yield from grow_factor(
-            covariance.between, parameters.tau, 1.0 / variance, self.tolerance, self._max_rank
+            covariance.between,
+            parameters.tau,
+            1.0 / variance,
+            self.tolerance,
+            self._max_rank,
+            easing_rank=self._easing_rank,
         )
-        if self._may_turn_dense and factor.error > self.tolerance:
+        if self._may_turn_dense and not factor.sufficient:
             return self._dense.condition(parameters)
         return NystromConditional(self, parameters, covariance, factor, variance)
 

@@ -20,6 +20,7 @@ class Factor(NamedTuple):
     knots: Ints
     leftover: Floats  # the diagonal of R
     error: float  # the sd by which dropping R's other entries is expected to move the log likelihood
+    sufficient: bool  # whether that is within the tolerance
 
     def knot_root(self) -> Floats:
         """The lower Cholesky factor of the covariance among the knots."""
@@ -40,6 +41,7 @@ def grow_factor(
     max_rank: int,
     steepest: float = 0.0,
     min_rank: int = 1,
+    easing_rank: float = math.inf,
 ) -> Generator[None, None, Factor]:
     """Factor a covariance with constant diagonal `variance`, yielding now and then so that a run can stop.
 
@@ -47,7 +49,7 @@ def grow_factor(
     √(Σ_{i≠j} w_i w_j R_ij² / 2) for weights w = 1/σ². Each round draws rows with chance in proportion to
     w_i R_ii (priority sampling), estimates that sum from them, and if it is over `tolerance` makes the best of
     them knots. A round accepts no pivot under `steepest` times its largest, so a larger value gives fewer and
-    better spread knots in more rounds.
+    better spread knots in more rounds. Past `easing_rank` the tolerance grows with the rank, up to fivefold.
     """
     n = len(weights)
     features, knots = np.empty((max_rank, n)), np.empty(max_rank, np.intp)
@@ -62,11 +64,12 @@ def grow_factor(
         error = math.sqrt(0.5 * expansion @ squares @ expansion)
         diagonal = residual.diagonal()
         rounding = 1e-13 * variance * roots.max() ** 2
-        enough = rank >= min_rank and not error > tolerance
+        allowed = tolerance * min(max(1.0, rank / easing_rank) ** 2, 5.0)
+        enough = rank >= min_rank and not error > allowed
         if enough or rank == max_rank or diagonal.max() <= rounding:
-            return Factor(features[:rank], knots[:rank], leftover, error)
+            return Factor(features[:rank], knots[:rank], leftover, error, enough)
 
-        needed = tolerance / error if error > tolerance else 0.1
+        needed = allowed / error if error > allowed else 0.1
         smallest = max(diagonal.mean() * needed, diagonal.max() * steepest, rounding)
         root, order, count, _ = lapack.dpstrf(residual, tol=smallest, lower=True)
         count = min(count, max_rank - rank)

@@ -25,12 +25,13 @@ class Recipe:
     tolerance: float = 0.0
     anchors: list[list[float]] = field(default_factory=list)
     max_rank: int | None = None
+    easing_rank: int | None = None
 
     def build(self, data: Matrices, beta_variance: float) -> Generator[None, None, Any]:
         if self.kind == DENSE:
             return Dense(data, beta_variance)
         if self.kind == NYSTROM:
-            return Nystrom(data, beta_variance, self.tolerance)
+            return Nystrom(data, beta_variance, self.tolerance, easing_rank=self.easing_rank)
         anchors = [Parameters.unpacked(np.array(anchor), data.z.shape[1]) for anchor in self.anchors]
         max_rank = min(self.max_rank or len(data), rank_limit(len(data)))
         return (yield from build_basis(data, beta_variance, anchors, self.tolerance, max_rank))
@@ -43,12 +44,6 @@ def cost(n: int, kind: str, rank: int) -> float:
     if kind == NYSTROM:
         return 0.4 + n * (5e-5 + 5e-6 * rank + 7e-8 * rank**2)
     return 0.1 + 2e-6 * n + 6e-6 * rank**2 + 2e-8 * rank**3
-
-
-def cost_of(conditional: Conditional, n: int) -> float:
-    """The cost of making a conditional that came from a dense or a Nyström solver."""
-    rank = getattr(conditional, "rank", None)
-    return cost(n, DENSE, n) if rank is None else cost(n, NYSTROM, rank)
 
 
 class Error(NamedTuple):

@@ -39,7 +39,7 @@ def r_grid(count):
 @pytest.mark.parametrize(("n", "solver"), [(60, "dense"), (260, "nystrom"), (260, "fixed-basis")])
 def test_the_draws_follow_the_posterior_found_by_quadrature(n, solver, monkeypatch):
     if solver != "dense":
-        monkeypatch.setattr(plan, "cost_of", lambda *_: 0.01)
+        monkeypatch.setattr(plan, "prefers_dense", lambda *_: False)
     if solver == "fixed-basis":
         monkeypatch.setattr(plan, "FIXED_BASIS_ROWS", n)
     data, spec = table(1, n, lambda z: np.sin(1.5 * z[:, 0]), exposures=1)
@@ -104,7 +104,7 @@ def test_a_spent_budget_is_not_called_converged(monkeypatch):
 
 
 def test_an_inaccurate_solver_is_tightened_or_else_reported(monkeypatch):
-    monkeypatch.setattr(plan, "cost_of", lambda *_: 0.01)
+    monkeypatch.setattr(plan, "prefers_dense", lambda *_: False)
     monkeypatch.setattr(sampler, "MAX_ERROR", 1e-3)
     data, spec = table(6, 200, lambda z: np.sin(z[:, 0]), exposures=1)
     monkeypatch.setattr(sampler, "ATTEMPTS", 1)

@@ -1,0 +1,98 @@
+"""Coverage and width of 95% intervals on simulated cohorts of 250 rows, and what the search suggests.
+
+python benchmarks/intervals.py [SCENARIO …] [--count 100] [--minutes M]
+"""
+
+import numpy as np
+import pandas as pd
+import study
+from cases import show
+
+import hbkmr_engine as hb
+
+ROWS, NEW_ROWS = 250, 300
+TRUE_MODEL, WRONG_MODEL = ("district", "lead"), ("maternal_age", "sex")
+# The strength of the example's variance model, and the errors' degrees of freedom.
+SCENARIOS = {"constant": (0.0, None), "mild": (0.5, None), "strong": (1.5, None), "heavy-tailed": (0.0, 3)}
+
+
+def cohort(scenario: str, rows: int, seed: int):
+    strength, freedom = SCENARIOS[scenario]
+    simulation = hb.simulate(rows, seed, strength)
+    if freedom is None:
+        return simulation, simulation.data
+    errors = np.random.default_rng([seed, 1]).standard_t(freedom, rows) * np.sqrt(1 - 2 / freedom)
+    return simulation, simulation.data.assign(behaviour_score=simulation.mean + simulation.sd * errors)
+
+
+def judge(fit: hb.Fit, h, new: pd.DataFrame) -> dict:
+    """The eight overall and the twelve single effects against the truth, and new outcomes against their intervals."""
+    exposures = fit.design.data[list(fit.spec.exposures)]
+
+    def at(quantile: float, **moved: float) -> float:
+        return h(np.exp(np.log(exposures).quantile([quantile])).assign(**moved))[0]
+
+    overall, single = fit.overall().query("quantile != 0.5"), fit.single()
+    truth = [at(q) - at(0.5) for q in overall["quantile"]]
+    for row in single.itertuples():
+        high, low = (at(row.fixed_quantile, **{row.exposure: value}) for value in (row.to_value, row.from_value))
+        truth.append(high - low)
+    effects, predicted = pd.concat([overall, single]), fit.predict(new)
+    inside = new["behaviour_score"].between(predicted["lower"], predicted["upper"])
+    return {
+        "effect_coverage": float(((effects["lower"] <= truth) & (truth <= effects["upper"])).mean()),
+        "effect_width": float((effects["upper"] - effects["lower"]).mean()),
+        "prediction_coverage": float(inside.mean()),
+        "noisiest_district_coverage": float(inside[new["district"] == "Coast"].mean()),
+        "prediction_width": float((predicted["upper"] - predicted["lower"]).mean()),
+        "converged": fit.converged,
+        "variance": " + ".join(sorted(fit.spec.variance)) or "constant",
+    }
+
+
+def trial(scenario: str, seed: int) -> list[dict]:
+    (simulation, data), (_, new) = cohort(scenario, ROWS, seed), cohort(scenario, NEW_ROWS, 10**6 + seed)
+    spec, fits = simulation.spec.baseline().replace(seed=seed), {}
+    while (suggestion := hb.search(spec, fits.get)).waiting:
+        fits |= {wanted: hb.fit(data, wanted) for wanted in suggestion.waiting}
+    by_terms = {frozenset(wanted.variance): fit for wanted, fit in fits.items()}
+    models = {"BKMR": (), "HBKMR, suggested": suggestion.spec.variance}
+    if SCENARIOS[scenario][0]:  # otherwise the true variance model is BKMR's
+        models["HBKMR, true"] = TRUE_MODEL
+    if scenario == "strong":
+        models["HBKMR, wrong"] = WRONG_MODEL
+    results = {
+        terms: judge(by_terms.get(terms) or hb.fit(data, spec.replace(variance=sorted(terms))), simulation.h, new)
+        for terms in set(map(frozenset, models.values()))
+    }
+    return [{"model": name} | results[frozenset(terms)] for name, terms in models.items()]
+
+
+def with_error(values: pd.Series, factor: float, digits: int) -> str:
+    return f"{factor * values.mean():.{digits}f} ± {factor * values.sem():.{digits}f}"
+
+
+def main() -> None:
+    results = study.run("intervals", trial, list(SCENARIOS), 100, __doc__)
+    rows = [
+        {
+            "Variance": scenario,
+            "Model": model,
+            "Data sets": len(part),
+            "Converged": part["converged"].sum(),
+            "Effects covered, %": with_error(part["effect_coverage"], 100, 1),
+            "Effect width": with_error(part["effect_width"], 1, 2),
+            "New outcomes covered, %": with_error(part["prediction_coverage"], 100, 1),
+            "In the noisiest district, %": with_error(part["noisiest_district_coverage"], 100, 1),
+            "Prediction width": with_error(part["prediction_width"], 1, 1),
+        }
+        for (scenario, model), part in results.groupby(["scenario", "model"])
+    ]
+    show(pd.DataFrame(rows))
+    print()
+    suggested = results.query("model == 'HBKMR, suggested'").groupby(["scenario", "variance"]).size()
+    show(suggested.rename_axis(["Variance", "Suggestion"]).rename("Data sets").reset_index())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,41 @@
+"""Runs a simulation study one data set at a time, keeping each result, so that it can stop and go on."""
+
+import argparse
+import json
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
+from itertools import islice
+
+import pandas as pd
+from cases import RESULTS
+
+Trial = Callable[[str, int], list[dict]]
+
+
+def run(name: str, trial: Trial, scenarios: Sequence[str], count: int, description: str | None) -> pd.DataFrame:
+    """Every row that `trial(scenario, seed)` has returned so far, after running those that the flags ask for."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("scenarios", nargs="*", default=list(scenarios), help=", ".join(scenarios))
+    parser.add_argument("--count", type=int, default=count, help="data sets in each scenario")
+    parser.add_argument("--jobs", type=int, default=2)
+    parser.add_argument("--minutes", type=float, default=float("inf"), help="start no data set after this long")
+    args = parser.parse_args()
+
+    RESULTS.mkdir(exist_ok=True)
+    (path := RESULTS / f"{name}.jsonl").touch()
+    done = [json.loads(line) for line in path.read_text().splitlines()]
+    known = {(record["scenario"], record["seed"]) for record in done}
+    todo = iter([(s, seed) for seed in range(1, args.count + 1) for s in args.scenarios if (s, seed) not in known])
+    deadline, running = time.monotonic() + 60 * args.minutes, {}
+    with ProcessPoolExecutor(args.jobs) as pool, path.open("a") as file:
+        while True:
+            if time.monotonic() < deadline:
+                running |= {pool.submit(trial, *task): task for task in islice(todo, args.jobs - len(running))}
+            if not running:
+                break
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                scenario, seed = running.pop(future)
+                done.append({"scenario": scenario, "seed": seed, "rows": future.result()})
+                print(json.dumps(done[-1]), file=file, flush=True)
+    return pd.json_normalize(done, "rows", ["scenario", "seed"])
