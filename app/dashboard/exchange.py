@@ -7,6 +7,7 @@ and a field its cursor while other results arrive.
 
 import hashlib
 import logging
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -22,6 +23,7 @@ from hbkmr_engine import InputError
 from hbkmr_store import Denied, Workspace
 
 _log = logging.getLogger(__name__)
+_FIRST_PAINT_SECONDS = 0.04
 _UNEXPECTED = "Something went wrong on our side. Nothing is lost, and the server's log has the details."
 
 
@@ -62,11 +64,16 @@ def _changes(page: Page, view: frame.View, request: dict[str, Any]) -> dict[str,
 
     # While nothing that is stored changes, only the panels that were waiting need another look.
     unchanged = request.get("version") == version and not request.get("event")
-    pending, dimmed = [], []
+    pending, dimmed, deadline, cut_short = [], [], None, False
     for panel in view.panels:
         name = slot(panel)
         if unchanged and f"{name}-body" in held and name not in request.get("pending", ()):
             continue
+        if f"{name}-body" not in held:
+            # The top of a new page goes out first. The browser asks for the rest at once.
+            deadline = deadline or time.monotonic() + _FIRST_PAINT_SECONDS
+            if cut_short := time.monotonic() > deadline:
+                continue
         drawing = _Drawing(page, panel)
         slots[f"{name}-head"] = drawing.head
         if drawing.waits:
@@ -84,6 +91,7 @@ def _changes(page: Page, view: frame.View, request: dict[str, Any]) -> dict[str,
         "version": version,
         "pending": pending,
         "dimmed": dimmed,
+        "partial": cut_short,
         "busy": bool(pending or view.activity),
         "slots": [[name, slots[name]] for name in slots if held.get(name) != digests[name]],
         "held": held | digests,
@@ -107,7 +115,7 @@ class _Drawing:
         try:
             return draw()
         except NotReady as wait:
-            self.waits = wait.job.active or wait.job.name != "fit"
+            self.waits = wait.job.active
             self.recalculates = wait.job.active and wait.job.name not in ("read", "fit")
             stand_in = jobs.waiting(self._page, wait.job)
         except InputError as error:

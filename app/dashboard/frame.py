@@ -68,7 +68,7 @@ def _step_view(page: Page, step: Step) -> View:
         f"{step.title} · {analysis.name} · hbkmr",
         _bar(page, managing.title(page), managing.menu(page)),
         main,
-        [*panels, *aside],
+        [*aside, *panels],
         state,
         _steps(page),
         jobs.activity(page) if reading.done else None,

@@ -92,6 +92,10 @@ class Models:
     def search(self) -> Job | None:
         return self._analysis.search(self.baseline_spec)
 
+    def is_comparable(self, model: Model) -> bool:
+        """Whether it has the baseline's rows. Its rows are among those, so the counts settle it."""
+        return model.fit.design.n_used == self.baseline.fit.design.n_used
+
     def start(self, terms: Sequence[str]) -> None:
         """Fit a variance model, unless it is there already with its terms in whatever order."""
         known = self.find(terms)

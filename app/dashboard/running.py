@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from app.dashboard import calculating
 from app.dashboard.actions import edits
+from app.dashboard.models import Model
 from app.dashboard.page import Page
 from hbkmr_engine import InputError
 
@@ -38,8 +39,9 @@ def restore_model(page: Page) -> None:
 @edits
 def choose_model(page: Page, terms: list[str]) -> None:
     """Carry on with this variance model."""
-    if not page.models.find(terms):
-        raise InputError("That model is no longer here. Fit it again.")
+    model = _model(page, terms)
+    if not page.models.is_comparable(model):
+        raise InputError("That model has different rows from BKMR. Refit all on the common rows first.")
     with page.editing() as draft:
         draft.model["variance"] = terms
         draft.last_run = draft.model
@@ -47,7 +49,11 @@ def choose_model(page: Page, terms: list[str]) -> None:
 
 @edits
 def run_longer(page: Page, terms: list[str]) -> None:
-    model = page.models.find(terms)
-    if not model:
-        raise InputError("That model is no longer here. Fit it again.")
-    page.analysis.start_fit(model.spec.replace(effort=2 * model.spec.effort))
+    spec = _model(page, terms).spec
+    page.analysis.start_fit(spec.replace(effort=2 * spec.effort))
+
+
+def _model(page: Page, terms: list[str]) -> Model:
+    if model := page.models.find(terms):
+        return model
+    raise InputError("That model is no longer here. Fit it again.")

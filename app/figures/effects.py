@@ -192,11 +192,12 @@ def _ribbons(table: pd.DataFrame, exposure: str, labels: Labels) -> list[Trace]:
         rows, group = series.rows, {"legendgroup": series.name}
         notes = zip(series.estimates(), (f"At {labels.amount(exposure, v)}" for v in rows["value"]), strict=True)
         estimate = {"type": "scatter", "mode": "lines", "name": series.name, "x": rows["value"], "y": rows["est"]}
-        # Two fills would blend into a third colour, so a dashed model's interval is mostly outline.
-        band = canvas.band(
-            rows["value"], rows["lower"], rows["upper"], series.look.colour, 0.05 if series.look.dashed else 0.18
-        )
-        outline = {"mode": "lines", "line": canvas.line(series.look, 0.8)} if series.look.dashed else {}
-        traces.append(band | outline | group)
+        # Two fills would blend into a third colour, so a dashed model's interval is an outline.
+        if series.look.dashed:
+            edges = {"x": [*rows["value"], None, *rows["value"]], "y": [*rows["lower"], None, *rows["upper"]]}
+            plain = {"type": "scatter", "mode": "lines", "hoverinfo": "skip", "showlegend": False}
+            traces.append(plain | edges | {"line": canvas.line(series.look, 1)} | group)
+        if not (series.look.dashed and series.shift):
+            traces.append(canvas.band(rows["value"], rows["lower"], rows["upper"], series.look.colour, 0.16) | group)
         traces.append(estimate | {"line": canvas.line(series.look)} | tooltips(notes) | group)
     return traces

@@ -7,6 +7,7 @@ from . import canvas, clouds, style
 from .canvas import Figure, axis, by_model, figure, tooltips, whiskers, wrap
 from .wording import counted, number
 
+MOST_PEOPLE = 3000  # who are drawn one by one
 _STRETCHES = 400
 
 
@@ -18,7 +19,7 @@ def intervals(table: pd.DataFrame, key: pd.Series, key_title: str, outcome_title
     people = table.drop_duplicates("row", keep="last").set_index("row").assign(key=key)
     people = people.sort_values(["key", "est"])
     people["place"] = np.arange(1, len(people) + 1)
-    stretch = 1 if len(people) <= clouds.MOST_POINTS else -(-len(people) // _STRETCHES)
+    stretch = 1 if len(people) <= MOST_PEOPLE else -(-len(people) // _STRETCHES)
     traces = []
     for series in by_model(table):
         limits = series.rows.set_index("row").loc[people.index, ["lower", "upper"]].assign(x=people["place"])
@@ -30,11 +31,11 @@ def intervals(table: pd.DataFrame, key: pd.Series, key_title: str, outcome_title
             legend = {"name": series.name, "legendgroup": series.name, "showlegend": end == "upper"}
             hover = {"hovertemplate": f"{series.name}, {end} limit: %{{y:.3~r}}<extra></extra>"}
             traces.append(limit | legend | hover | {"fill": fill, "fillcolor": shade})
-    observed = clouds.cloud(people["place"], people["observed"], people.index.to_series())
-    if observed["type"] == "scatter":
-        observed["hovertemplate"] = "Row %{customdata}: observed %{y:.4~r}<extra></extra>"
-        observed["marker"]["color"] = style.translucent(style.INK, 0.6)
-    traces.append(observed)
+    if stretch == 1:
+        ink = style.translucent(style.INK, 0.55)
+        traces.append(clouds.points(people["place"], people["observed"], people.index, ink, "observed %{y:.4~r}"))
+    else:
+        traces.append(clouds.density(people["place"], people["observed"], (200, 80)))
     ticks, shapes = _key_ticks(people)
     x = axis(f"People, sorted by {key_title}", range=[0, len(people) + 1], **ticks)
     return figure(traces, x, axis(outcome_title), 420, shapes=shapes)
@@ -64,8 +65,12 @@ def _key_ticks(people: pd.DataFrame) -> tuple[dict[str, object], list[dict[str, 
     known = people.dropna(subset="key")
     if pd.api.types.is_numeric_dtype(known["key"]):
         marks = known.iloc[(np.linspace(0.05, 0.95, 6) * len(known)).astype(int)] if len(known) else known
-        return {"tickvals": marks["place"], "ticktext": list(map(number, marks["key"])), "showgrid": False}, []
+        return {
+            "tickvals": marks["place"],
+            "ticktext": [number(key).removesuffix(".0") for key in marks["key"]],
+            "showgrid": False,
+        }, []
     spans = known.groupby("key", observed=True)["place"].agg(["mean", "max"])
-    ticks = clouds.level_ticks(list(map(str, spans.index)), room=80) | {"tickangle": "auto"}
+    ticks = {"ticktext": [wrap(level, 14) for level in spans.index], "showgrid": False}
     rule = {"line": {"color": style.RULE, "width": 1}}
     return ticks | {"tickvals": spans["mean"]}, [canvas.guide("x", end + 0.5) | rule for end in spans["max"].iloc[:-1]]

@@ -11,6 +11,7 @@ from .wording import Labels
 _TITLE = "Standardised residual"
 _HEIGHT = 230
 _BINS = 40
+_MOST_POINTS = 1000
 
 
 def against_column(table: pd.DataFrame, values: pd.Series, labels: Labels) -> Figure:
@@ -19,8 +20,9 @@ def against_column(table: pd.DataFrame, values: pd.Series, labels: Labels) -> Fi
     if not isinstance(x.dtype, pd.CategoricalDtype):
         return _spread_plot(table, x, canvas.column_axis(column, x, labels))
     trace, levels = clouds.boxes(x, table["standardized"])
-    x_axis = axis(labels.axis(column), **clouds.level_ticks(levels))
-    return figure([trace], x_axis, axis(_TITLE, zeroline=True), _HEIGHT)
+    rows = canvas.row_axis([wrap(level, 14, 2 if len(levels) <= 12 else 1) for level in levels])
+    height = max(_HEIGHT, 70 + 14 * len(levels), 70 + 28 * min(len(levels), 12))
+    return figure([trace], axis(_TITLE, zeroline=True), rows, height)
 
 
 def against_fitted(table: pd.DataFrame, labels: Labels) -> Figure:
@@ -68,11 +70,11 @@ def sd_ratios(table: pd.DataFrame) -> Figure:
     series = next(by_model(table))
     notes = zip(table["predictor"], table["change"], series.estimates(), strict=True)
     trace = whiskers(series, "x", list(range(len(table)))) | tooltips(notes)
-    names = [f"<b>{wrap(row.predictor, 22, 1)}</b><br>{wrap(row.change, 24)}" for row in table.itertuples()]
+    names = [f"<b>{wrap(row.predictor, 22, 1)}</b><br>{wrap(row.change, 24, 3)}" for row in table.itertuples()]
     low, high = min(table["lower"].min(), 1) / 1.1, max(table["upper"].max(), 1) * 1.1
     x = axis("Factor on the residual sd", range=np.log10([low, high]), **canvas.log_scale(low, high, "×"))
     shapes = [*canvas.stripes(len(names)), canvas.guide("x", 1)]
-    return figure([trace], x, canvas.row_axis(names), 90 + 54 * len(names), shapes=shapes)
+    return figure([trace], x, canvas.row_axis(names), 90 + 60 * len(names), shapes=shapes)
 
 
 def _spread_plot(table: pd.DataFrame, x: pd.Series, x_axis: dict[str, object]) -> Figure:
@@ -81,8 +83,12 @@ def _spread_plot(table: pd.DataFrame, x: pd.Series, x_axis: dict[str, object]) -
     lower, upper = local["mean"] - 2 * local["sd"], local["mean"] + 2 * local["sd"]
     outline = {"mode": "lines", "line": {"color": style.translucent(style.BLUE, 0.55), "width": 1}}
     trend = {"type": "scatter", "mode": "lines", "x": local["x"], "y": local["mean"], "hoverinfo": "skip"}
+    if len(y) <= _MOST_POINTS:
+        people = clouds.points(x, y.round(3), table["row"], style.translucent(style.POINTS, 0.42), "%{x:.4~r}, %{y}")
+    else:
+        people = clouds.density(x, y, (60, 44), log_x=x_axis.get("type") == "log")
     traces = [
-        clouds.cloud(x, y.round(3), table["row"], log_x=x_axis.get("type") == "log"),
+        people,
         canvas.band(local["x"], lower, upper, style.BLUE, 0.12) | outline,
         trend | {"line": {"color": style.BLUE, "width": 2}},
     ]

@@ -5,8 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from hbkmr_engine import Spec
-from hbkmr_engine.spec import Term
+from hbkmr_engine import Spec, Term
 
 
 @dataclass(frozen=True)
@@ -49,6 +48,8 @@ class Labels:
 
     def rename(self, sentence: str, *columns: str) -> str:
         """A sentence from the engine, with these columns under their display names."""
+        if not columns:
+            return sentence
         whole_names = "|".join(map(re.escape, sorted(columns, key=len, reverse=True)))
         return re.sub(rf"(?<!\w)({whole_names})(?!\w)", lambda found: self.name(found[0]), sentence)
 
@@ -84,13 +85,13 @@ def decimal(value: float, places: int = 1, signed: bool = False) -> str:
 
 
 def interval(est: float, lower: float, upper: float) -> str:
-    """An estimate and its interval, to the same decimal places. A value near 0 never loses its sign."""
+    """An estimate and its interval, to the same decimal places. An end near 0 never loses its sign."""
     reach, width = max(abs(lower), abs(upper)), upper - lower
     if not (1e-4 < reach < 1e9 and width > 1e-6 * reach):
         return f"{number(est)} ({number(lower)} to {number(upper)})"
     places = max(0, 2 - math.floor(math.log10(reach)), 1 - math.floor(math.log10(width)))
-    parts = (decimal(value, places) if round(value, places) else number(value, 1) for value in (est, lower, upper))
-    return "{} ({} to {})".format(*parts)
+    ends = (decimal(end, places) if round(end, places) else number(end, 1) for end in (lower, upper))
+    return f"{decimal(est, places)} ({' to '.join(ends)})"
 
 
 def log_ticks(low: float, high: float, most: int = 6) -> dict[float, str]:

@@ -1,7 +1,7 @@
 // The browser's half of exchange.py. One request is in flight at a time, so actions run in the order in which
 // they were made, and a reply never overwrites something that the user did after it was asked for.
 (() => {
-  const POLL_MS = { busy: 300, idle: 2500 };
+  const POLL_MS = { busy: 300, idle: 2500, longest: 5000 };
   const setProps = (id, props) => window.dash_clientside.set_props(id, props);
   const address = () => location.pathname + location.search;
   const nextPaint = () => new Promise((done) => (document.hidden ? done() : requestAnimationFrame(() => setTimeout(done))));
@@ -10,7 +10,7 @@
   const values = new Map(); // each field's value as last drawn or sent
   let shown = { held: {} }; // the last reply that was drawn
   let sent = null; // the request in flight
-  let count = 0;
+  let easing = 0;
   let timer;
 
   function send() {
@@ -18,8 +18,8 @@
     clearTimeout(timer);
     const { event, path = location.pathname } = events.shift() ?? {};
     const { held, version, pending } = shown;
-    sent = { url: path + location.search, event, held, version, pending, number: ++count };
-    document.body.toggleAttribute("data-working", Boolean(event) || sent.url !== shown.url);
+    sent = { url: path + location.search, event, held, version, pending, at: performance.now() };
+    document.body.toggleAttribute("data-working", Boolean(event || shown.partial) || sent.url !== shown.url);
     setProps("request", { data: sent });
   }
 
@@ -29,12 +29,15 @@
   }
 
   function complain(message) {
-    setProps("toasts", { sendNotifications: [{ action: "show", id: `toast-${++count}`, color: "red", message }] });
+    setProps("toasts", { sendNotifications: [{ action: "show", id: `toast-${performance.now()}`, color: "red", message }] });
   }
 
   async function receive(reply) {
     if (!reply) return send();
     sent.answered = true;
+    const took = performance.now() - sent.at;
+    const quiet = !sent.event && sent.url === shown.url && sent.version === reply.version && !shown.partial;
+    if (!quiet) easing = 0;
     setProps("offline", { children: null });
     if (reply.error) complain(reply.error);
     if (reply.download) setProps("download", { data: reply.download });
@@ -47,9 +50,11 @@
     const current = stayed && !events.length;
     if (current) await draw(reply);
     sent = null;
-    if (events.length || reply.url !== address() || !current) return send();
+    if (events.length || reply.url !== address() || !current || reply.partial) return send();
     document.body.removeAttribute("data-working");
-    timer = setTimeout(() => document.hidden || send(), shown.busy ? POLL_MS.busy : POLL_MS.idle);
+    // A server that is slow to say "nothing new" is crowded, so it is asked less often.
+    if (quiet) easing = Math.min(POLL_MS.longest, 10 * took);
+    timer = setTimeout(() => document.hidden || send(), Math.max(easing, shown.busy ? POLL_MS.busy : POLL_MS.idle));
   }
 
   async function draw(reply) {

@@ -15,7 +15,6 @@ from app.dashboard.panels import Card, Step
 from app.dashboard.steps.model.roles import column_choices
 from app.figures import predictions
 from app.figures.canvas import by_model
-from app.figures.clouds import MOST_POINTS
 from app.figures.wording import counted, decimal, interval, number
 
 _MOST_GROUPS = 30
@@ -42,7 +41,7 @@ def intervals(page: Page) -> Card:
         )
         return [
             display.plot(figure, "Prediction intervals"),
-            averaged if table["row"].nunique() > MOST_POINTS else None,
+            averaged if table["row"].nunique() > predictions.MOST_PEOPLE else None,
         ]
 
     controls = [option_select("Sort or group by", "sort", choices, by)]

@@ -37,7 +37,7 @@ def surface(page: Page) -> Card | None:
         controls.append(PAIR_AT.field(page, "The others held at"))
     reading = (
         f"Purple is a higher outcome and green a lower one than with every exposure at its {PAIR_AT.words(page)}. "
-        "The map is blank where nobody has such a pair of values."
+        "It is blank where nobody has such values. Colour shows no uncertainty: point at a cell for its interval."
     )
     return Card("Two exposures together", reading, body, lambda: _table(page, "surface"), controls)
 

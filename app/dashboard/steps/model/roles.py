@@ -8,7 +8,7 @@ from app.dashboard.draft import Draft
 from app.dashboard.page import Page
 from app.dashboard.panels import Card
 from app.dashboard.steps.model.columns import apply_transform, suggested_transform
-from hbkmr_engine.spec import Term
+from hbkmr_engine import Term
 
 
 @edits

@@ -11,7 +11,7 @@ from app.dashboard.page import Page
 from app.dashboard.panels import Card
 from app.dashboard.running import choose_model
 from app.dashboard.steps.model.roles import column_choices
-from hbkmr_engine.spec import Term
+from hbkmr_engine import Term
 
 
 @edits

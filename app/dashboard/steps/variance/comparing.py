@@ -47,8 +47,7 @@ def comparison(page: Page) -> Card | None:
         return None
     baseline = page.models.baseline
     done = [model for model in models if model.job.done and baseline.job.done]
-    # A model's rows are among the baseline's, so the same count means the same rows.
-    ranked = [model for model in done if model.fit.design.n_used == baseline.fit.design.n_used]
+    ranked = list(filter(page.models.is_comparable, done))
 
     def table() -> pd.DataFrame:
         if not ranked:
@@ -63,10 +62,6 @@ def comparison(page: Page) -> Card | None:
             words = "A column with missing values cost them rows, and scores on different rows cannot be compared."
             refit = button("Refit all on the common rows", refit_on_common_rows)
             parts.append(display.notice("warning", "Some models are not ranked", words, actions=[refit]))
-        if flagged := max((model.fit.summary()["n_high_pareto_k"] for model in ranked), default=0):
-            parts.append(
-                display.note(f"The score is unreliable for up to {counted(flagged, 'row')} (Pareto k over 0.7).")
-            )
         if page.models.spec.cluster:
             parts.append(display.note("Leave-one-out leaves out one row at a time, not its whole cluster."))
         return parts

@@ -13,8 +13,7 @@ from app.dashboard.panels import Card
 from app.dashboard.steps.variance.building import toggle_term
 from app.figures import residuals
 from app.figures.wording import interval, number
-from hbkmr_engine import Design
-from hbkmr_engine.spec import Term
+from hbkmr_engine import Design, Term
 
 _KINDS = {"least-squares": "Least squares", "point": "Point estimate", "bayesian": "Bayesian"}
 _SHAPES = {
@@ -22,7 +21,7 @@ _SHAPES = {
     "abs": ("abs()", "The spread changes with the distance from its typical value"),
     "sq": ("sq()", "The spread changes with the square of that distance"),
 }
-_FIRST_TILES = 8
+_FIRST_TILES = 11
 _NOTABLE = 0.05
 
 
@@ -103,7 +102,7 @@ def residual_check(page: Page) -> Card | None:
             verdict = display.notice("warning", f"Some uneven spread may be left, in: {', '.join(left)}")
         else:
             verdict = display.notice("good", "No column shows clearly uneven spread any more")
-        return [verdict, display.tiles([*tiles, _fitted_tile(page, found.table), normal])]
+        return [verdict, display.tiles([*tiles, normal, _fitted_tile(page, found.table)])]
 
     reading = "Each residual is now divided by that person's own sd. If the model is right, the bands are level."
     return Card("Is the problem gone?", reading, body, lambda: models.stored(lambda fit: fit.residuals()))

@@ -1,0 +1,35 @@
+import pytest
+
+from app.dashboard.steps import STEPS
+from tests.dashboard.visiting import Visitor, application, fitted_analysis
+
+
+@pytest.fixture(autouse=True)
+def app_context():
+    with application().test_request_context():
+        yield
+
+
+@pytest.fixture(scope="session")
+def original(server):
+    return fitted_analysis(server.workspace())
+
+
+@pytest.fixture
+def analysis(original):
+    """A small analysis with BKMR and two variance models fitted, of which one is chosen. Free to change."""
+    copy = original.duplicate()
+    yield copy
+    for job in copy.fits():
+        if job.active:
+            copy.cancel(job.id)
+
+
+@pytest.fixture
+def visitor(server, analysis):
+    return Visitor(server.workspace(), analysis.id)
+
+
+@pytest.fixture
+def slugs():
+    return [step.slug for step in STEPS]

@@ -1,0 +1,194 @@
+"""Whole journeys in Chromium, on the real server, broker and workers. Any console error fails a test."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect
+
+import hbkmr_engine
+from app.dashboard.steps import STEPS
+from tests.dashboard.visiting import HOSTILE, cohort
+from tests.stack import wait_for
+
+
+def opened(server, tab):
+    return server.workspace().open(re.search(r"analyses/(\w+)", tab.page.url)[1])
+
+
+def visit(server, open_tab, analysis, step, **options):
+    tab = open_tab(server.link, **options)
+    tab.page.goto(f"{server.url}analyses/{analysis.id}/{step}")
+    tab.settled()
+    return tab
+
+
+def serious_violations(tab):
+    found = Axe().run(tab.page, options={"resultTypes": ["violations"]}).response["violations"]
+    return [(v["id"], v["nodes"][0]["html"][:200]) for v in found if v["impact"] in ("serious", "critical")]
+
+
+def test_an_uploaded_file_gives_the_engines_numbers_in_the_plots(server, open_tab, tmp_path):
+    cohort().to_csv(tmp_path / "cohort.csv", index=False)
+    tab = open_tab(server.link)
+    tab.upload("Upload your data", tmp_path / "cohort.csv")
+    expect(tab.page.get_by_role("cell", name="Capital").first).to_be_visible()
+    tab.step("Model")
+    tab.pick("Outcome", "behaviour_score")
+    tab.pick("Exposures", "lead", HOSTILE)
+    tab.pick("Covariates", "sex", "district")
+    tab.pick("Variance predictors", "district")
+    tab.pick("Treat behaviour_score as", "Square root")
+    tab.pick("Reference level of district", "Reference: Coast")
+    tab.click("Run")
+    assert len(tab.traces("Residuals against lead")) > 1
+    tab.step("Effects")
+    tab.settled()
+
+    settings = {"log": ["lead", HOSTILE], "sqrt": ["behaviour_score"], "reference": {"district": "Coast"}}
+    spec = hbkmr_engine.Spec("behaviour_score", ["lead", HOSTILE], ["sex", "district"], ["district"], **settings)
+    fit = hbkmr_engine.fit(hbkmr_engine.read_table(tmp_path / "cohort.csv"), spec)
+    overall, drawn = fit.overall(), tab.traces("Overall effect")["HBKMR"]
+    np.testing.assert_allclose([drawn["y"], drawn["up"]], [overall["est"], overall["upper"] - overall["est"]])
+    np.testing.assert_allclose(tab.traces("Exposure-response curve of lead")["HBKMR"]["y"], fit.curves()["est"][:50])
+    np.testing.assert_allclose(
+        pd.read_csv(tab.download("single")).query("model == 'HBKMR'")["est"], fit.single()["est"]
+    )
+    expect(tab.panel("curves").get_by_text("<b>Hg</b> %{x}")).to_be_visible()
+    with tab.page.expect_download() as image:
+        tab.panel("overall").get_by_role("button", name="Download plot").click()
+    assert image.value.path().read_bytes().startswith(b"\x89PNG")
+    tab.step("Predictions")
+    limits = tab.traces("Prediction intervals")["HBKMR"]["y"]
+    np.testing.assert_allclose(np.sort(limits), np.sort(fit.predictions()["lower"]))
+
+
+def test_the_example_leads_by_clicks_alone_to_its_true_variance_model(server, open_tab):
+    tab = open_tab(server.link)
+    tab.button("Try the example").click()
+    expect(tab.page.get_by_text("Simulated data")).to_be_visible()
+    expect(tab.panel("residual-plots").get_by_role("heading", level=3).first).to_have_text("District")
+    tab.click("Suggest a model")
+    tab.button("Use this model").click(timeout=600_000)
+    expect(tab.page.get_by_text("No column shows clearly uneven spread")).to_be_visible()
+    assert set(opened(server, tab).document["model"]["variance"]) == set(hbkmr_engine.simulate().spec.variance)
+
+    for step in STEPS[3:]:
+        tab.page.get_by_role("link", name=f"Next: {step.title}").click()
+        expect(tab.page.get_by_role("heading", level=1)).to_have_text(step.title)
+        tab.settled()
+        if step.slug == "predictions":
+            coverage = tab.traces("Coverage by group")  # of the capital, the coast and the interior
+            assert coverage["BKMR"]["x"][1] < 90 < coverage["HBKMR"]["x"][1]
+        if step.slug == "convergence":
+            expect(tab.page.get_by_text("has converged")).to_have_count(2)
+
+
+def test_groups_are_built_by_clicking_and_their_pips_are_charted(server, open_tab, analysis):
+    tab = visit(server, open_tab, analysis, "model")
+    tab.pick("Exposures", "cadmium", "maternal_age")
+    tab.click("Groups")
+    tab.click("Add a group")
+    for name in ("cadmium", "maternal_age"):
+        tab.page.get_by_role("group", name="Group 2").get_by_role("button", name=name).click()
+    expect(tab.page.get_by_role("group", name="Group 2").locator("[aria-pressed=true]")).to_have_count(2)
+    tab.click("Run")
+    tab.step("Effects")
+    tab.settled()
+
+    fit = analysis.fits()[-1].load()
+    assert ("cadmium", "maternal_age") in fit.spec.groups
+    chart, pips = tab.traces("Inclusion probabilities"), fit.pips()
+    assert chart["HBKMR"]["x"] == pytest.approx(pips.drop_duplicates("group")["group_pip"].tolist())
+    assert len(chart["BKMR"]["x"]) == len(fit.spec.all_groups)
+    assert set(chart["Before seeing the data"]["x"]) == {0.5}
+    tab.click("Exposures overall")
+    assert 0.25 in tab.traces("Inclusion probabilities")["Before seeing the data"]["x"]
+    likeliest = pips.loc[pips["pip"].idxmax(), "exposure"].replace("lead", "Blood lead")
+    first_curve = tab.panel("curves").get_by_role("figure").first
+    expect(first_curve).to_have_attribute("aria-label", f"Exposure-response curve of {likeliest}")
+
+
+def test_every_step_is_accessible_and_fits_a_phone(server, open_tab, analysis):
+    tab = open_tab(server.link, width=390)
+    tab.settled()
+    assert serious_violations(tab) == []
+    tab.page.goto(f"{server.url}analyses/{analysis.id}")
+    for step in STEPS:
+        tab.step(step.title)
+        tab.settled()
+        assert serious_violations(tab) == [], step.title
+        assert tab.page.evaluate("document.documentElement.scrollWidth") <= 390, step.title
+
+
+def test_a_model_can_be_set_up_fitted_and_chosen_by_keyboard(server, open_tab, analysis):
+    tab = visit(server, open_tab, analysis, "model")
+    keyboard = tab.page.keyboard
+
+    def reach(target, key="Enter"):
+        expect(target).to_be_enabled()
+        for _ in range(150):
+            if target.evaluate("element => element === document.activeElement"):
+                return keyboard.press(key), tab.answered()
+            keyboard.press("Tab")
+        return pytest.fail(f"Tab never reaches {target}")
+
+    reach(tab.field("Covariates"), "ArrowDown")
+    keyboard.type("sex")
+    expect(tab.page.get_by_role("option")).to_have_count(1)
+    keyboard.press("Enter")
+    reach(tab.button("Run"))
+    reach(tab.button("Add abs(Blood lead) to the variance model"))
+    reach(tab.button("Add Blood lead to the variance model"))
+    reach(tab.button("Fit this model"))
+    reach(tab.button("Use HBKMR: Blood lead"))
+    reach(tab.page.get_by_role("link", name="Next: Effects"))
+    assert "HBKMR" in tab.traces("Overall effect")
+    model = opened(server, tab).document["model"]
+    assert (model["covariates"], model["variance"]) == (["district", "sex"], ["lead"])
+
+
+def test_the_slips_that_people_make(server, open_tab, analysis):
+    tab = visit(server, open_tab, analysis, "effects")
+    plot = tab.page.get_by_role("figure", name="Overall effect").locator(".js-plotly-plot")
+    span = "plot => plot._fullLayout.xaxis.range"
+    whole, box = plot.evaluate(span), plot.bounding_box()
+    tab.page.mouse.move(box["x"] + 300, box["y"] + 80)
+    tab.page.mouse.down()
+    tab.page.mouse.move(box["x"] + 600, box["y"] + 220, steps=3)
+    tab.page.mouse.up()
+    zoomed = wait_for(lambda: plot.evaluate(span) != whole and plot.evaluate(span))
+
+    # A second tab changes the model that this one shows. The plot follows, and keeps its zoom.
+    before = tab.traces("Overall effect")["HBKMR"]["y"]
+    other = visit(server, open_tab, analysis, "variance", beside=tab)
+    other.click("Use HBKMR: Blood lead")
+    wait_for(lambda: tab.traces("Overall effect")["HBKMR"]["y"] != before)
+    assert plot.evaluate(span) == zoomed
+    other.page.close()
+
+    # Back and reload keep the step and its options.
+    tab.pick("Compared with", "20th percentile")
+    tab.step("Model")
+    tab.page.go_back()
+    expect(tab.field("Compared with")).to_have_value("20th percentile")
+    tab.page.reload()
+    expect(tab.field("Compared with")).to_have_value("20th percentile")
+
+    # A refused value is put back, and the wrong column is named.
+    tab.type("Name of this analysis", " ")
+    expect(tab.field("Name of this analysis")).to_have_value(analysis.name)
+    tab.step("Model")
+    tab.pick("Outcome", "sex")
+    expect(tab.panel("ready-to-run").get_by_role("alert")).to_contain_text('"sex"')
+    tab.pick("Outcome", "maternal_age")
+
+    # A double click starts one run, which can be cancelled.
+    tab.button("Run").dblclick()
+    tab.button("Cancel HBKMR: Blood lead").click()
+    expect(tab.panel("comparison").get_by_text("Cancelled")).to_be_visible()
+    assert len(analysis.fits()) == 5
+    tab.click("Retry", within="comparison")
+    expect(tab.panel("comparison").get_by_text("Converged")).to_have_count(2)

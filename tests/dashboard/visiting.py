@@ -1,0 +1,106 @@
+"""The dashboard without a browser: the same requests and replies, on the real store and workers."""
+
+import io
+import json
+from functools import cache
+
+from flask import Flask
+from plotly.io.json import to_json_plotly
+
+from app.dashboard import exchange
+from app.dashboard.draft import Draft
+from app.server import files
+from hbkmr_engine import Spec, simulate
+from tests.stack import finished, wait_for
+
+HOSTILE = '<b>Hg</b> %{x} "µg" =1+1, of whole blood drawn in the third trimester'
+SPEC = Spec("behaviour_score", ["lead", HOSTILE], ["district"], log=["behaviour_score", "lead", HOSTILE])
+
+
+def cohort():
+    """Simulated, with a column that has gaps and one that has zeros."""
+    data = simulate(150, seed=3).data.rename(columns={"mercury": HOSTILE})
+    data["income"] = data["cadmium"].where(data.index % 10 != 0)
+    data["family"] = data.index // 3
+    data.loc[[4, 7], "manganese"] = 0
+    return data
+
+
+def fitted_analysis(workspace):
+    model = SPEC.replace(variance=["district"]).to_dict()
+    draft = Draft(model, model, names={"lead": "Blood lead"}, units={"lead": "µg/L"}, terms=["abs(lead)"])
+    stream = io.BytesIO(cohort().to_csv(index=False).encode())
+    analysis = workspace.create("cohort.csv", stream, "Private cohort", draft.dump())
+    for job in [analysis.start_fit(SPEC.replace(variance=terms)) for terms in ([], ["district"], ["lead"])]:
+        assert finished(analysis, job).done
+    return analysis
+
+
+@cache
+def application():
+    """Enough of the web server for pages to build addresses with."""
+    app = Flask(__name__)
+    app.config["MAX_UPLOAD_BYTES"] = 10**6
+    app.register_blueprint(files.routes)
+    return app
+
+
+class Visitor:
+    """Keeps what it has been sent, as assets/exchange.js does."""
+
+    def __init__(self, workspace, analysis_id):
+        self.workspace, self.root, self.slots = workspace, f"/analyses/{analysis_id}/", {}
+        self.reply = {"url": self.root + "data"}
+
+    def ask(self, event=None, url=None):
+        request = {key: self.reply[key] for key in ("url", "held", "version", "pending") if key in self.reply}
+        request |= {"event": event} | ({"url": url} if url else {})
+        self.reply = json.loads(to_json_plotly(exchange.answer(self.workspace, "/", request)))
+        self.slots = {name: tree for name, tree in self.slots.items() if name in self.reply["held"]}
+        self.slots |= dict(self.reply["slots"])
+        return self.reply
+
+    def open(self, step, wait=True):
+        self.ask(url=self.root + step)
+        return self.settle(wait)
+
+    def do(self, *event, wait=True):
+        """Returns the reply to the action itself."""
+        reply = self.ask(list(event))
+        self.settle(wait)
+        return reply
+
+    def settle(self, wait=True):
+        wait_for(lambda: not (self.ask()["partial"] or (wait and self.reply["busy"])))
+        assert "Something went wrong" not in self.text()
+        return self
+
+    def find(self, kind, panel=None):
+        """The props of each component of one type."""
+        return [node["props"] for node in _nodes(self._trees(panel)) if isinstance(node, dict) and node["type"] == kind]
+
+    def text(self, panel=None):
+        cells = [
+            cell for table in self.find("Table", panel) for row in table.get("data", {}).get("body", []) for cell in row
+        ]
+        return " ".join([*(node for node in _nodes(self._trees(panel)) if isinstance(node, str)), *cells])
+
+    def traces(self, panel):
+        """The first plot of a panel, by the name of each trace."""
+        return {trace.get("name"): trace for trace in reversed(self.find("Graph", panel)[0]["figure"]["data"])}
+
+    def csv(self, panel):
+        return io.StringIO(self.do("download_table", panel)["download"]["content"].removeprefix("\ufeff"))
+
+    def _trees(self, panel):
+        return [self.slots[f"{panel}-head"], self.slots[f"{panel}-body"]] if panel else list(self.slots.values())
+
+
+def _nodes(tree):
+    if isinstance(tree, list):
+        for child in tree:
+            yield from _nodes(child)
+    elif tree is not None:
+        yield tree
+        if isinstance(tree, dict):
+            yield from _nodes(tree["props"].get("children"))

@@ -1,0 +1,61 @@
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from app.figures.wording import Labels, duration, interval, log_ticks, number, percentile
+from hbkmr_engine import Spec
+
+
+def read(text):
+    return float(text.replace("−", "-").replace(",", ""))
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [(0, "0"), (1.2345, "1.23"), (-0.00123456, "−0.00123"), (12345.6, "12,346"), (9.996, "10.0"), (2e-9, "2.00e−09")],
+)
+def test_numbers_show_the_digits_that_matter(value, text):
+    assert number(value) == text
+
+
+@settings(derandomize=True, max_examples=200)
+@given(st.floats(-1e9, 1e9, allow_subnormal=False), st.floats(1e-9, 1e9))
+def test_rounding_never_moves_an_interval_across_zero(lower, width):
+    ends = interval(lower + width / 2, lower, lower + width).partition("(")[2].rstrip(")").split(" to ")
+    for text, value in zip(ends, (lower, lower + width), strict=True):
+        assert (read(text) > 0, read(text) < 0) == (value > 0, value < 0)
+
+
+def test_an_interval_has_one_number_of_places():
+    assert interval(0.36712, -0.01213, 0.74637) == "0.367 (−0.012 to 0.746)"
+    assert interval(120.31, 120.12, 120.5) == "120.31 (120.12 to 120.50)"
+
+
+@settings(derandomize=True, max_examples=200)
+@given(st.floats(1e-9, 1e9), st.floats(1.001, 1e9))
+def test_log_ticks_are_few_within_range_and_say_their_value(low, ratio):
+    ticks = log_ticks(low, low * ratio)
+    assert 2 <= len(ticks) <= 6
+    for tick, text in ticks.items():
+        assert low <= tick <= low * ratio
+        assert read(text) == pytest.approx(tick, rel=0.01)
+
+
+def test_percentiles_and_times_read_as_english():
+    assert [percentile(q) for q in (0.01, 0.11, 0.22, 0.025, 0.7)] == ["1st", "11th", "22nd", "2.5th", "70th"]
+    assert [duration(s) for s in (1, 22, 58, 600, 7200)] == [
+        "5 seconds",
+        "20 seconds",
+        "1 minute",
+        "10 minutes",
+        "2 hours",
+    ]
+
+
+def test_labels_carry_names_units_and_transforms():
+    spec = Spec("y", ["pb"], ["age"], variance=["abs(pb)", "age"], sqrt=["y"])
+    labels = Labels(spec, {"y": "Score", "pb": "Lead", "age": "Age"}, {"y": "points"})
+    assert labels.effect == "Change in √Score (points)"
+    assert labels.model(spec) == "HBKMR: abs(Lead) + Age"
+    assert labels.rename("average spread grows with age", "age") == "average spread grows with Age"
+    assert labels.rename("Constant variance is fine: none did.") == "Constant variance is fine: none did."
