@@ -15,11 +15,16 @@ _RECORD = "source.json"
 
 @dataclass(frozen=True)
 class Source:
-    """A file's name without its folder, its SHA-256 checksum, and the options that `read_table` was given."""
+    """A file's name without its folder, its SHA-256 checksum, and the options that `read_table` was given.
+
+    `names` and `units` are what the file itself says of its columns, as in variable labels or a row of units.
+    """
 
     name: str
     sha256: str
     options: Mapping[str, Any] = field(default_factory=dict)
+    names: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, path: str | Path, **options: Any) -> "Source":
@@ -38,9 +43,8 @@ class Source:
             return None
         try:
             record = json.loads(path.read_text())
-            later, source = record.pop("format") > FORMAT, cls(record["name"], record["sha256"], record["options"])
+            if record.pop("format") <= FORMAT:
+                return cls(**record)
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise InputError(f'"{path}" is damaged. Restore it, or fit again.') from error
-        if later:
-            raise InputError(f'"{path}" was saved by a later version of hbkmr. Upgrade to open it.')
-        return source
+        raise InputError(f'"{path}" was saved by a later version of hbkmr. Upgrade to open it.')
