@@ -2,12 +2,13 @@
 
     python -m benchmarks.load
 
-This starts `hbkmr web`, `hbkmr worker`, Redis and PostgreSQL on loopback. Each simulated person opens the example,
-queues four more variance models, and then behaves as the dashboard does in a browser until every fit has ended.
-Afterwards it times Cancel. It exits with 1 if a target is missed.
+This starts `hbkmr web`, `hbkmr worker`, Redis and PostgreSQL on loopback. Each simulated person queues five fits of
+the example before the worker starts, and then behaves as the dashboard does in a browser until every fit
+has ended. Afterwards it times Cancel. It exits with 1 if a target is missed.
 """
 
 import argparse
+import os
 import random
 import sys
 import tempfile
@@ -49,19 +50,20 @@ class Person:
         self.seconds[kind].append(time.monotonic() - started)
 
     def queue_fits(self):
-        self.ask("open a page")
-        self.ask("click", event=["try_example"])
+        ask_dashboard(self.session, self.base, event=["try_example"])
         [self.analysis] = self.workspace.analyses()
-        while not self.analysis.reading().done:
-            self.linger(1)
         for terms in MODELS:
-            self.ask("click", event=["set_terms", terms])
-            self.ask("click", event=["fit_terms"])
+            self.analysis.start_fit(self.analysis.fits()[0].spec.replace(variance=terms))
 
     def browse(self, ended):
+        time.sleep(self.random.uniform(0, max(READING_SECONDS)))
         while not ended.is_set():
+            step = self.random.choice(STEPS)
+            self.ask("open a page", f"/analyses/{self.analysis.id}/{step}")
             self.linger(self.random.uniform(*READING_SECONDS))
-            self.ask("open a page", f"/analyses/{self.analysis.id}/{self.random.choice(STEPS)}")
+            if step == "variance":
+                self.ask("click", event=["set_terms", self.random.choice(MODELS)])
+                self.linger(min(READING_SECONDS))
 
     def linger(self, seconds):
         until = time.monotonic() + seconds
@@ -83,20 +85,22 @@ def seconds_to_cancel(analysis, worker):
 
 def run(web, worker, users):
     people, ended = [Person(web, number) for number in range(users)], threading.Event()
-    with ThreadPoolExecutor(users) as pool:
+    for person in people:
+        person.queue_fits()
+    with worker, ThreadPoolExecutor(users) as pool:
         started = time.monotonic()
-        list(pool.map(Person.queue_fits, people))
         browsing = [pool.submit(person.browse, ended) for person in people]
         try:
             while any(job.active for person in people for job in person.analysis.fits()):
-                time.sleep(2)
+                time.sleep(3)
         finally:
             minutes = (time.monotonic() - started) / 60
             ended.set()
+        states = Counter(str(job.state) for person in people for job in person.analysis.fits())
         for each in browsing:
             each.result()
+        cancel = max(seconds_to_cancel(person.analysis, worker) for person in people[:5])
 
-    states = Counter(str(job.state) for person in people for job in person.analysis.fits())
     endings = worker.log().count("(fit) is done")
     errors = sum(person.errors for person in people) + (web.log() + worker.log()).count(" ERROR ")
     print(f"{users} people, {minutes:.1f} minutes: fits {dict(states)}, {endings} endings logged, {errors} errors")
@@ -106,9 +110,9 @@ def run(web, worker, users):
         median, high, most = np.percentile(seconds, [50, 95, 100])
         print(f"{kind:12} {len(seconds):6} requests   median {median:.2f} s   95th {high:.2f} s   most {most:.2f} s")
         worst = max(worst, high)
-    cancel = max(seconds_to_cancel(person.analysis, worker) for person in people[:5])
     print(f"slowest of five cancels: {cancel:.2f} s")
     wanted = users * (len(MODELS) + 1)
+    print(f"load average: {os.getloadavg()[1]:.1f}")
     return states == {"done": wanted} and endings == wanted and errors == 0 and worst < 1 and cancel < 2
 
 
@@ -123,7 +127,7 @@ def main():
             "redis_url": cleanup.enter_context(Redis(directory)).url,
         }
         web = cleanup.enter_context(Server(directory, [HBKMR, "web"], accounts=1, **settings))
-        worker = cleanup.enter_context(Service([HBKMR, "worker"], directory, web.env))
+        worker = Service([HBKMR, "worker"], directory, web.env)
         return 0 if run(web, worker, users) else 1
 
 

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cache, partial
 from typing import IO, Any
 
 import pandas as pd
@@ -14,13 +15,12 @@ from sqlalchemy.orm import Session
 
 from hbkmr_engine import InputError, Spec
 from hbkmr_store import queue, storage
-from hbkmr_store.jobs import Job
+from hbkmr_store.jobs import Job, queue_order
 from hbkmr_store.queue import Request
 from hbkmr_store.schema import AnalysisRow, Dataset, DatasetUse, JobRow, JobUse, Share, State, User
 from hbkmr_store.store import Store
 
 VIEW, EDIT, OWNER = ROLES = ("view", "edit", "owner")
-_RESERVED = (queue.READ, queue.CHECK, queue.FIT, queue.SEARCH)
 _NAME_LENGTH = 200
 
 Arguments = Mapping[str, Any] | None
@@ -182,15 +182,16 @@ class Analysis:
     def fits(self) -> list[Job]:
         with self._reading() as session:
             rows = session.scalars(self._jobs().where(JobRow.name == queue.FIT).order_by(JobRow.created))
-            return [Job(self._store, row) for row in rows if row.inputs["reading"] == self._row.reading_id]
+            order = cache(partial(queue_order, self._store))
+            return [Job(self._store, row, order) for row in rows if row.inputs["reading"] == self._row.reading_id]
 
     def remove_fit(self, spec: Spec) -> None:
-        """Forget a fit, along with the searches and calculations that rest on it."""
+        """Forget a fit, along with its check and the searches and calculations that rest on it."""
         with storage.deleting(self._store) as session:
             self._row, _ = _authorize(session, self._user, self.id, EDIT)
             if fit := queue.find(session, self._request(queue.FIT, spec.to_dict())):
                 for job in session.scalars(self._jobs()).all():
-                    if job is fit or fit.id in job.needs:
+                    if job is fit or fit.id in job.needs or job.id in fit.needs:
                         session.delete(session.get_one(JobUse, (self.id, job.id)))
                 session.flush()
 
@@ -261,7 +262,7 @@ class Analysis:
 
     def _calculation(self, name: str, arguments: Arguments, fits: Sequence[Spec], upload: str | None) -> Request | None:
         found = [fit.id for spec in fits if (fit := self.fit(spec))]
-        if name in _RESERVED or len(found) < len(fits):
+        if name in queue.BUILT_IN or len(found) < len(fits):
             return None
         return self._request(name, dict(arguments or {}), fits=found, upload=upload and self.attachment(upload).id)
 
@@ -295,7 +296,7 @@ class Analysis:
         """A job to cancel or retry. A viewer controls only their own calculations on finished fits."""
         job = self._job(session, job_id)
         ready = all(session.get_one(JobRow, needed).state == State.DONE for needed in job.needs)
-        if job.name in _RESERVED or job.requester_id != self._user.id or not ready:
+        if job.name in queue.BUILT_IN or job.requester_id != self._user.id or not ready:
             _authorize(session, self._user, self.id, EDIT)
         return job
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from alembic.migration import MigrationContext
 from sqlalchemy import MetaData, select
+from sqlalchemy.orm import Session
 
 from hbkmr_engine import InputError
 from hbkmr_store import queue
@@ -45,7 +46,7 @@ def restore(store: Store, path: Path) -> None:
             if index["format"] > FORMAT:
                 raise InputError(f'"{path}" is from a newer hbkmr. Upgrade to restore it.')
             store.migrate(index["revision"])
-            _require_empty(store)
+            _require_empty(store, index["revision"])
             wanted = [name for name in archive.namelist() if name.startswith(("datasets/", "jobs/"))]
             archive.extractall(store.directory, wanted)
     except (zipfile.BadZipFile, KeyError, json.JSONDecodeError):
@@ -69,7 +70,7 @@ def restore(store: Store, path: Path) -> None:
 
 def _write_archive(store: Store, path: Path) -> bool:
     with store.read() as session:
-        revision = MigrationContext.configure(session.connection()).get_current_revision()
+        revision = _revision(session)
         tables = {
             table.name: [dict(row) for row in session.execute(table.select()).mappings()]
             for table in Base.metadata.sorted_tables
@@ -93,8 +94,14 @@ def _files(store: Store, tables: dict[str, list[dict[str, Any]]]) -> Iterator[Pa
             yield from (Path(parent, name) for name in names)
 
 
-def _require_empty(store: Store) -> None:
+def _revision(session: Session) -> str | None:
+    return MigrationContext.configure(session.connection()).get_current_revision()
+
+
+def _require_empty(store: Store, revision: str) -> None:
     with store.read() as session:
+        if _revision(session) != revision:
+            raise InputError("This backup is from an older hbkmr. Restore it before the server's first start.")
         account = select(User.id).where(User.email.is_not(None))
         if session.scalar(select(Dataset.id).limit(1)) or session.scalar(account.limit(1)):
             raise InputError(

@@ -1,6 +1,7 @@
 """A job as pages see it: its state at one moment, and the results that are ready."""
 
-from functools import cached_property, lru_cache
+from collections.abc import Callable
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,16 @@ from hbkmr_store.store import Store
 LEAST_SQUARES, POINT, SUGGESTION = "least-squares", "point", "suggestion"
 SAVED_FIT = "fit"  # within a fit's result
 
+# A finished fit never changes. A lab has many small ones open at once, and memory for few large ones.
+_SMALL_BYTES = 2_000_000
+_load_small = lru_cache(maxsize=128)(hbkmr_engine.load)
+_load_large = lru_cache(maxsize=12)(hbkmr_engine.load)
+
 
 class Job:
-    def __init__(self, store: Store, row: JobRow) -> None:
-        self._store, self._row = store, row
+    def __init__(self, store: Store, row: JobRow, order: Callable[[str], list[str]] | None = None) -> None:
+        """Jobs that are listed together can share one look at each lane's `order`."""
+        self._store, self._row, self._order = store, row, order or partial(queue_order, store)
         self.id = row.id
         self.name = row.name
         self.arguments = row.arguments
@@ -41,8 +48,7 @@ class Job:
         """Its place in the queue, counting from 1, if it is queued."""
         if self.state != State.QUEUED:
             return None
-        with self._store.read() as session:
-            queued = queue.order(session, self._row.lane)
+        queued = self._order(self._row.lane)
         return queued.index(self.id) + 1 if self.id in queued else 1
 
     @property
@@ -60,7 +66,8 @@ class Job:
 
     def load(self) -> Fit:
         """A finished fit."""
-        return _load(self._result / SAVED_FIT)
+        load = _load_small if self._row.size < _SMALL_BYTES else _load_large
+        return load(self._result / SAVED_FIT)
 
     def files(self) -> list[str]:
         """The names of the files that a finished job offers for download."""
@@ -87,6 +94,6 @@ class Job:
         return max(self._store.job_directory(self.id).glob(f"{stage}*"), default=None)
 
 
-@lru_cache(maxsize=16)
-def _load(directory: Path) -> Fit:
-    return hbkmr_engine.load(directory)
+def queue_order(store: Store, lane: str) -> list[str]:
+    with store.read() as session:
+        return queue.order(session, lane)

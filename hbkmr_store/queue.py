@@ -20,7 +20,7 @@ from sqlalchemy.orm import Session
 from hbkmr_store.schema import ACTIVE, JobRow, JobUse, State
 
 # The jobs that the store itself asks for. Any other name is a calculation that a page asked for.
-READ, CHECK, FIT, SEARCH = "read", "check", "fit", "search"
+READ, CHECK, FIT, SEARCH = BUILT_IN = ("read", "check", "fit", "search")
 FITS, QUICK = LANES = ("fits", "quick")
 MAX_CRASHES = 3
 
@@ -177,6 +177,14 @@ def retry(session: Session, job: JobRow, requester_id: str) -> None:
         return
     for needed in _needed(session, job):
         retry(session, needed, requester_id)
+    _revive(session, job, requester_id)
+    # Calculations that ended along with it can now go on, and nobody would think to retry each one.
+    for other in _dependents(session, job, [State.FAILED, State.CANCELLED]):
+        if other.name not in BUILT_IN:
+            _revive(session, other, other.requester_id)
+
+
+def _revive(session: Session, job: JobRow, requester_id: str) -> None:
     job.problems, job.bad_input, job.crashes, job.message = [], False, 0, ""
     job.requester_id = requester_id
     _move(session, job, State.WAITING)
@@ -187,10 +195,8 @@ def _move(session: Session, job: JobRow, state: State) -> None:
     if state == State.WAITING:
         _advance(session, job)
     elif state not in ACTIVE:
-        waiting = select(JobRow).where(JobRow.state == State.WAITING, JobRow.dataset_id == job.dataset_id)
-        for other in session.scalars(waiting).all():
-            if job.id in other.needs:
-                _advance(session, other)
+        for other in _dependents(session, job, [State.WAITING]):
+            _advance(session, other)
 
 
 def _advance(session: Session, job: JobRow) -> None:
@@ -206,6 +212,11 @@ def _advance(session: Session, job: JobRow) -> None:
 
 def _needed(session: Session, job: JobRow) -> Sequence[JobRow]:
     return session.scalars(select(JobRow).where(JobRow.id.in_(job.needs))).all() if job.needs else []
+
+
+def _dependents(session: Session, job: JobRow, states: list[State]) -> list[JobRow]:
+    candidates = select(JobRow).where(JobRow.dataset_id == job.dataset_id, JobRow.state.in_(states))
+    return [other for other in session.scalars(candidates) if job.id in other.needs]
 
 
 def _people(session: Session, lane: str, state: State) -> Counter[str]:

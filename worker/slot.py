@@ -7,7 +7,6 @@ import time
 from collections.abc import Callable, Mapping
 from functools import partial
 from multiprocessing.sharedctypes import RawArray
-from pathlib import Path
 
 from sqlalchemy.exc import OperationalError
 from sqlalchemy.orm import Session
@@ -105,7 +104,7 @@ class Slot:
 
     def _attempt(self, job: JobRow) -> Ending:
         try:
-            return partial(queue.finish, size=self._compute(job))
+            self._compute(job)
         except (Lost, Paused, OperationalError):
             return queue.put_back
         except Needs as needs:
@@ -116,9 +115,10 @@ class Slot:
             if not isinstance(error, Refused):
                 log.exception("Job %s (%s) failed", job.id, job.name)
             return partial(queue.fail, problems=[_explain(error, job)])
+        return self._finish
 
-    def _compute(self, job: JobRow) -> int:
-        """Write the job's result, unless an earlier try got that far, and return the bytes that it keeps."""
+    def _compute(self, job: JobRow) -> None:
+        """Write the job's result, unless an earlier try got that far."""
         directory = self._store.job_directory(job.id)
         if job.name not in self._functions:
             raise Refused(f'This worker cannot do "{job.name}". It may be older than the web server.')
@@ -129,8 +129,16 @@ class Slot:
                 self._task = Task(self._store, self._settings, job, draft)
                 self._task.stopping = self._stopping
                 stages.write(draft, self._functions[job.name](self._task, **job.arguments))
-        _tidy(directory)
-        return sum(path.stat().st_size for path in directory.rglob("*") if path.is_file())
+
+    def _finish(self, session: Session, job: JobRow) -> None:
+        """Remove the checkpoint and what killed tries left half written, which only the job's holder may do."""
+        directory = self._store.job_directory(job.id)
+        for path in directory.iterdir():
+            if path.is_file():
+                path.unlink(missing_ok=True)
+            elif path.name.startswith("."):
+                shutil.rmtree(path, ignore_errors=True)
+        queue.finish(session, job, size=sum(path.stat().st_size for path in directory.rglob("*") if path.is_file()))
 
     def _record(self, claimed: JobRow, ending: Ending) -> str:
         """Apply the ending, if the job is still this slot's. While the database is away, keep trying."""
@@ -145,15 +153,6 @@ class Slot:
             except OperationalError as error:
                 log.warning("Job %s waits for the database: %s", claimed.id, error.orig)
                 time.sleep(2)
-
-
-def _tidy(directory: Path) -> None:
-    """Remove the checkpoint, and whatever killed tries left half written."""
-    for path in directory.iterdir():
-        if path.is_file():
-            path.unlink()
-        elif path.name.startswith("."):
-            shutil.rmtree(path, ignore_errors=True)
 
 
 def _explain(error: Exception, job: JobRow) -> str:

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing.process import BaseProcess
 
-from sqlalchemy.exc import OperationalError
+from sqlalchemy.exc import DBAPIError
 
 from hbkmr_store import queue, storage, workers
 from hbkmr_store.schema import WorkerRow, new_id
@@ -89,7 +89,7 @@ class Supervisor:
                 self._broker.announce()
                 storage.empty_trash(self._store)
                 self._database_away = False
-        except OperationalError as error:
+        except DBAPIError as error:
             if not self._database_away:
                 log.warning("The database is away, so the worker waits for it: %s", error.orig)
             self._database_away = True
@@ -143,5 +143,5 @@ class Supervisor:
         try:
             with self._store.write() as session:
                 workers.retire(session, self._row.id, queue.put_back)
-        except OperationalError:
+        except DBAPIError:
             log.warning("The database is away, so this worker's jobs wait for another to reap them")

@@ -82,6 +82,15 @@ def test_a_failure_reaches_what_waits_for_it_and_retry_goes_back_to_its_cause(an
     assert analysis.job(fit.id).state == "queued"
 
 
+def test_calculations_that_ended_with_their_fit_start_again_with_it(analysis, hand):
+    fit, calculation = analysis.start_fit(SPEC), analysis.calculate("overall", fits=[SPEC])
+    analysis.cancel(fit.id)
+    assert analysis.job(calculation.id).state == "cancelled"
+    analysis.start_fit(SPEC)
+    hand.drain(), hand.drain(queue.FITS)
+    assert analysis.job(calculation.id).state == "queued"
+
+
 def test_a_slot_cannot_end_a_job_that_was_taken_from_it(analysis, hand, store):
     [fit] = start(analysis, [1])
     hand.drain()
