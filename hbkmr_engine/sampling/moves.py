@@ -20,13 +20,13 @@ class Redraw:
     of the present value (a Crank–Nicolson step, which leaves the same t invariant).
     """
 
-    def __init__(self, mean: Floats, covariance: Floats, block: Ints, step: float) -> None:
+    def __init__(self, mean: Floats, covariance: Floats, block: Ints, step: float = 1, tails: float = 5) -> None:
         precision = np.linalg.inv(covariance)
         root = np.linalg.cholesky(precision[np.ix_(block, block)])
         self._mean, self._block, self._step = mean, block, step
         self._standardise = np.linalg.solve(root, precision[block])
         self._restore = np.linalg.inv(root).T
-        self._freedom = 5.0 + len(block)
+        self._freedom = tails + len(block)
 
     def __call__(self, theta: Floats, rng: np.random.Generator) -> tuple[Floats, float]:
         size, freedom = len(self._block), self._freedom

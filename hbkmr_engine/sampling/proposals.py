@@ -58,11 +58,14 @@ class Shape:
         # Whole draws do nearly all the work where they can be taken in one step, and little where they cannot.
         weighted: list[tuple[Move, float]] = [
             (whole, 0.3 + 3 * self.steps[0] ** 2),
-            (kernel_only, 0.5 + 2 * self.steps[1] ** 2),
-            (noise_only, 0.5),
-            (WideStep(self.covariance, kernel), 1 + len(kernel) / 8),
-            (WideStep(self.covariance, noise), 0.2 + (1 - self.steps[2])),
+            (kernel_only, 0.5 + 1.5 * self.steps[1] ** 2),
+            (noise_only, 1 - 0.7 * self.steps[0]),
+            (WideStep(self.covariance, kernel), 0.4 + len(kernel) / 8),
+            (WideStep(self.covariance, noise), 1.1 - self.steps[2]),
         ]
+        # Where the data allow an sd of 0, its posterior has a long shoulder on that side.
+        for sd in everything[[0, -1] if prior.clustered else [0]]:
+            weighted.append((Redraw(self.mean, 2 * self.covariance, np.array([sd]), tails=2), 1.5))
         if len(self.centres):
             weighted.append((Leap(self.centres), 1.0))
         if prior.selecting:
