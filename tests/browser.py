@@ -86,7 +86,7 @@ class Tab:
 
     def download(self, panel):
         with self.page.expect_download() as download:
-            self.panel(panel).get_by_role("button", name="Download as CSV").click()
+            self.panel(panel).get_by_role("link", name="Download as CSV").click()
         return download.value.path()
 
     def panel(self, name):

@@ -10,7 +10,7 @@ import dash_mantine_components as dmc
 from dash import ALL, ClientsideFunction, Dash, Input, Output, dcc, html
 from flask import Flask
 
-from app.dashboard import exchange, manual
+from app.dashboard import downloads, exchange, manual
 from app.figures import style
 from app.server.access import current_workspace
 
@@ -34,15 +34,15 @@ def mount(server: Flask) -> Dash:
     """Serve the dashboard and its manual from this Flask app."""
     prefix = server.config["URL_PREFIX"]
     server.register_blueprint(manual.blueprint)
+    server.register_blueprint(downloads.blueprint)
     app = Dash(
         __name__,
-        server=server,
+        server=server,  # type: ignore[arg-type]
         routes_pathname_prefix="/",
         requests_pathname_prefix=prefix,
         title="hbkmr",
         update_title=None,
         index_string=_INDEX.replace("LOGO", f"{prefix}assets/logo.svg"),
-        eager_loading=False,
         enable_mcp=False,
         shared_storage=None,
     )
@@ -79,7 +79,8 @@ def _layout() -> dmc.MantineProvider:
             html.Div(id="offline", role="status"),
             dmc.NotificationContainer(id="toasts", position="top-center", autoClose=12_000),
             *(dcc.Store(name) for name in ("request", "reply", "awaiting")),
-            dcc.Download("download"),
+            # An unseen plot, so that Plotly is loaded by the time that a real one needs it.
+            html.Div(dcc.Graph(config={"staticPlot": True}), hidden=True),
         ],
         theme=_THEME,
         forceColorScheme="light",

@@ -65,7 +65,7 @@ class _Inputs:
 
 @lru_cache(maxsize=128)
 def _calculate(inputs: _Inputs, name: str, arguments: str) -> dict[str, Any]:
-    return QUICK[name](inputs, **json.loads(arguments))
+    return dict(QUICK[name](inputs, **json.loads(arguments)))
 
 
 @lru_cache(maxsize=4)

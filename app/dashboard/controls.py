@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from typing import Any
+from urllib.parse import quote
 
 import dash_mantine_components as dmc
 from dash import html
@@ -28,6 +29,12 @@ def link(label: Any, href: str, look: str | None = None, symbol: str = "", **att
     """A link within the dashboard, followed without a reload. With a `look` it is drawn as a button."""
     attributes.setdefault("className", "" if look is None else f"button {look}")
     return html.A([label, icon(symbol)] if symbol else label, href=href, **_dashed(data_link="", **attributes))
+
+
+def download_link(href: str, what: str) -> html.A:
+    """The browser adds the page's options when it is clicked."""
+    attributes = _dashed(data_table="", aria_label=f"Download as CSV: {what}")
+    return html.A([icon("download"), "CSV"], href=href, download="", className="button quiet small", **attributes)
 
 
 def segments(label: str, choices: Choices, value: Any, action: Action, *arguments: Any) -> html.Div:
@@ -120,16 +127,16 @@ def _choosing(choices: Choices) -> dict[str, Any]:
         "limit": _MOST_LISTED,
         "nothingFoundMessage": "Nothing matches",
         "selectFirstOptionOnChange": True,
-        "withScrollArea": False,
         "maxDropdownHeight": 260,
-        "comboboxProps": {"withinPortal": False, "shadow": "md"},
+        "comboboxProps": {"withinPortal": False, "keepMounted": False, "shadow": "md"},
     }
 
 
 def _field(label: str, action: Action, arguments: Sequence[Any], kind: str, props: dict[str, Any]) -> dict[str, Any]:
     """Pass `hide_label=True` where a table's heading already says what the field is."""
     naming = {"aria-label": label} if props.pop("hide_label", False) else {"label": label}
-    identity = {"field": event(action, *arguments), "kind": kind}
+    # Quoted, because a space in an id would part a field from its label for screen readers.
+    identity = {"field": quote(event(action, *arguments)), "kind": kind}
     return {"id": identity, "disabled": is_barred(action), **naming, **props}
 
 

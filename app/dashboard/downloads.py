@@ -1,27 +1,43 @@
-"""Any card's table as a CSV file."""
+"""Any card's table as a CSV file. It is streamed, as a table may have a row for each of a million people."""
 
-from dash import html
+from collections.abc import Iterator
+
+import pandas as pd
+from flask import Blueprint, Response, abort, current_app, request
 
 from app.dashboard import frame
-from app.dashboard.actions import views
-from app.dashboard.controls import button
+from app.dashboard.calculating import NotReady
 from app.dashboard.page import Page
 from app.dashboard.panels import Card, slot
-from hbkmr_engine import InputError, spreadsheet_safe
+from app.server.access import current_workspace
+from hbkmr_engine import spreadsheet_safe
+
+blueprint = Blueprint("tables", __name__)
+
+_ROWS_AT_A_TIME = 20_000
 
 
-def button_for(panel: str, title: str, ready: bool) -> html.Button:
-    label = f"Download as CSV: {title}"
-    return button(
-        "CSV", download_table, panel, look="quiet small", symbol="download", aria_label=label, disabled=not ready
-    )
+@blueprint.get("/analyses/<analysis_id>/<step>/<name>.csv")
+def download(analysis_id: str, step: str, name: str) -> Response:
+    prefix = current_app.config["URL_PREFIX"]
+    address = f"{prefix}analyses/{analysis_id}/{step}?{request.query_string.decode('ascii', 'ignore')}"
+    table = table_of(Page(current_workspace(), prefix, address), name)
+    headers = {"Content-Disposition": f'attachment; filename="{name}.csv"', "Cache-Control": "no-store"}
+    return Response(as_csv(table), mimetype="text/csv", headers=headers)
 
 
-@views
-def download_table(page: Page, name: str) -> None:
-    card = next((panel(page) for panel in frame.view(page).panels if slot(panel) == name), None)
-    if not (isinstance(card, Card) and card.table):
-        raise InputError("That table is no longer on this page.")
-    # The mark at the start tells Excel that the text is UTF-8.
-    content = "\ufeff" + spreadsheet_safe(card.table()).to_csv(index=False)
-    page.download = {"filename": f"{name}.csv", "content": content, "type": "text/csv"}
+def table_of(page: Page, name: str) -> pd.DataFrame:
+    """The table behind one card of a page, with the page's options."""
+    try:
+        card = next((panel(page) for panel in frame.view(page).panels if slot(panel) == name), None)
+        if not (isinstance(card, Card) and card.table):
+            abort(404, "There is no such table. The analysis may have changed.")
+        return card.table()
+    except NotReady:
+        abort(409, "That table is not ready yet.")
+
+
+def as_csv(table: pd.DataFrame) -> Iterator[str]:
+    yield "\ufeff"  # tells Excel that the text is UTF-8
+    for start in range(0, len(table) or 1, _ROWS_AT_A_TIME):
+        yield spreadsheet_safe(table.iloc[start : start + _ROWS_AT_A_TIME]).to_csv(index=False, header=not start)

@@ -14,9 +14,10 @@ from typing import Any
 from dash import html
 from plotly.io.json import to_json_plotly
 
-from app.dashboard import display, downloads, frame, jobs
+from app.dashboard import display, frame, jobs
 from app.dashboard.actions import ACTIONS, view_only
 from app.dashboard.calculating import NotReady
+from app.dashboard.controls import download_link
 from app.dashboard.page import Page
 from app.dashboard.panels import Card, Panel, slot
 from hbkmr_engine import InputError
@@ -31,7 +32,6 @@ def answer(workspace: Workspace, prefix: str, request: dict[str, Any]) -> dict[s
     page, reply = Page(workspace, prefix, request["url"]), {}
     if request.get("event"):
         reply["error"] = _act(page, *request["event"])
-        reply["download"] = page.download
         page = Page(workspace, prefix, page.url)
     view = frame.view(page)
     token = view_only.set(view.is_analysis and not page.analysis.can_edit)
@@ -92,7 +92,7 @@ def _changes(page: Page, view: frame.View, request: dict[str, Any]) -> dict[str,
         "pending": pending,
         "dimmed": dimmed,
         "partial": cut_short,
-        "busy": bool(pending or view.activity),
+        "busy": bool(pending) or view.busy,
         "slots": [[name, slots[name]] for name in slots if held.get(name) != digests[name]],
         "held": held | digests,
     }
@@ -106,7 +106,11 @@ class _Drawing:
         self.head, self.body = None, self._guarded(lambda: panel(page))
         if isinstance(card := self.body, Card):
             self.body = self._guarded(card.draw)
-            offer = downloads.button_for(slot(panel), card.title, self._whole) if card.table else None
+            offer = (
+                download_link(page.link(f"{page.step}/{slot(panel)}.csv"), card.title)
+                if card.table and self._whole
+                else None
+            )
             words = html.Div([html.H2(card.title), html.P(card.reading) if card.reading else None])
             controls = html.Div(list(card.controls), className="controls") if card.controls else None
             self.head = [html.Div([words, offer], className="card-title"), controls]

@@ -27,6 +27,7 @@ class View:
     steps: Any = None
     activity: Any = None
     is_analysis: bool = False
+    busy: bool = False
 
 
 def view(page: Page) -> View:
@@ -62,7 +63,8 @@ def _step_view(page: Page, step: Step) -> View:
         className="step",
     )
     search = page.models.search if page.has_run else None
-    progress = [(job.id, job.state, job.stages) for job in (reading, *analysis.fits(), search) if job]
+    watched = [job for job in (reading, *analysis.fits(), search) if job]
+    progress = [(job.id, job.state, job.stages if job.active else ()) for job in watched]
     state = [analysis.document, analysis.role, progress, page.workspace.workers_running()]
     return View(
         f"{step.title} · {analysis.name} · hbkmr",
@@ -73,6 +75,7 @@ def _step_view(page: Page, step: Step) -> View:
         _steps(page),
         jobs.activity(page) if reading.done else None,
         is_analysis=True,
+        busy=any(job.active for job in watched),
     )
 
 

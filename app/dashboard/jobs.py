@@ -59,7 +59,7 @@ def activity(page: Page) -> Any:
     active = sorted((job for job in page.analysis.fits() if job.active), key=lambda job: job.state != "running")
     if not active:
         return None
-    items = []
+    items: list[Any] = []
     for job in active[:_MOST_LISTED]:
         name = page.labels.model(job.spec) if page.has_run else job.spec.model_name
         if page.has_run and job.spec.r_prior != page.models.spec.r_prior:

@@ -41,6 +41,8 @@ def title(page: Page) -> html.Div:
         rename,
         hide_label=True,
         className="name",
+        rightSection=display.icon("pencil") if analysis.can_edit else None,
+        rightSectionPointerEvents="none",
         disabled=not analysis.can_edit,
     )
     badges = [display.badge("Simulated data")] if analysis.document.get("simulated") == analysis.dataset.id else []

@@ -2,10 +2,13 @@
 
 from typing import Any
 
+from dash import html
+
 from app.dashboard import display, jobs
 from app.dashboard.controls import button, link
 from app.dashboard.page import Page
 from app.dashboard.running import choose_model, restore_model, run, run_longer
+from app.figures import style
 
 
 def not_run(page: Page) -> Any:
@@ -40,10 +43,14 @@ def caveats(page: Page) -> list[Any]:
     return notices
 
 
-def variance_unchosen(page: Page) -> Any:
-    """A nudge for those who look at BKMR alone without having checked its variance."""
+def models_shown(page: Page) -> Any:
+    """A key to the two models, or a nudge for those who see BKMR alone without having checked its variance."""
     models = page.models
-    if models.spec.variance or not models.baseline.job.done:
+    if models.spec.variance:
+        names = {"BKMR": "BKMR: constant variance", "HBKMR": page.labels.model(models.spec)}
+        key = [html.Span([_swatch(style.MODELS[model]), name]) for model, name in names.items()]
+        return html.Div([*key, link("Change", page.link("variance"), "small")], className="key")
+    if not models.baseline.job.done:
         return None
     if models.search and models.search.done:
         terms = models.search.result("spec")["variance"]
@@ -55,3 +62,8 @@ def variance_unchosen(page: Page) -> Any:
     check = link("Check the variance", page.link("variance"), "")
     words = "Choose a variance model to see it here beside BKMR."
     return display.notice("info", "These results assume constant variance", words, actions=[check])
+
+
+def _swatch(look: style.ModelStyle) -> html.Span:
+    line = {"color": look.colour, "borderTopStyle": "dashed" if look.dashed else "solid"}
+    return html.Span(className="swatch", style=line)

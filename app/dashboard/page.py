@@ -33,7 +33,6 @@ class Page:
         for key, text in parse_qsl(address.query):
             with suppress(ValueError):
                 self.options[key] = json.loads(text)
-        self.download: dict[str, Any] | None = None  # a file for the browser to save
 
     @cached_property
     def analysis(self) -> Analysis:
@@ -51,6 +50,8 @@ class Page:
 
     def column(self, name: str) -> pd.Series:
         """One column of the data as it was read, indexed by row number."""
+        if name not in self.columns.index:
+            raise InputError(f'The data has no column "{name}" any more. Choose another.')
         values = self.analysis.table([name])[name]
         return values.set_axis(pd.RangeIndex(1, len(values) + 1))
 

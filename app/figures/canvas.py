@@ -66,7 +66,7 @@ def column_axis(column: str, values: pd.Series, labels: Labels) -> dict[str, Any
 
 def row_axis(names: list[str]) -> dict[str, Any]:
     """A vertical axis whose row i, from the top, has the i-th of these escaped names."""
-    ticks = {"tickvals": list(range(len(names))), "ticktext": names, "ticklabelstandoff": 6}
+    ticks: dict[str, Any] = {"tickvals": list(range(len(names))), "ticktext": names, "ticklabelstandoff": 6}
     return axis(range=[len(names) - 0.5, -0.5], showgrid=False, fixedrange=True, **ticks)
 
 

@@ -1,5 +1,7 @@
 """Prediction intervals over the observed values, and how often they hold them."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -60,7 +62,7 @@ def coverage(table: pd.DataFrame) -> Figure:
     return figure(traces, x, canvas.row_axis(names), 100 + 50 * len(names), shapes=shapes)
 
 
-def _key_ticks(people: pd.DataFrame) -> tuple[dict[str, object], list[dict[str, object]]]:
+def _key_ticks(people: pd.DataFrame) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     """Ticks that give the sorting column's values, and lines between its groups if it has any."""
     known = people.dropna(subset="key")
     if pd.api.types.is_numeric_dtype(known["key"]):

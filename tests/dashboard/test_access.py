@@ -1,6 +1,7 @@
 """Every action and page, asked for by someone with no right to the analysis and by someone who may only view it."""
 
 import json
+from urllib.parse import unquote
 
 import pytest
 from playwright.sync_api import expect
@@ -12,11 +13,17 @@ from tests.stack import PASSWORD, Server, free_port
 
 # Arguments with which each action would succeed for the owner. JOB and ANALYSIS stand for real ids.
 ARGUMENTS = {
+    "add_missing_codes": ["lead", ["-99"]],
+    "detect_everything": [],
+    "set_column_type": ["sex", "text"],
+    "set_detection": ["lead", "half", 0.05],
+    "set_detection_method": ["lead", "half"],
+    "set_missing_codes": ["lead", "-99"],
+    "set_reading_option": ["decimal", "."],
     "add_group": [],
     "cancel_job": ["JOB"],
     "choose_model": [["lead"]],
     "delete": [],
-    "download_table": ["overall"],
     "duplicate": [],
     "fit_terms": [],
     "open_upload": [{"analysis": "ANALYSIS"}],
@@ -128,7 +135,7 @@ def test_a_viewer_sees_every_step_with_the_controls_for_changes_disabled(lab, sl
         controls = [(button.get("data-event"), button) for button in visitor.find("Button")]
         for kind in ("Select", "MultiSelect", "TextInput", "NumberInput"):
             controls += [(field["id"]["field"], field) for field in visitor.find(kind)]
-        enabled = {json.loads(event)[0] for event, control in controls if event and not control["disabled"]}
+        enabled = {json.loads(unquote(event))[0] for event, control in controls if event and not control["disabled"]}
         assert not any(map(is_barred_to_viewers, enabled)), slug
     assert [secret for secret in SECRETS if secret not in seen + visitor.reply["title"]] == []
 
@@ -157,5 +164,9 @@ def test_sharing_in_the_browser_under_a_sub_path(lab, open_tab):
     assert len(colleague.traces("Overall effect")["HBKMR"]["y"]) == 9
     assert "/lab/hbkmr/analyses/" in colleague.page.url
 
+    table = f"{colleague.page.url}/overall.csv"
+    assert "quantile,est" in colleague.context.request.get(table).text()
+
     access.get_by_role("button", name="No access").click()
     expect(colleague.page.get_by_role("heading", name="Nothing here")).to_be_visible()
+    assert colleague.context.request.get(table).status == 404

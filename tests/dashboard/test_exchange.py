@@ -1,4 +1,5 @@
 import json
+from urllib.parse import unquote
 
 import pytest
 
@@ -64,7 +65,7 @@ def test_every_control_names_an_action_and_every_id_is_unique(visitor, slugs):
             field["id"]["field"] for kind in ("Select", "MultiSelect", "TextInput") for field in visitor.find(kind)
         ]
         events = [button["data-event"] for button in visitor.find("Button") if "data-event" in button]
-        assert {json.loads(event)[0] for event in [*fields, *events]} <= set(ACTIONS)
+        assert {json.loads(unquote(event))[0] for event in [*fields, *events]} <= set(ACTIONS)
         assert len(fields) == len(set(fields))
 
 

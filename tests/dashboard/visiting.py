@@ -7,8 +7,9 @@ from functools import cache
 from flask import Flask
 from plotly.io.json import to_json_plotly
 
-from app.dashboard import exchange
+from app.dashboard import downloads, exchange
 from app.dashboard.draft import Draft
+from app.dashboard.page import Page
 from app.server import files
 from hbkmr_engine import Spec, simulate
 from tests.stack import finished, wait_for
@@ -90,7 +91,8 @@ class Visitor:
         return {trace.get("name"): trace for trace in reversed(self.find("Graph", panel)[0]["figure"]["data"])}
 
     def csv(self, panel):
-        return io.StringIO(self.do("download_table", panel)["download"]["content"].removeprefix("\ufeff"))
+        table = downloads.table_of(Page(self.workspace, "/", self.reply["url"]), panel)
+        return io.StringIO("".join(downloads.as_csv(table)).removeprefix("\ufeff"))
 
     def _trees(self, panel):
         return [self.slots[f"{panel}-head"], self.slots[f"{panel}-body"]] if panel else list(self.slots.values())

@@ -28,6 +28,8 @@
     send();
   }
 
+  const isUnderWay = (event) => [sent, ...events].some((other) => JSON.stringify(other?.event) === JSON.stringify(event));
+
   function complain(message) {
     setProps("toasts", { sendNotifications: [{ action: "show", id: `toast-${performance.now()}`, color: "red", message }] });
   }
@@ -40,7 +42,6 @@
     if (!quiet) easing = 0;
     setProps("offline", { children: null });
     if (reply.error) complain(reply.error);
-    if (reply.download) setProps("download", { data: reply.download });
 
     const stayed = sent.url === address();
     if (stayed && reply.url !== address()) {
@@ -108,6 +109,8 @@
     if (node?.props) remember(node.props.children);
   }
 
+  const decode = (choice) => (Array.isArray(choice) ? choice.map(decode) : JSON.parse(choice));
+
   // Dash calls this when fields appear as well as when one is edited.
   function edited() {
     for (const { id, value = null } of window.dash_clientside.callback_context.inputs_list[0]) {
@@ -115,8 +118,7 @@
       values.set(id.field, JSON.stringify(value));
       const slot = document.getElementById(JSON.stringify(id))?.closest(".panel > div, #bar");
       if (slot) forget(slot.id); // so that a value which the server refuses is put back
-      const decoded = id.kind !== "choice" ? value : Array.isArray(value) ? value.map((one) => JSON.parse(one)) : JSON.parse(value);
-      act([...JSON.parse(id.field), decoded]);
+      act([...JSON.parse(decodeURIComponent(id.field)), id.kind === "choice" ? decode(value) : value]);
     }
   }
 
@@ -128,9 +130,10 @@
   }
 
   document.addEventListener("click", (click) => {
-    const target = click.target.closest("[data-event], [data-link], [data-open], [data-close]");
+    const target = click.target.closest("[data-event], [data-link], [data-open], [data-close], [data-table]");
     if (!target) return;
-    const { event, link, open, close } = target.dataset;
+    const { event, link, open, close, table } = target.dataset;
+    if (table !== undefined) target.search = location.search;
     if (link !== undefined && !(click.ctrlKey || click.metaKey || click.shiftKey)) {
       click.preventDefault();
       follow(target);
@@ -138,8 +141,7 @@
     if (open) document.getElementById(open).showModal();
     if (close !== undefined) target.closest("dialog").close();
     // A double click is one click, and so is an impatient second one.
-    const repeated = [sent, ...events].some((other) => other?.event && JSON.stringify(other.event) === JSON.stringify(event && JSON.parse(event)));
-    if (event && click.detail < 2 && !repeated) act(JSON.parse(event));
+    if (event && click.detail < 2 && !isUnderWay(JSON.parse(event))) act(JSON.parse(event));
   });
   window.addEventListener("popstate", send);
   document.addEventListener("visibilitychange", () => shown.url && !document.hidden && send());

@@ -9,7 +9,7 @@ from flask import current_app
 from app.dashboard import display
 from app.dashboard.actions import edits
 from app.dashboard.controls import labelled, option_select, segments, upload_area
-from app.dashboard.notices import caveats, variance_unchosen
+from app.dashboard.notices import caveats, models_shown
 from app.dashboard.page import Page, set_option
 from app.dashboard.panels import Card, Step
 from app.dashboard.steps.model.roles import column_choices
@@ -31,7 +31,7 @@ def intervals(page: Page) -> Card:
     by = page.option("sort", _telling_column(page, choices), choices)
 
     def table() -> pd.DataFrame:
-        return page.models.stored(lambda fit: fit.predictions(_own_scale(page)))
+        return page.models.stored(lambda fit: fit.predictions(_own_scale(page)).assign(pareto_k=fit.loo()["pareto_k"]))
 
     def body(table: pd.DataFrame) -> Any:
         key = _column(page, by) if by else table.drop_duplicates("row", keep="last").set_index("row")["est"]
@@ -163,6 +163,6 @@ STEP = Step(
     "predictions",
     "Predictions",
     "What outcome should one person expect, and how sure can we be?",
-    (caveats, variance_unchosen, intervals, coverage, new_people),
+    (caveats, models_shown, intervals, coverage, new_people),
     "plots#predictions",
 )

@@ -33,8 +33,8 @@ def test_a_skewed_exposure_starts_logged_and_can_be_unlogged(visitor, spec):
 
 def test_the_rows_used_and_their_cost_are_shown(visitor):
     visitor.open("model").do("set_covariates", ["district", "income"])
-    assert "135 of 150" in visitor.text("ready-to-run")
-    assert "income 15 15" in visitor.text("ready-to-run")
+    assert "135 of 150" in visitor.text("rows-used")
+    assert "income 15 15" in visitor.text("rows-used")
     table = pd.read_csv(visitor.csv("exposure-table"))
     assert table["p50"][0] == pytest.approx(cohort().dropna(subset="income")["lead"].median())
 

@@ -28,9 +28,10 @@ def test_coverage_is_by_the_variance_predictor_or_by_any_other_column(visitor, f
 def test_people_can_be_sorted_by_a_column_with_gaps_on_the_outcomes_own_scale(visitor):
     visitor.open('predictions?sort="income"&coverage="income"&own_scale=true')
     observed = visitor.find("Graph", "intervals")[0]["figure"]["data"][-1]["y"]
-    known = cohort().dropna(subset="income").sort_values("income").drop_duplicates("income", keep=False)
+    known = cohort().dropna(subset="income")
     assert len(observed) == 150
-    assert observed[0] == pytest.approx(known["behaviour_score"].iloc[0])
+    assert sorted(observed[:135]) == pytest.approx(sorted(known["behaviour_score"]))
+    assert observed[134] == pytest.approx(known.at[known["income"].idxmax(), "behaviour_score"])
 
 
 def test_new_people_are_matched_by_name_and_flagged_outside_the_range(visitor, analysis, fit):

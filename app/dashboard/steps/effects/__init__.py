@@ -1,6 +1,6 @@
 """The Effects step: what the exposures are associated with, under the chosen model and under BKMR."""
 
-from app.dashboard.notices import caveats, variance_unchosen
+from app.dashboard.notices import caveats, models_shown
 from app.dashboard.panels import Step
 from app.dashboard.steps.effects.inclusion import inclusion
 from app.dashboard.steps.effects.mixture import contrast, curves, overall, single
@@ -12,7 +12,7 @@ STEP = Step(
     "Effects",
     "How does the outcome change with the exposures, after adjusting for the covariates?",
     (
-        *(caveats, variance_unchosen),
+        *(caveats, models_shown),
         *(inclusion, overall, single, curves, widths),
         *(surface, slices, interaction, contrast),
         *(covariates, clusters, sensitivity),

@@ -33,7 +33,7 @@ class Quantile:
     def field(self, page: Page, label: str) -> Any:
         return option_select(label, self.key, PERCENTILES, self.of(page), searchable=False)
 
-    def changed(self, page: Page, argument: str) -> dict[str, float]:
+    def changed(self, page: Page, argument: str) -> dict[str, Any]:
         """As an argument for the engine, unless it is the default."""
         return {} if self.of(page) == self.default else {argument: self.of(page)}
 

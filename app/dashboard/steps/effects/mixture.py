@@ -28,8 +28,15 @@ def set_profile(page: Page, side: str, exposure: str, value: float | str) -> Non
 def overall(page: Page) -> Card:
     labels, exposures, moving = page.labels, page.models.spec.exposures, asking.moving(page)
 
+    def amounts(table: pd.DataFrame) -> pd.DataFrame:
+        return asking.concentrations(page, sorted(set(table["quantile"])))[moving or list(exposures)]
+
+    def table() -> pd.DataFrame:
+        estimates = as_shown(page, effect(page, "overall"))
+        return estimates.join(amounts(estimates).add_prefix("value of "), on="quantile")
+
     def body(table: pd.DataFrame) -> list[Any]:
-        values = asking.concentrations(page, sorted(set(table["quantile"])))[moving or list(exposures)]
+        values = amounts(table)
         cells = {"Exposure": map(labels.axis, values.columns)}
         cells |= {percentile(quantile): row.map(number) for quantile, row in values.iterrows()}
         return [
@@ -53,7 +60,7 @@ def overall(page: Page) -> Card:
         f"their {REFERENCE.words(page)}. A 95% credible interval that crosses 0 leaves the direction open."
     )
     title = "Joint effect of a group" if moving else "Overall effect of the mixture"
-    return Card(title, reading, body, lambda: as_shown(page, effect(page, "overall")), controls)
+    return Card(title, reading, body, table, controls)
 
 
 def single(page: Page) -> Card:
@@ -77,11 +84,9 @@ def curves(page: Page) -> Card:
     def body(table: pd.DataFrame) -> list[Any]:
         order, more = first_exposures(page, "all_curves")
         data = page.models.ready[0].fit.design.data
-        figures = {page.name(name): effects.curve(table, name, data[name], page.labels) for name in order}
+        figures = [(page.name(name), effects.curve(table, name, data[name], page.labels)) for name in order]
         return [
-            display.tiles(
-                display.plot(figure, f"Exposure-response curve of {name}") for name, figure in figures.items()
-            ),
+            display.tiles(display.plot(figure, f"Exposure-response curve of {name}") for name, figure in figures),
             more,
         ]
 
@@ -126,8 +131,8 @@ def contrast(page: Page) -> Card | None:
         return Card(title, reading, display.note("The difference appears here."), controls=[form])
 
     def table() -> pd.DataFrame:
-        asked = {"profile": profiles["to"], "reference": profiles["from"]}
-        return as_shown(page, page.models.calculated("effect", kind="contrast", **asked))
+        found = page.models.calculated("effect", kind="contrast", profile=profiles["to"], reference=profiles["from"])
+        return as_shown(page, found)
 
     def body(table: pd.DataFrame) -> list[Any]:
         results = {s.name: interval(*s.rows[["est", "lower", "upper"]].iloc[0]) for s in by_model(table)}

@@ -1,7 +1,7 @@
 """The Model step: which columns play which role, and what can be known before fitting."""
 
 from app.dashboard.panels import Step
-from app.dashboard.steps.model.checks import correlations, exposure_table, ready_to_run
+from app.dashboard.steps.model.checks import correlations, exposure_table, ready_to_run, rows_used
 from app.dashboard.steps.model.columns import column_settings
 from app.dashboard.steps.model.options import advanced, selection
 from app.dashboard.steps.model.roles import roles
@@ -13,5 +13,5 @@ STEP = Step(
     (roles, column_settings, exposure_table, correlations, selection, advanced),
     "walkthrough#model",
     needs="table",
-    aside=(ready_to_run,),
+    aside=(ready_to_run, rows_used),
 )

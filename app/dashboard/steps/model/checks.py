@@ -16,6 +16,7 @@ from app.figures.wording import counted, decimal, duration, number
 from hbkmr_engine import InputError
 
 _MOST_LISTED = 6
+_COSTS = {"missing": "Missing", "only_missing": "Alone"}
 
 
 @edits
@@ -48,9 +49,33 @@ def ready_to_run(page: Page) -> Card:
             return [words, button("Run", run, look="primary large", disabled=True)]
         facts = described(page)
         warnings = [display.notice("warning", "Bear in mind", *facts["warnings"])] if facts["warnings"] else []
-        return [*_rows_used(page, facts), *warnings, html.Hr(), _run_button(page, facts["seconds"])]
+        return [_run_button(page, facts["seconds"]), *warnings]
 
     return Card("Ready to run?", "", body)
+
+
+def rows_used(page: Page) -> Card | None:
+    if not is_sound(page):
+        return None
+
+    def body(exclusions: pd.DataFrame) -> list[Any]:
+        facts = described(page)
+        count = html.P(f"{facts['n_used']:,} of {facts['n_total']:,}", className="headline")
+        lost = exclusions.query("missing > 0").sort_values("only_missing", ascending=False)
+        if lost.empty:
+            return [html.Div([count, display.note("No value is missing in these columns.")])]
+        shown = lost.head(_MOST_LISTED)
+        cells = {"Column": shown["column"].map(page.name)}
+        cells |= {words: shown[key].map("{:,}".format) for key, words in _COSTS.items()}
+        rest = f" The download has {counted(len(lost) - len(shown), 'more column')}." if len(lost) > len(shown) else ""
+        return [
+            count,
+            display.table("Rows lost to each column", cells),
+            display.note(f"“Alone” counts the rows that you would win back by leaving that column out.{rest}"),
+            *(button(f"Stop requiring {page.name(name)}", stop_requiring, name) for name in page.draft.spec().complete),
+        ]
+
+    return Card("Rows used", "", body, lambda: described(page)["exclusions"])
 
 
 def exposure_table(page: Page) -> Card | None:
@@ -84,26 +109,6 @@ def correlations(page: Page) -> Card | None:
 
     reading = "Spearman correlations. Purple pairs rise together; in green pairs one falls as the other rises."
     return Card("How the exposures go together", reading, body, lambda: described(page)["correlations"])
-
-
-def _rows_used(page: Page, facts: dict[str, Any]) -> list[Any]:
-    parts = [display.figures({"Rows used": f"{facts['n_used']:,} of {facts['n_total']:,}"})]
-    lost = facts["exclusions"].query("missing > 0").sort_values("only_missing", ascending=False)
-    if lost.empty:
-        return [*parts, display.note("No value is missing in these columns.")]
-    shown = lost.head(_MOST_LISTED)
-    cells = {"Column": shown["column"].map(page.name)}
-    cells |= {
-        words: shown[key].map("{:,}".format) for key, words in {"missing": "Missing", "only_missing": "Alone"}.items()
-    }
-    rest = f" {counted(len(lost) - len(shown), 'more column')} had fewer." if len(lost) > len(shown) else ""
-    parts += [
-        display.table("Rows lost to each column", cells),
-        display.note(f"“Alone” counts the rows that you would win back by leaving that column out.{rest}"),
-    ]
-    for name in page.draft.spec().complete:
-        parts.append(button(f"Stop requiring {page.name(name)}", stop_requiring, name, look="small"))
-    return parts
 
 
 def _run_button(page: Page, seconds: float) -> html.Div:

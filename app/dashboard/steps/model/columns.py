@@ -101,7 +101,7 @@ def _row(page: Page, draft: Draft, name: str) -> list[Any]:
         reference = draft.model.get("reference", {}).get(name, next(iter(levels), None))
         treatment.append(select(f"Reference level of {name}", levels, reference, set_reference, name, **small))
 
-    shapes = [display.sparkline(bar_heights(values), f"Distribution of {name}")]
+    shapes: list[Any] = [display.sparkline(bar_heights(values), f"Distribution of {name}")]
     if numeric and transform in ("log", "sqrt"):
         after = bar_heights(_transformed(values, transform))
         shapes += [display.icon("next"), display.sparkline(after, "After the transform", style.BLUE)]

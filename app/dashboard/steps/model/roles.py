@@ -59,8 +59,6 @@ def roles(page: Page) -> Card:
         taken = {*draft.main_columns, cluster} - set(own)
         return {name: words for name, words in names.items() if name not in taken}
 
-    terms = {term: term for term in draft.listed("variance")} | names
-    terms.pop(outcome, None)
     fields = [
         select(
             "Outcome",
@@ -91,7 +89,7 @@ def roles(page: Page) -> Card:
     optional = [
         multi_select(
             "Variance predictors",
-            terms,
+            term_choices(page),
             draft.listed("variance"),
             set_variance,
             description="Optional. The next step helps you find them.",
@@ -121,6 +119,15 @@ def column_choices(page: Page) -> dict[str, str]:
             shown if shown.casefold() == name.replace("_", " ").casefold() or shown == name else f"{shown} ({name})"
         )
     return choices
+
+
+def term_choices(page: Page) -> dict[str, str]:
+    """Every possible variance predictor: the columns, then the abs() and sq() of those that are numbers."""
+    draft = page.draft
+    names = {name: words for name, words in column_choices(page).items() if name != draft.model.get("outcome")}
+    numeric = page.columns.index[page.columns["numeric"]].difference(draft.listed("categorical"), sort=False)
+    shaped = [(name, shape) for name in numeric if name in names for shape in ("abs", "sq")]
+    return names | {str(Term(name, shape)): str(Term(names[name], shape)) for name, shape in shaped}
 
 
 def _share_rows(page: Page, draft: Draft) -> None:

@@ -10,7 +10,7 @@ from app.dashboard.controls import button, link, multi_select
 from app.dashboard.page import Page
 from app.dashboard.panels import Card
 from app.dashboard.running import choose_model
-from app.dashboard.steps.model.roles import column_choices
+from app.dashboard.steps.model.roles import term_choices
 from hbkmr_engine import Term
 
 
@@ -61,7 +61,7 @@ def suggest(page: Page) -> Card:
     name = page.labels.model(page.models.with_terms(terms)) if terms else "Constant variance (BKMR)"
     verdict = page.labels.rename(search.result("verdict"), *(Term.parse(term).column for term in terms))
     if set(terms) == set(page.models.spec.variance):
-        onward = link("See the effects", page.link("effects"), "primary large", "next")
+        onward: Any = link("See the effects", page.link("effects"), "primary large", "next")
     else:
         onward = button("Use this model", choose_model, terms, look="primary large")
     return Card("Suggestion", "", [html.Div([html.Strong(name), display.note(verdict)]), onward])
@@ -73,7 +73,7 @@ def build(page: Page) -> Card:
     there = fitted is not None and (fitted.job.active or fitted.job.done)
     body: list[Any] = [
         multi_select(
-            "Variance predictors", _term_choices(page), terms, set_terms, placeholder="Add any column", hide_label=True
+            "Variance predictors", term_choices(page), terms, set_terms, placeholder="Add any column", hide_label=True
         ),
         button("Fit this model", fit_terms, look="" if there or not terms else "primary", disabled=there or not terms),
     ]
@@ -82,10 +82,3 @@ def build(page: Page) -> Card:
             display.note(["It is in ", html.A("the comparison", href="#comparison"), ". Change it to try another."])
         )
     return Card("Or build your own", "Add columns from their plots, or here. Queue as many models as you like.", body)
-
-
-def _term_choices(page: Page) -> dict[str, str]:
-    spec = page.models.spec
-    names = {name: words for name, words in column_choices(page).items() if name != spec.outcome}
-    numeric = [name for name in names if page.columns.at[name, "numeric"] and name not in spec.categorical]
-    return names | {str(Term(n, shape)): str(Term(names[n], shape)) for n in numeric for shape in ("abs", "sq")}

@@ -57,7 +57,7 @@ def comparison(page: Page) -> Card | None:
     def body(table: pd.DataFrame) -> list[Any]:
         scores = {model.job.id: row for model, row in zip(ranked, table.itertuples(), strict=True)}
         rows = [_row(page, model, scores.get(model.job.id)) for model in models]
-        parts = [display.rich_table("The models compared", _HEADINGS, rows, "text-1 stacked comparison")]
+        parts: list[Any] = [display.rich_table("The models compared", _HEADINGS, rows, "text-1 stacked comparison")]
         if len(ranked) < len(done):
             words = "A column with missing values cost them rows, and scores on different rows cannot be compared."
             refit = button("Refit all on the common rows", refit_on_common_rows)
@@ -107,7 +107,7 @@ def _row(page: Page, model: Model, score: Any) -> list[Any]:
         badges.append(display.badge(counted(model.fit.design.n_used, "row"), "warning"))
     name = html.Div([html.Strong(page.labels.model(model.spec)), *badges], className="buttons")
 
-    numbers = [None] * 4
+    numbers: list[Any] = [None] * 4
     if score:
         gain = _with_error(score.gain, score.gain_se) if terms else "–"
         behind = _with_error(score.elpd_diff, score.se_diff) if score.elpd_diff else "Highest"
@@ -131,9 +131,13 @@ def _buttons(page: Page, model: Model, is_ranked: bool) -> html.Div:
     elif job.can_retry:
         first = jobs.retry_button(page, job, look="small")
     else:
-        state = {"aria_label": f"Use {name}", "aria_pressed": str(in_use).lower(), "disabled": not is_ranked}
+        state: dict[str, Any] = {
+            "aria_label": f"Use {name}",
+            "aria_pressed": str(in_use).lower(),
+            "disabled": not is_ranked,
+        }
         first = button("In use" if in_use else "Use", choose_model, terms, look="small", **state)
-    kept = {"disabled": True, "style": {"visibility": "hidden"}} if in_use or not terms else {}
+    kept: dict[str, Any] = {"disabled": True, "style": {"visibility": "hidden"}} if in_use or not terms else {}
     remove = button("", remove_model, terms, look="quiet small", symbol="close", aria_label=f"Remove {name}", **kept)
     return html.Div([first, remove], className="buttons")
 

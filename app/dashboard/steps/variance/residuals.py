@@ -23,6 +23,7 @@ _SHAPES = {
 }
 _FIRST_TILES = 11
 _NOTABLE = 0.05
+_ENDS = ["est", "lower", "upper"]
 
 
 class _Residuals(NamedTuple):
@@ -68,12 +69,14 @@ def spread_factors(page: Page) -> Card | None:
     labels, model = page.labels, page.models.chosen
 
     def table() -> pd.DataFrame:
-        return model.fit.sd_ratios().assign(model="HBKMR", converged=model.fit.converged)
+        gamma = model.fit.variance_coefficients().set_index("term")[_ENDS].add_prefix("gamma_")
+        return model.fit.sd_ratios().join(gamma, on="term").assign(model="HBKMR", converged=model.fit.converged)
 
     def body(table: pd.DataFrame) -> list[Any]:
         table = table.assign(predictor=table["term"].where(table["level"].isna(), table["column"]).map(labels.term))
         factors = map(interval, table["est"], table["lower"], table["upper"])
         cells = {"Predictor": table["predictor"], "Change": table["change"], "Factor on the sd (95% interval)": factors}
+        cells["γ, per unit, on the log variance"] = map(interval, *(table[f"gamma_{end}"] for end in _ENDS))
         return [
             display.plot(residuals.sd_ratios(table), "Factors on the residual sd"),
             display.disclosure("The numbers", display.table("Factors on the residual sd", cells, text_columns=2)),
