@@ -10,7 +10,7 @@ from hbkmr_engine.arrays import Floats, Ints
 from hbkmr_engine.model.matrices import Matrices
 from hbkmr_engine.model.prior import Prior
 from hbkmr_engine.sampling.chain import Density
-from hbkmr_engine.sampling.convergence import least_ess
+from hbkmr_engine.sampling.convergence import ess_bulk, least_ess
 from hbkmr_engine.sampling.modes import find_modes, rough_covariance, scan_wiggles, scatter
 from hbkmr_engine.sampling.plan import COARSE_TOLERANCE, Plan, coarse_recipe, make_plan, stand_in
 from hbkmr_engine.sampling.posterior import density, stand_in_density
@@ -68,7 +68,9 @@ def warm_up(data: Matrices, prior: Prior, rng: np.random.Generator) -> Generator
             elif turn >= 1 and least_ess(draws[..., : prior.n_continuous]) >= SETTLED_ESS:
                 break
 
-    moves_per_effective_draw = MOVES_PER_RECORD * draws[..., 0].size / least_ess(draws)
+    # The least of many noisy estimates is too low, so it is pulled towards their median.
+    worths = [ess_bulk(entry) for entry in np.moveaxis(draws, -1, 0)]
+    moves_per_effective_draw = MOVES_PER_RECORD * draws[..., 0].size / math.sqrt(min(worths) * np.median(worths))
     plan = yield from saying(1.0, make_plan(data, prior, shape, draws, moves_per_effective_draw))
     return plan, starts
 

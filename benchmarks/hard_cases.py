@@ -1,0 +1,84 @@
+"""Simulated data that trips samplers up. Each fit must agree with a long dense run, or say that it did not converge.
+
+Agreement is every overall and single effect within 0.21 reference sd, and its sd within 11%: the usual 0.15 and 8%,
+times √2 because both runs have Monte Carlo error. Each seed is a new data set.
+
+python benchmarks/hard_cases.py [CASE …] [--count 1] [--minutes M]
+"""
+
+import numpy as np
+import pandas as pd
+import plain_sampler
+import study
+from cases import show
+
+import hbkmr_engine as hb
+from hbkmr_engine.sampling.convergence import least_ess
+from hbkmr_engine.sampling.sampler import Draws
+from hbkmr_engine.solvers.recipe import DENSE, Recipe
+from hbkmr_engine.steps import repeatable
+
+CASES = ["wiggly", "no signal", "two modes", "outlier", "hundredfold sds", "30 rows"]
+SWEEPS, COLDNESS = 2500, (1.0, 0.5, 0.22)
+
+
+def make(case: str, seed: int) -> tuple[pd.DataFrame, hb.Spec]:
+    rng, n = np.random.default_rng(seed), 30 if case == "30 rows" else 160
+    a, b, x, noise = rng.normal(size=(4, n))
+    h, sd = np.tanh(a) + 0.3 * a * b, 0.5 * np.exp(0.2 * x)
+    if case == "wiggly":
+        h = np.sin(5 * a) + 0.3 * b
+    elif case == "no signal":
+        h = 0 * a
+    elif case == "two modes":  # a trend, and a ripple that the data can barely tell from noise
+        h = 0.4 * a + 0.3 * np.sin(7 * a)
+    elif case == "outlier":
+        a[0] = 40
+    elif case == "hundredfold sds":
+        sd = 0.02 * 100 ** ((x - x.min()) / np.ptp(x))
+    return pd.DataFrame({"a": a, "b": b, "x": x, "y": h + sd * noise}), hb.Spec("y", ["a", "b"], variance=["x"])
+
+
+def trial(case: str, seed: int) -> list[dict]:
+    fit = hb.fit(*make(case, seed))
+    with repeatable():
+        walk = np.array([plain_sampler.sample(fit.design.matrices, SWEEPS, chain, COLDNESS) for chain in range(4)])
+    kept = walk[:, ::3]
+    packed = np.concatenate([np.exp(kept[..., :1]), 0 * kept[..., :1], np.exp(kept[..., 1:3]), kept[..., 3:]], axis=-1)
+    reference = hb.Fit(fit.design, Draws(packed, packed[..., :0], Recipe(DENSE)))
+    ours, theirs = (pd.concat([f.overall().query("quantile != 0.5"), f.single()]) for f in (fit, reference))
+    return [
+        {
+            "converged": fit.converged,
+            "est": float(((ours["est"] - theirs["est"]) / theirs["sd"]).abs().max()),
+            "sd": float((ours["sd"] / theirs["sd"] - 1).abs().max()),
+            "wiggly": [float((f.draws()["r[a]"] > 2).mean()) for f in (fit, reference)],
+            "reference_ess": least_ess(walk),
+        }
+    ]
+
+
+def main() -> None:
+    rows = [
+        {
+            "Case": row.scenario,
+            "Seed": row.seed,
+            "Largest gap in est, sds": f"{row.est:.2f}",
+            "Largest gap in sd": f"{row.sd:.0%}",
+            "Draws with r > 2: fit, reference": ", ".join(f"{share:.0%}" for share in row.wiggly),
+            "Reference ESS": f"{row.reference_ess:,.0f}",
+            "Verdict": (
+                "says not converged"
+                if not row.converged
+                else "agrees"
+                if row.est <= 0.21 and row.sd <= 0.11
+                else "WRONG"
+            ),
+        }
+        for row in study.run("hard_cases", trial, CASES, 1, __doc__).itertuples()
+    ]
+    show(pd.DataFrame(rows))
+
+
+if __name__ == "__main__":
+    main()

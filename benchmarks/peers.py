@@ -1,0 +1,111 @@
+"""Effective draws of the slowest parameter per CPU second, against the paper's scheme and kernelmix.
+
+Set-up and sampling count; summaries do not. A peer runs for about `--seconds` in each setting, which is too short to
+converge, so its ESS is an estimate that tends to flatter it. Its pilot runs are free.
+
+pip install kernelmix
+python benchmarks/peers.py [CASE …] [--seconds 120]
+"""
+
+import argparse
+import time
+import warnings
+from collections.abc import Callable
+
+import cases
+import kernelmix
+import numpy as np
+import pandas as pd
+import plain_sampler
+
+import hbkmr_engine as hb
+from hbkmr_engine.sampling.convergence import least_ess
+from hbkmr_engine.steps import repeatable
+
+CASES = {"example": cases.simulated, "all-active": cases.all_active}
+# Its dense sampler, and its two low-rank ones at ranks that it is quickest with, whether or not they are accurate.
+KERNELMIX = {
+    "kernelmix, dense": {},
+    "kernelmix, 32 knots": {"approximation": "pp", "n_components": 32},
+    "kernelmix, 32 Fourier features": {"approximation": "rff", "n_components": 32},
+}
+
+
+def timed(work: Callable[[], np.ndarray]) -> tuple[float, float]:
+    """The least ESS of the draws (chains, draws, parameters) that `work` returns, and its CPU time."""
+    start = time.process_time()
+    with repeatable():
+        draws = work()
+    seconds = time.process_time() - start
+    return least_ess(draws), seconds
+
+
+def ours(design: hb.Design) -> np.ndarray:
+    run = hb.Run(design)
+    next(step for step in run if step.stage == "summarising")
+    assert run.fit.converged
+    return run.fit.draws().drop(columns=["chain", "draw"]).to_numpy().reshape(4, -1, len(run.fit.diagnostics()))
+
+
+def paper(design: hb.Design, sweeps: int) -> np.ndarray:
+    return plain_sampler.sample(design.matrices, sweeps, seed=1)[None]
+
+
+def peer(design: hb.Design, sweeps: int, **settings) -> np.ndarray:
+    data = design.matrices
+    fit = kernelmix.fit(
+        data.y,
+        data.z,
+        data.x,
+        variance_design=data.w[:, 1:],
+        draws=sweeps,
+        warmup=sweeps // 5,
+        chains=1,
+        seed=1,
+        **settings,
+    )
+    return np.concatenate(
+        [fit.samples[k].reshape(1, sweeps, -1) for k in ("r", "lambda", "sigma2", "gamma", "beta")], -1
+    )
+
+
+def within(seconds: float, sample: Callable[[int], np.ndarray]) -> tuple[float, float]:
+    sweeps = max(20, int(10 * seconds / timed(lambda: sample(10))[1]))
+    return timed(lambda: sample(sweeps))
+
+
+def best_kernelmix(design: hb.Design, seconds: float, settings: dict) -> tuple[float, float]:
+    """With whichever step size does best in a pilot."""
+
+    def attempt(budget: float, step: float) -> tuple[float, float]:
+        return within(budget, lambda n: peer(design, n, proposal_scales={"r": step, "lambda": step}, **settings))
+
+    return attempt(seconds, max((0.3, 1.0), key=lambda step: np.divide(*attempt(seconds / 6, step))))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", default=list(CASES))
+    parser.add_argument("--seconds", type=float, default=120)
+    args = parser.parse_args()
+    warnings.simplefilter("ignore")  # the peer's, that its chains are short
+    for name in args.cases:
+        design = hb.prepare(*CASES[name]())
+        found = {"hbkmr": timed(lambda design=design: ours(design))}
+        found["the paper's scheme"] = within(args.seconds, lambda n, design=design: paper(design, n))
+        found |= {label: best_kernelmix(design, args.seconds / 2, settings) for label, settings in KERNELMIX.items()}
+        rows = [
+            {
+                f"{name}: {design.n_used} × {len(design.spec.exposures)}": label,
+                "Least ESS": f"{ess:.0f}",
+                "CPU s": f"{seconds:.1f}",
+                "ESS per s": f"{ess / seconds:.3g}",
+                "hbkmr is faster by": f"{np.divide(*found['hbkmr']) / (ess / seconds):,.0f}×",
+            }
+            for label, (ess, seconds) in found.items()
+        ]
+        cases.show(pd.DataFrame(rows))
+
+
+if __name__ == "__main__":
+    main()
