@@ -27,8 +27,8 @@ def effect(task: Task, *, kind: str, **arguments: Any) -> dict[str, Any]:
     return {"table": getattr(task.fits[0], kind)(**arguments)}
 
 
-def predict(task: Task, *, original_scale: bool = False) -> dict[str, Any]:
-    people = engine.read_table(task.upload_path)
+def predict(task: Task, *, reading: dict[str, Any] | None = None, original_scale: bool = False) -> dict[str, Any]:
+    people = engine.read_table(task.upload_path, like=reading)
     return {"table": task.fits[0].predict(people, original_scale=original_scale)}
 
 

@@ -24,6 +24,7 @@ from hbkmr_engine import InputError
 from hbkmr_store import Denied, Workspace
 
 _log = logging.getLogger(__name__)
+_STAND_IN = "~"  # starts the digest of a body that is not a result
 _FIRST_PAINT_SECONDS = 0.04
 _UNEXPECTED = "Something went wrong on our side. Nothing is lost, and the server's log has the details."
 
@@ -64,6 +65,7 @@ def _changes(page: Page, view: frame.View, request: dict[str, Any]) -> dict[str,
 
     # While nothing that is stored changes, only the panels that were waiting need another look.
     unchanged = request.get("version") == version and not request.get("event")
+    marks: dict[str, str] = {}
     pending, dimmed, deadline, cut_short = [], [], None, False
     for panel in view.panels:
         name = slot(panel)
@@ -79,12 +81,13 @@ def _changes(page: Page, view: frame.View, request: dict[str, Any]) -> dict[str,
         if drawing.waits:
             pending.append(name)
         # A plot that is being recalculated stays, dimmed, so that the page does not jump.
-        if drawing.recalculates and f"{name}-body" in held:
+        if drawing.recalculates and not held.get(f"{name}-body", _STAND_IN).startswith(_STAND_IN):
             dimmed.append(name)
         else:
             slots[f"{name}-body"] = drawing.body
+            marks[f"{name}-body"] = "" if drawing.is_whole else _STAND_IN
 
-    digests = {name: _digest(content) for name, content in slots.items()}
+    digests = {name: marks.get(name, "") + _digest(content) for name, content in slots.items()}
     return {
         "url": page.url,
         "title": view.title,
@@ -102,13 +105,13 @@ class _Drawing:
     """A panel's head and body, with a designed state in place of whatever is not ready or went wrong."""
 
     def __init__(self, page: Page, panel: Panel) -> None:
-        self._page, self.waits, self.recalculates, self._whole = page, False, False, True
+        self._page, self.waits, self.recalculates, self.is_whole = page, False, False, True
         self.head, self.body = None, self._guarded(lambda: panel(page))
         if isinstance(card := self.body, Card):
             self.body = self._guarded(card.draw)
             offer = (
                 download_link(page.link(f"{page.step}/{slot(panel)}.csv"), card.title)
-                if card.table and self._whole
+                if card.table and self.is_whole
                 else None
             )
             words = html.Div([html.H2(card.title), html.P(card.reading) if card.reading else None])
@@ -120,7 +123,7 @@ class _Drawing:
             return draw()
         except NotReady as wait:
             self.waits = wait.job.active
-            self.recalculates = wait.job.active and wait.job.name not in ("read", "fit")
+            self.recalculates = wait.job.active and wait.job.name not in jobs.LONG_JOBS
             stand_in = jobs.waiting(self._page, wait.job)
         except InputError as error:
             title = "This is not available" if isinstance(error, Denied) else "This needs your attention"
@@ -128,7 +131,7 @@ class _Drawing:
         except Exception:
             _log.exception("A panel could not be drawn")
             stand_in = display.notice("bad", "This could not be shown", _UNEXPECTED)
-        self._whole = False
+        self.is_whole = False
         return stand_in
 
 

@@ -11,6 +11,7 @@ from app.dashboard.page import Page
 from app.figures.wording import counted
 from hbkmr_store import Job
 
+LONG_JOBS = {"read": "Reading the file", "fit": "Fitting the model", "report": "Building the report"}
 _MOST_LISTED = 3
 
 
@@ -35,7 +36,7 @@ def status(job: Job) -> str:
 def waiting(page: Page, job: Job) -> Any:
     """What stands in for a result whose job has not ended well, or not yet."""
     if job.active:
-        doing = {"fit": "Fitting the model", "read": "Reading the file"}.get(job.name, "Calculating")
+        doing = LONG_JOBS.get(job.name, "Calculating")
         words = [html.Strong(doing), display.progress(doing, job.fraction), html.P(status(job))]
         return html.Div(words, className="empty waiting")
     if job.state == "cancelled":

@@ -45,7 +45,7 @@ class Page:
 
     @cached_property
     def columns(self) -> pd.DataFrame:
-        """The profile of each column, by name: at least `numeric`, `missing` and `distinct`."""
+        """The profile of each column, by name: `label`, `unit`, `numeric`, `missing`, `distinct` and more."""
         return pd.DataFrame(finished(self.analysis.reading()).result("profile")["columns"]).set_index("name")
 
     def column(self, name: str) -> pd.Series:
@@ -85,11 +85,19 @@ class Page:
         draft = self.draft
         spec = draft.spec()
         percent = spec.outcome in spec.log and self.option("percent", False, [True])
-        return Labels(spec, draft.names, draft.units, percent)
+        return Labels(spec, self._names, self._given("unit", draft.units), percent)
 
     def name(self, column: str) -> str:
         """A column's display name."""
-        return self.analysis.document.get("names", {}).get(column) or column
+        return self._names.get(column, column)
+
+    @cached_property
+    def _names(self) -> dict[str, str]:
+        return self._given("label", self.draft.names)
+
+    def _given(self, kind: str, own: dict[str, str]) -> dict[str, str]:
+        """Names or units: the user's own, or else those in the file."""
+        return {column: text for column, text in (*self.columns[kind].items(), *own.items()) if text}
 
     def option(self, key: str, default: Any, allowed: Collection[Any]) -> Any:
         """An option's value, or the default if the address has none that is allowed."""

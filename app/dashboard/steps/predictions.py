@@ -111,7 +111,7 @@ def new_people(page: Page) -> Card:
         return Card(title, reading, area)
 
     def table() -> pd.DataFrame:
-        return page.models.calculated("predict", upload, original_scale=_own_scale(page))
+        return page.models.calculated("predict", upload, reading=page.analysis.options, original_scale=_own_scale(page))
 
     def body(table: pd.DataFrame) -> list[Any]:
         people = table.drop_duplicates("row", keep="last")

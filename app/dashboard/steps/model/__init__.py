@@ -1,6 +1,7 @@
 """The Model step: which columns play which role, and what can be known before fitting."""
 
 from app.dashboard.panels import Step
+from app.dashboard.steps.data.detection import detection_limits
 from app.dashboard.steps.model.checks import correlations, exposure_table, ready_to_run, rows_used
 from app.dashboard.steps.model.columns import column_settings
 from app.dashboard.steps.model.options import advanced, selection
@@ -10,7 +11,7 @@ STEP = Step(
     "model",
     "Model",
     "What is the outcome, and which exposures make up the mixture?",
-    (roles, column_settings, exposure_table, correlations, selection, advanced),
+    (roles, column_settings, detection_limits, exposure_table, correlations, selection, advanced),
     "walkthrough#model",
     needs="table",
     aside=(ready_to_run, rows_used),

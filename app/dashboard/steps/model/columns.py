@@ -14,12 +14,14 @@ from app.dashboard.page import Page
 from app.dashboard.panels import Card
 from app.figures import style
 from app.figures.exposures import bar_heights
+from hbkmr_engine.data.cells import numbers_in
+from hbkmr_engine.data.levels import levels_of
 
 _TREATMENTS = {"none": "As it is", "log": "Log", "sqrt": "Square root"}
 _SKEWED = 1.0
 _FEW_CODES = 12
 _MOST_LEVELS = 200
-_SAMPLE = 20_000  # rows, which is plenty for a histogram the size of a word
+_SAMPLE = 20_000
 
 
 @edits
@@ -54,6 +56,12 @@ def apply_transform(draft: Draft, column: str, transform: str) -> None:
     draft.model.get("reference", {}).pop(column, None)
 
 
+def sample(page: Page, column: pd.Series) -> pd.Series:
+    """Enough of a column to judge its shape, as numbers if it is meant to be."""
+    values = column.iloc[:: 1 + len(column) // _SAMPLE]
+    return numbers_in(values) if page.columns.at[column.name, "numeric"] else values
+
+
 def suggested_transform(values: pd.Series) -> str | None:
     """The log for a positive column with a long right tail, or the root if it has zeros, if that helps."""
     values = values.dropna()
@@ -78,7 +86,7 @@ def column_settings(page: Page) -> Card | None:
 
 def _row(page: Page, draft: Draft, name: str) -> list[Any]:
     whole = page.column(name).dropna()
-    values = whole.iloc[:: 1 + len(whole) // _SAMPLE]
+    about, values = page.columns.loc[name], sample(page, whole)
     role = (
         "Outcome"
         if name == draft.model.get("outcome")
@@ -89,15 +97,15 @@ def _row(page: Page, draft: Draft, name: str) -> list[Any]:
     transform = next((field for field in ("log", "sqrt", "categorical") if name in draft.listed(field)), "none")
     small = {"hide_label": True, "size": "xs"}
 
-    treatment, numeric = [], page.columns.at[name, "numeric"]
+    treatment, numeric = [], about["numeric"]
     if numeric or role != "Covariate":
         suggestion = suggested_transform(values)
         choices = {key: f"{words} (suggested)" if key == suggestion else words for key, words in _TREATMENTS.items()}
-        if role == "Covariate" and (page.columns.at[name, "distinct"] <= _MOST_LEVELS or transform == "categorical"):
+        if role == "Covariate" and (about["distinct"] <= _MOST_LEVELS or transform == "categorical"):
             choices["categorical"] = "Categories"
         treatment.append(select(f"Treat {name} as", choices, transform, set_transform, name, **small))
     if role == "Covariate" and (transform == "categorical" or not numeric):
-        levels = {level: f"Reference: {level}" for level in _levels(whole)}
+        levels = {level: f"Reference: {level}" for level in levels_of(whole)[:_MOST_LEVELS]}
         reference = draft.model.get("reference", {}).get(name, next(iter(levels), None))
         treatment.append(select(f"Reference level of {name}", levels, reference, set_reference, name, **small))
 
@@ -107,17 +115,20 @@ def _row(page: Page, draft: Draft, name: str) -> list[Any]:
         shapes += [display.icon("next"), display.sparkline(after, "After the transform", style.BLUE)]
     return [
         [html.Strong(name), display.note(role)],
-        text_field(f"Name of {name} in plots", draft.names.get(name, ""), set_name, name, placeholder=name, **small),
-        text_field(f"Unit of {name}", draft.units.get(name, ""), set_unit, name, **small) if numeric else None,
+        text_field(
+            f"Name of {name} in plots",
+            draft.names.get(name, ""),
+            set_name,
+            name,
+            placeholder=about["label"] or name,
+            **small,
+        ),
+        text_field(f"Unit of {name}", draft.units.get(name, ""), set_unit, name, placeholder=about["unit"], **small)
+        if numeric
+        else None,
         html.Div(treatment, className="stack", style={"gap": 4}),
         html.Div(shapes, className="shapes"),
     ]
-
-
-def _levels(values: pd.Series) -> list[str]:
-    """In the order and spelling of the engine, whose default reference is the first."""
-    found = sorted(values.unique())[:_MOST_LEVELS]
-    return [f"{level:.0f}" if isinstance(level, float) and level.is_integer() else str(level) for level in found]
 
 
 def _transformed(values: pd.Series, transform: str) -> pd.Series:

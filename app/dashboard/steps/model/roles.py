@@ -7,7 +7,7 @@ from app.dashboard.controls import multi_select, select
 from app.dashboard.draft import Draft
 from app.dashboard.page import Page
 from app.dashboard.panels import Card
-from app.dashboard.steps.model.columns import apply_transform, suggested_transform
+from app.dashboard.steps.model.columns import apply_transform, sample, suggested_transform
 from hbkmr_engine import Term
 
 
@@ -21,7 +21,7 @@ def set_outcome(page: Page, name: str | None) -> None:
 def set_exposures(page: Page, names: list[str]) -> None:
     """A skewed exposure starts out logged, in plain sight in the next card."""
     added = [name for name in names if name not in page.draft.listed("exposures")]
-    skewed = [name for name in added if suggested_transform(page.column(name)) == "log"]
+    skewed = [name for name in added if suggested_transform(sample(page, page.column(name))) == "log"]
     with page.editing() as draft:
         draft.model["exposures"] = names
         for name in skewed:
