@@ -13,7 +13,7 @@ from hbkmr_engine.data.design import Design, prepare
 from hbkmr_engine.errors import InputError
 from hbkmr_engine.fitted import Fit, load
 from hbkmr_engine.forecast import estimate_memory, estimate_seconds
-from hbkmr_engine.reading import read_table
+from hbkmr_engine.reading import Reading, read_file, read_table
 from hbkmr_engine.results.residuals import least_squares_residuals
 from hbkmr_engine.run import Run, fit
 from hbkmr_engine.simulation import example, simulate
@@ -30,6 +30,7 @@ __all__ = [
     "Fit",
     "InputError",
     "Progress",
+    "Reading",
     "Run",
     "Spec",
     "Suggestion",
@@ -48,6 +49,7 @@ __all__ = [
     "least_squares_residuals",
     "load",
     "prepare",
+    "read_file",
     "read_table",
     "search",
     "simulate",

@@ -6,13 +6,16 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, NamedTuple
 
 from hbkmr_engine.errors import InputError, quoted
+from hbkmr_engine.names import Names
 
 STANDARDIZE = ("all", "exposures", "none")
 SELECTION = ("component", "grouped")
 R_PRIORS = ("inverse-uniform", "uniform")
+DETECTION_METHODS = ("sqrt2", "half", "missing")
 MAX_EFFORT = 64
 
 
@@ -24,11 +27,35 @@ class Term(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> "Term":
-        match = re.fullmatch(r"(abs|sq)\((.+)\)", text, flags=re.DOTALL)
-        return cls(match[2], match[1]) if match else cls(text)
+        match = re.fullmatch(r"(abs|sq)\((.+)\)", text, flags=re.DOTALL | re.IGNORECASE)
+        return cls(match[2], match[1].lower()) if match else cls(text)
 
     def __str__(self) -> str:
         return f"{self.shape}({self.column})" if self.shape else self.column
+
+
+class Detection(NamedTuple):
+    """What becomes of values below the detection limit. `limit` is for those that do not state their own."""
+
+    method: str
+    limit: float | None = None
+
+    @classmethod
+    def parse(cls, text: str) -> "Detection":
+        method, colon, number = str(text).partition(":")
+        try:
+            limit = float(number) if colon else None
+        except ValueError:
+            limit = math.nan
+        if method not in DETECTION_METHODS or not (limit is None or 0 < limit < math.inf):
+            raise InputError(
+                f'"{text}" is no rule for values below the detection limit. The choices are '
+                f'{quoted(DETECTION_METHODS)}. A limit above 0 may follow, as in "sqrt2:0.05".'
+            )
+        return cls(method, limit)
+
+    def __str__(self) -> str:
+        return self.method if self.limit is None else f"{self.method}:{self.limit!r}"
 
 
 @dataclass(frozen=True)
@@ -38,7 +65,8 @@ class Spec:
     `variance` holds column names, `abs(name)` or `sq(name)`; with none the model is BKMR. `reference` maps a
     categorical column to its reference level. `complete` names further columns that a row must have, so that
     models can be compared on the same rows. `effort` multiplies the precision asked of the sampler and its
-    budget.
+    budget. `detection` maps a column to its rule for values below the detection limit: "sqrt2" (limit/√2), "half"
+    or "missing", with the limit after a colon where the data lacks it.
     """
 
     outcome: str
@@ -57,6 +85,7 @@ class Spec:
     cluster: str | None = None
     seed: int = 1
     effort: int = 1
+    detection: Mapping[str, str] | Sequence[tuple[str, str]] = ()
 
     def __post_init__(self) -> None:
         # One form for each meaning, so that equal fits have equal specs.
@@ -68,7 +97,10 @@ class Spec:
         for field in ("log", "sqrt", "categorical"):
             put(field, tuple(sorted(set(_names(getattr(self, field))))))
         put("reference", tuple(sorted((name, str(level)) for name, level in dict(self.reference).items())))
-        put("groups", tuple(group for group in map(_names, self.groups) if group))
+        put("detection", tuple(sorted((name, str(rule)) for name, rule in self.detection_rules.items())))
+        exposures = Names(self.exposures)
+        groups = (tuple((exposures.matching(name) or [name])[0] for name in _names(group)) for group in self.groups)
+        put("groups", tuple(filter(None, groups)))
         put("complete", tuple(sorted(set(_names(self.complete)) - set(self._modelled))))
         if self.groups and self.selection is None:
             put("selection", "grouped")
@@ -102,6 +134,11 @@ class Spec:
         return kind, float(bound)
 
     @property
+    def detection_rules(self) -> dict[str, Detection]:
+        """`detection`, parsed."""
+        return {name: Detection.parse(rule) for name, rule in dict(self.detection).items()}
+
+    @property
     def all_groups(self) -> tuple[tuple[str, ...], ...]:
         """The groups of exposures, in which one that is in no named group forms its own."""
         grouped = {name for group in self.groups for name in group}
@@ -115,6 +152,21 @@ class Spec:
         """A copy with some fields changed."""
         return dataclasses.replace(self, **changes)
 
+    def matched_to(self, columns: Iterable[object]) -> "Spec":
+        """The spec with each name spelt as in a table's `columns`. Raises `InputError` for those that it lacks."""
+        lists = {
+            key: getattr(self, key) for key in ("exposures", "covariates", "log", "sqrt", "categorical", "complete")
+        }
+        maps = {"reference": dict(self.reference), "detection": dict(self.detection)}
+        spelt = Names(columns).resolve(chain(self.columns, *lists.values(), *maps.values()))
+        return self.replace(
+            outcome=spelt[self.outcome],
+            cluster=self.cluster and spelt[self.cluster],
+            variance=[str(Term(spelt[term.column], term.shape)) for term in self.terms],
+            **{key: [spelt[name] for name in names] for key, names in lists.items()},
+            **{key: {spelt[name]: value for name, value in pairs.items()} for key, pairs in maps.items()},
+        )
+
     def baseline(self) -> "Spec":
         """The constant-variance model on the same rows."""
         return self.replace(variance=(), complete=self.columns)
@@ -122,7 +174,8 @@ class Spec:
     def to_dict(self) -> dict[str, Any]:
         """The spec as JSON would hold it."""
         fields = {k: list(v) if isinstance(v, tuple) else v for k, v in vars(self).items()}
-        return fields | {"reference": dict(self.reference), "groups": [list(group) for group in self.groups]}
+        maps = {"reference": dict(self.reference), "detection": dict(self.detection)}
+        return fields | maps | {"groups": [list(group) for group in self.groups]}
 
     @classmethod
     def from_dict(cls, fields: Mapping[str, Any]) -> "Spec":

@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from hbkmr_engine.data.design import Design
+from hbkmr_engine.data.detection import BelowLimit
 from hbkmr_engine.errors import InputError
 from hbkmr_engine.results.summary import Results
 from hbkmr_engine.sampling.sampler import Draws
@@ -69,6 +70,7 @@ def save(
         "n_total": design.n_total,
         "exclusions": design.exclusions.to_dict("list"),
         "warnings": list(design.warnings),
+        "below_limit": [found._asdict() for found in design.below_limit],
         "recipe": asdict(draws.recipe),
         "error": list(draws.error),
         "tables": list(tables),
@@ -91,6 +93,7 @@ def load(directory: Path) -> tuple[Design, Draws, Results]:
             record["n_total"],
             pd.DataFrame(record["exclusions"]),
             tuple(record["warnings"]),
+            tuple(BelowLimit(**found | {"limits": tuple(found["limits"])}) for found in record["below_limit"]),
         )
         with np.load(state / "draws.npz") as arrays:
             draws = Draws(arrays["parameters"], arrays["beta"], Recipe(**record["recipe"]), Error(*record["error"]))

@@ -4,22 +4,25 @@ from typing import Any
 
 import pandas as pd
 
-from hbkmr_engine import read_table
+from hbkmr_engine import Reading, read_file
+from hbkmr_engine.data.profile import profile
 from worker.task import Task
 
 _PREVIEW_ROWS = 10
+_SAMPLE_ROWS = 5000  # plenty for a histogram the size of a word
 
 
 def read(task: Task, **options: Any) -> dict[str, Any]:
-    table = read_table(task.dataset_path, **options)
-    profile = {"rows": len(table), "columns": [_describe(table[name]) for name in table.columns]}
-    return {"table": table, "preview": table.head(_PREVIEW_ROWS), "profile": profile}
+    reading = read_file(task.dataset_path, **options)
+    table, columns = reading.table, []
+    for done, name in enumerate(table):
+        task.progress(done / table.shape[1], "Looking at each column")
+        columns.append(_described(reading, table[name]))
+    summary = {"rows": len(table), "columns": columns, "how": reading.how, "notes": reading.notes}
+    sample = table.sample(min(len(table), _SAMPLE_ROWS), random_state=0, ignore_index=True)
+    return {"table": table, "preview": table.head(_PREVIEW_ROWS), "sample": sample, "profile": summary}
 
 
-def _describe(column: pd.Series) -> dict[str, Any]:
-    return {
-        "name": column.name,
-        "numeric": pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column),
-        "missing": column.isna().sum(),
-        "distinct": column.nunique(),
-    }
+def _described(reading: Reading, column: pd.Series) -> dict[str, Any]:
+    name = str(column.name)
+    return {"name": name, "label": reading.names.get(name, ""), "unit": reading.units.get(name, "")} | profile(column)

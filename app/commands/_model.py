@@ -2,10 +2,12 @@
 
 import argparse
 import csv
+import io
 from collections.abc import Iterable
 
 from hbkmr_engine import InputError, Spec
-from hbkmr_engine.spec import SELECTION, STANDARDIZE
+from hbkmr_engine.names import Names
+from hbkmr_engine.spec import SELECTION, STANDARDIZE, Term
 
 LISTS = {
     "exposures": "the mixture",
@@ -25,6 +27,13 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         required = name == "exposures"
         model.add_argument(f"--{name}", action="append", default=[], required=required, metavar="A,B", help=meaning)
     model.add_argument("--reference", action="append", default=[], metavar="COLUMN=LEVEL", help="a reference level")
+    model.add_argument(
+        "--below-limit",
+        action="append",
+        default=[],
+        metavar="[COLUMN=]RULE[:LIMIT]",
+        help="for values below the detection limit: sqrt2, half or missing; with no column, in every exposure",
+    )
     model.add_argument("--standardize", choices=STANDARDIZE, default=Spec.standardize, help="default: %(default)s")
     model.add_argument("--r-prior", default=Spec.r_prior, metavar="KIND:BOUND", help="%(default)s, or uniform:5")
     model.add_argument("--selection", choices=SELECTION, help="estimate inclusion probabilities")
@@ -35,28 +44,70 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def spec_of(args: argparse.Namespace, columns: Iterable[str]) -> Spec:
-    known = set(columns)
-
-    def names(*texts: str) -> list[str]:
-        lists = ([text] if text in known else next(csv.reader([text], skipinitialspace=True), []) for text in texts)
-        return [name.strip() for names in lists for name in names if name.strip()]
-
-    def reference(text: str) -> tuple[str, str]:
-        cuts = [i for i, letter in enumerate(text) if letter == "="]
-        if not cuts:
-            raise InputError(f'Write the reference as COLUMN=LEVEL, not "{text}".')
-        cut = next((i for i in cuts if text[:i] in known), cuts[0])
-        return text[:cut], text[cut + 1 :]
-
+    """The spec that the flags describe, with names spelt as in `columns`."""
+    columns = list(columns)
+    known = Names(columns)
+    lists = {name: _names(getattr(args, name), known) for name in LISTS}
+    rules = [text.rpartition("=") for text in args.below_limit]
+    detection = {name: rule for column, _, rule in rules if not column for name in lists["exposures"]}
+    detection |= {_spelt(column, known): rule for column, _, rule in rules if column}
     return Spec(
         outcome=args.outcome,
-        **{name: names(*getattr(args, name)) for name in LISTS},
-        reference=[reference(text) for text in args.reference],
+        **lists,
+        reference=[_reference(text, known) for text in args.reference],
+        detection=detection,
         standardize=args.standardize,
         r_prior=args.r_prior,
         selection=args.selection,
-        groups=[names(text) for text in args.group],
+        groups=[_names([text], known) for text in args.group],
         cluster=args.cluster,
         seed=args.seed,
         effort=args.effort,
-    )
+    ).matched_to(columns)
+
+
+def model_flags(spec: Spec) -> list[str]:
+    """The reverse of `spec_of`. Defaults are left out, but for the seed."""
+    flags = [f"--outcome={spec.outcome}"]
+    flags += [f"--{name}={_joined(getattr(spec, name))}" for name in LISTS if getattr(spec, name)]
+    flags += [f"--reference={column}={level}" for column, level in dict(spec.reference).items()]
+    flags += [f"--below-limit={column}={rule}" for column, rule in dict(spec.detection).items()]
+    flags += [f"--group={_joined(group)}" for group in spec.groups]
+    for name in ("standardize", "r_prior", "selection", "cluster", "effort"):
+        if getattr(spec, name) != getattr(Spec, name):
+            flags.append(f"--{name.replace('_', '-')}={getattr(spec, name)}")
+    return [*flags, f"--seed={spec.seed}"]
+
+
+def _names(texts: Iterable[str], known: Names) -> list[str]:
+    """The names in some lists. One that holds a comma needs no quotes where only it can be meant."""
+
+    def is_known(name: str) -> bool:
+        return bool(known.matching(name) or known.matching(Term.parse(name).column))
+
+    names = []
+    for text in texts:
+        parts = next(csv.reader([" ".join(text.splitlines()).replace(', "', ',"')]), [])
+        while parts:
+            count = next((n for n in range(1, len(parts) + 1) if is_known(",".join(parts[:n]))), 1)
+            name, parts = ",".join(parts[:count]).strip(), parts[count:]
+            names += [_spelt(name, known)] if name else []
+    return names
+
+
+def _spelt(name: str, known: Names) -> str:
+    return found[0] if len(found := known.matching(name)) == 1 else name
+
+
+def _joined(names: Iterable[str]) -> str:
+    line = io.StringIO()
+    csv.writer(line, lineterminator="").writerow(names)
+    return line.getvalue()
+
+
+def _reference(text: str, known: Names) -> tuple[str, str]:
+    cuts = [i for i, letter in enumerate(text) if letter == "="]
+    if not cuts:
+        raise InputError(f'Write the reference as COLUMN=LEVEL, not "{text}".')
+    cut = next((i for i in cuts if known.matching(text[:i])), cuts[0])
+    return text[:cut], text[cut + 1 :]

@@ -5,11 +5,13 @@ Exits with 0, with 2 on bad input, or with 3 when it wrote results that did not 
 
 import argparse
 import os
+import sys
 from pathlib import Path
 
 from app.commands._model import add_model_arguments, spec_of
+from app.commands._reading import add_reading_arguments, read, source_of
 from app.commands._terminal import NOT_CONVERGED, ProgressLine, print_cautions, print_table
-from hbkmr_engine import Run, prepare, read_table
+from hbkmr_engine import Run, prepare
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,11 +25,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="cores that a long fit may use",
     )
     add_model_arguments(parser)
+    add_reading_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    data = read_table(args.data)
-    design = prepare(data, spec_of(args, data.columns))
+    reading = read(args)
+    design, source = prepare(reading.table, spec_of(args, reading.table.columns)), source_of(args, reading)
+    for found in design.below_limit:
+        print(f"Note: {found}", file=sys.stderr)
     args.out.mkdir(parents=True, exist_ok=True)  # a folder that cannot be made should not cost a fit
     fitting, show = Run(design, max(1, args.threads)), ProgressLine()
     for progress in fitting:
@@ -35,6 +40,7 @@ def run(args: argparse.Namespace) -> int:
     fit = fitting.fit
     assert fit is not None
     fit.save(args.out)
+    source.save(args.out)
 
     summary = fit.summary()
     print(f"{summary['model']}, fitted to {summary['n_used']:,} of {summary['n_total']:,} rows.")

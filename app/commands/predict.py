@@ -1,5 +1,6 @@
 """Predict the outcome, with 95% intervals, for new rows.
 
+The fit's missing codes, column types and rules for detection limits hold for them too.
 Exits with 0, with 2 on bad input, or with 3 when it wrote predictions from a fit that did not converge.
 """
 
@@ -7,8 +8,10 @@ import argparse
 import sys
 from pathlib import Path
 
+from app.commands._reading import add_reading_arguments, read
 from app.commands._terminal import NOT_CONVERGED, print_cautions
-from hbkmr_engine import load, read_table
+from app.source import Source
+from hbkmr_engine import load
 from hbkmr_engine.errors import counted
 from hbkmr_engine.storage import write_csv
 
@@ -18,11 +21,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("data", type=Path, metavar="NEW_DATA", help="a table with the fit's predictors")
     parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="the CSV file to write")
     parser.add_argument("--original-scale", action="store_true", help="undo the outcome's log or square root")
+    add_reading_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    fit = load(args.fit)
-    table = fit.predict(read_table(args.data), args.original_scale)
+    fit, source = load(args.fit), Source.load(args.fit)
+    table = fit.predict(read(args, like=source.options if source else None).table, args.original_scale)
     args.out.parent.mkdir(parents=True, exist_ok=True)
     write_csv(table if fit.converged else table.assign(converged=False), args.out)
     scale = fit.spec.outcome if args.original_scale else fit.summary()["scale"]

@@ -6,9 +6,10 @@ Each step tries the three columns that the residuals point to most. Exits as `hb
 import argparse
 
 from app.commands._model import spec_of
+from app.commands._reading import read, source_of
 from app.commands._terminal import NOT_CONVERGED, ProgressLine, print_cautions, print_table
 from app.commands.fit import add_arguments as add_fit_arguments
-from hbkmr_engine import read_table, suggest
+from hbkmr_engine import suggest
 from hbkmr_engine.storage import write_csv
 
 
@@ -17,12 +18,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    data = read_table(args.data)
-    spec = spec_of(args, data.columns)
+    reading = read(args)
+    spec, source = spec_of(args, reading.table.columns), source_of(args, reading)
     args.out.mkdir(parents=True, exist_ok=True)
-    suggestion = suggest(data, spec, progress=ProgressLine(), threads=max(1, args.threads))
+    suggestion = suggest(reading.table, spec, progress=ProgressLine(), threads=max(1, args.threads))
     assert suggestion.fit is not None
     suggestion.fit.save(args.out)
+    source.save(args.out)
     write_csv(suggestion.steps, args.out / "search.csv")
     print_table(suggestion.steps, ".1f")
     print(suggestion.verdict)

@@ -1,16 +1,18 @@
 """The design: the rows that a spec uses, checked, transformed and coded."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from hbkmr_engine.data import checks
+from hbkmr_engine import limits
+from hbkmr_engine.data import cautions, checks, detection
+from hbkmr_engine.data.cells import looks_numeric
 from hbkmr_engine.data.coding import Coding
-from hbkmr_engine.data.columns import as_category, as_numbers, looks_numeric, pick, transformed
-from hbkmr_engine.errors import InputError
+from hbkmr_engine.data.columns import as_category, as_numbers, each_column, is_category, pick, transformed
+from hbkmr_engine.data.levels import level_names, merge_spellings
 from hbkmr_engine.model.matrices import Matrices
 from hbkmr_engine.model.prior import Prior
 from hbkmr_engine.spec import Spec
@@ -22,7 +24,7 @@ class Design:
 
     `data` holds the rows used in the file's units, indexed by row number from 1; its columns are floats or
     categoricals. `exclusions` counts, for each column, the rows that lack it (`missing`) and those that lack
-    nothing else (`only_missing`).
+    nothing else (`only_missing`). `below_limit` records what was done with values below a detection limit.
     """
 
     spec: Spec
@@ -30,6 +32,7 @@ class Design:
     n_total: int
     exclusions: pd.DataFrame
     warnings: tuple[str, ...] = ()
+    below_limit: tuple[detection.BelowLimit, ...] = ()
 
     @property
     def n_used(self) -> int:
@@ -62,48 +65,71 @@ class Design:
         return _checked(replace(self, spec=self.spec.replace(variance=variance)))
 
 
-def each_column(table: pd.DataFrame, convert: Callable[[pd.Series], pd.Series]) -> pd.DataFrame:
-    """Convert every column, and report the problems of all of them together."""
-    columns, problems = {}, []
-    for name in table:
-        try:
-            columns[name] = convert(table[name])
-        except InputError as error:
-            problems += error.problems
-    if problems:
-        raise InputError(*problems)
-    return pd.DataFrame(columns, index=table.index)
-
-
 def apply_transforms(table: pd.DataFrame, spec: Spec) -> pd.DataFrame:
     return each_column(table, lambda column: transformed(column, spec.transform(str(column.name))))
 
 
 def prepare(data: pd.DataFrame, spec: Spec) -> Design:
-    """Keep the complete rows and check that the model can be fitted to them. Raises `InputError` if not."""
-    named = [*spec.columns, *spec.log, *spec.sqrt, *spec.categorical, *dict(spec.reference)]
-    table = pick(data, dict.fromkeys(named))[list(spec.columns)]
+    """Keep the complete rows and check that the model can be fitted to them. Raises `InputError` if not.
+
+    The design's spec has each name as `data` spells it, whatever letter case it was typed in.
+    """
+    limits.EXPOSURES.require(len(spec.exposures), "The model has", "Leave some out")
+    spec = spec.matched_to(data.columns)
+    table = pick(data, spec.columns)
+    categories = [name for name in table if _holds_categories(table[name], spec)]
+    notes = _merge_spellings(table, [name for name in categories if name != spec.cluster])
+
+    rules = {name: rule for name, rule in spec.detection_rules.items() if name in table and name not in categories}
+    signed = {name: detection.is_signed(table[name]) for name in rules}
+    below = {name: detection.limits_in(table[name], signed[name]) for name in rules}
     missing = table.isna()
-    gaps = missing.sum(axis=1)
-    exclusions = pd.DataFrame(
-        {
-            "column": table.columns,
-            "missing": missing.sum().array,
-            "only_missing": missing[gaps == 1].sum().array,
-        }
-    )
-    table = table[gaps == 0]
-    checks.require_rows(len(table), exclusions)
+    filled = table.index[~missing.any(axis=1)]
+    for name, rule in rules.items():
+        if rule.method == "missing":
+            missing.loc[below[name].index, name] = True
+    complete, exclusions = table[~missing.any(axis=1)], _exclusions(missing)
+    checks.require_rows(len(complete), exclusions)
+    checks.require_continuous(complete[spec.outcome])
 
     def typed(column: pd.Series) -> pd.Series:
         name = str(column.name)
-        if name in (spec.outcome, *spec.exposures):
-            return as_numbers(column)
-        if name in (*spec.categorical, spec.cluster) or not looks_numeric(column):
+        if name in categories:
             return as_category(column, dict(spec.reference).get(name))
-        return as_numbers(column)
+        return as_numbers(column, rules.get(name), signed.get(name, False))
 
-    return _checked(Design(spec, each_column(table, typed), len(data), exclusions))
+    used = each_column(complete, typed)
+    records = []
+    for name, rule in rules.items():
+        # Rows that the rule itself made missing are not in use, but must be counted.
+        rows = filled if rule.method == "missing" else used.index
+        if len(found := below[name][below[name].index.isin(rows)]):
+            records.append(detection.record(table[name][rows], found, rule))
+    warnings = (*notes, *cautions.about(table, used, spec, records))
+    return _checked(Design(spec, used, len(data), exclusions, warnings, tuple(records)))
+
+
+def _holds_categories(column: pd.Series, spec: Spec) -> bool:
+    if column.name in (spec.outcome, *spec.exposures):
+        return False
+    if column.name in (*spec.categorical, spec.cluster):
+        return True
+    return column.name not in spec.detection_rules and not looks_numeric(column)
+
+
+def _merge_spellings(table: pd.DataFrame, names: Sequence[str]) -> list[str]:
+    """In place, for a table that did not come from the reader. The levels of a pandas categorical are deliberate."""
+    notes = []
+    for name in names:
+        if not is_category(table[name]):
+            table[name], note = merge_spellings(level_names(table[name]))
+            notes += [note] if note else []
+    return notes
+
+
+def _exclusions(missing: pd.DataFrame) -> pd.DataFrame:
+    alone = missing[missing.sum(axis=1) == 1]
+    return pd.DataFrame({"column": missing.columns, "missing": missing.sum().array, "only_missing": alone.sum().array})
 
 
 def _checked(design: Design) -> Design:

@@ -6,9 +6,13 @@ import numpy as np
 import pandas as pd
 
 from hbkmr_engine.arrays import Ints
-from hbkmr_engine.data.columns import as_numbers, is_category, level_name, pick
-from hbkmr_engine.data.design import Design, apply_transforms, each_column
-from hbkmr_engine.errors import InputError, quoted, rows_named
+from hbkmr_engine.data.cells import is_marked
+from hbkmr_engine.data.columns import as_numbers, each_column, is_category, pick
+from hbkmr_engine.data.design import Design, apply_transforms
+from hbkmr_engine.data.detection import is_signed
+from hbkmr_engine.data.levels import level_names
+from hbkmr_engine.errors import InputError, counted, quoted, rows_named
+from hbkmr_engine.names import Names
 
 
 class NewRows(NamedTuple):
@@ -25,20 +29,23 @@ def match(design: Design, data: pd.DataFrame) -> NewRows:
     table = pick(data, names)
     if not len(table):
         raise InputError("The new data has no rows.")
-    missing = table.isna()
+    missing, rules = table.isna(), spec.detection_rules
 
     def typed(column: pd.Series) -> pd.Series:
-        if not is_category(known[column.name]):
-            return as_numbers(column)
-        levels, text = known[column.name].cat.categories, column.astype(object).map(level_name)
-        if len(unseen := text[~text.isin(levels)]):
+        name = str(column.name)
+        if is_category(known[name]):
+            return _known_levels(column, known[name].cat.categories)
+        if name not in rules and len(marks := column[is_marked(column)]):
             raise InputError(
-                f'"{column.name}" has the level "{unseen.iloc[0]}" ({rows_named(unseen.index)}), which the fit '
-                f"has not seen. Use {quoted(levels[:10])}, or remove those rows."
+                f'"{name}" has {counted(len(marks), "value")} below the detection limit ({rows_named(marks.index)}), '
+                "and the fit has no rule for those. Put numbers in their place, or fit again with a rule "
+                f'(--below-limit "{name}=sqrt2:LIMIT").'
             )
-        return text
+        return as_numbers(column, rules.get(name), is_signed(known[name]))
 
     complete = each_column(table[~missing.any(axis=1)], typed)
+    missing |= complete.isna().reindex(table.index, fill_value=False)  # where the rule for the limit is "missing"
+    complete = complete.dropna()
     numbers = [name for name in names if not is_category(known[name])]
     outside = (complete[numbers] < known[numbers].min()) | (complete[numbers] > known[numbers].max())
     outside = outside.reindex(table.index, fill_value=False)
@@ -47,11 +54,28 @@ def match(design: Design, data: pd.DataFrame) -> NewRows:
     cluster = None
     if spec.cluster:
         cluster = np.full(len(complete), -1)
-        if spec.cluster in data.columns:
-            given = pick(data, [spec.cluster])[spec.cluster][complete.index].astype(object).map(level_name)
-            cluster = known[spec.cluster].cat.categories.get_indexer(given)
+        if Names(data.columns).matching(spec.cluster):
+            given, clusters = pick(data, [spec.cluster])[spec.cluster], known[spec.cluster].cat.categories
+            cluster = clusters.get_indexer(_spelt_as(given[complete.index], clusters))
     notes = pd.DataFrame({"outside_range": outside.any(axis=1), "note": note})
     return NewRows(apply_transforms(complete, spec), cluster, notes)
+
+
+def _spelt_as(column: pd.Series, levels: pd.Index) -> pd.Series:
+    """Each value as the fit spells that level, or missing if it has none like it."""
+    text, names = level_names(column), Names(levels)
+    found = {value: names.matching(value) for value in text.dropna().unique()}
+    return text.map({value: matches[0] for value, matches in found.items() if len(matches) == 1})
+
+
+def _known_levels(column: pd.Series, levels: pd.Index) -> pd.Series:
+    spelt = _spelt_as(column, levels)
+    if len(unseen := level_names(column[spelt.isna()])):
+        raise InputError(
+            f'"{column.name}" has {quoted(unseen.unique()[:5])} ({rows_named(unseen.index)}), which the fit has not '
+            f"seen. Use its levels, {quoted(levels[:10])}, or remove those rows."
+        )
+    return spelt
 
 
 def _listed(opening: str, flags: pd.DataFrame) -> pd.Series:

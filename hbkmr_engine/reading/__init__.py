@@ -1,5 +1,62 @@
-"""From a file to a table."""
+"""From a file to a table.
 
-from hbkmr_engine.reading.delimited import read_table
+`files` unpacks the file and hands it to its format's module. Text and Excel give rows of cells, in which `layout`
+finds the table. Every format ends as `Column`s, which `values` turns into numbers, text or categories.
+"""
 
-__all__ = ["read_table"]
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hbkmr_engine.errors import InputError
+from hbkmr_engine.reading import files, numbers, values
+from hbkmr_engine.reading.options import Options
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A file as it was read.
+
+    `how` has the `format`, and the value that each option took, whether given or detected. `notes` says what was
+    skipped or changed. `names` and `units` are what the file says of its columns, where it does.
+    """
+
+    table: pd.DataFrame
+    how: dict[str, Any]
+    notes: list[str]
+    names: dict[str, str]
+    units: dict[str, str]
+
+
+def read_file(path: str | Path, like: Mapping[str, Any] | None = None, **options: Any) -> Reading:
+    """Read a text, Excel, Stata, SPSS, SAS, R or Parquet file. Raises `InputError` if it cannot be read for certain.
+
+    The options, all detected unless given, are `sheet`, `encoding`, `delimiter`, `decimal`, `header_row`, `missing`
+    and `types`. For new rows to predict, `like` takes the options of the fitted file, so that its missing codes and
+    types hold here too.
+    """
+    given, inherited = Options.of(options), Options.of(like or {})
+    raw = files.read(Path(path), given)
+    if not raw.columns or not len(raw.columns[0].values):
+        raise InputError("The file has no rows of data. Check that it is the right file.")
+    columns, notes = raw.by_name(), raw.notes
+    given = given.matched_to(columns, inherited)
+
+    cells = {name: values.without_missing(column, given.missing_codes(name)) for name, column in columns.items()}
+    marks = numbers.DecimalMarks(cells, given.decimal, inherited.decimal, raw.how.get("delimiter"))
+    table = {name: values.typed(name, column, given.types.get(name), marks, notes) for name, column in cells.items()}
+    return Reading(
+        pd.DataFrame(table, copy=False),
+        raw.how | ({"decimal": marks.of_file} if "header_row" in raw.how else {}),
+        notes + marks.notes(),
+        {name: column.label for name, column in columns.items() if column.label not in ("", name)},
+        {name: column.unit for name, column in columns.items() if column.unit},
+    )
+
+
+def read_table(path: str | Path, like: Mapping[str, Any] | None = None, **options: Any) -> pd.DataFrame:
+    """The table of `read_file`."""
+    return read_file(path, like, **options).table

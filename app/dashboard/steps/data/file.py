@@ -1,0 +1,83 @@
+"""The file: its size, how it was read, and the controls that change that."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from dash import html
+
+from app.dashboard import display
+from app.dashboard.calculating import finished
+from app.dashboard.controls import button, link, number_field, select, text_field
+from app.dashboard.page import Page
+from app.dashboard.panels import Card
+from app.dashboard.steps.data import rereading
+from app.dashboard.steps.data.rereading import detect_everything, set_missing_codes, set_reading_option
+from hbkmr_engine.reading.options import DECIMALS, DELIMITERS, EVERY_COLUMN
+
+_ENCODINGS = {
+    "utf-8": "UTF-8",
+    "utf-16": "UTF-16",
+    "windows-1252": "Windows-1252",
+    "windows-1250": "Central European",
+    "windows-1251": "Cyrillic",
+    "windows-1253": "Greek",
+    "windows-1254": "Turkish",
+    "mac-roman": "Mac Roman",
+    "gb18030": "Chinese (GB)",
+    "big5": "Chinese (Big5)",
+    "cp932": "Japanese",
+    "cp949": "Korean",
+}
+_CHOICES = {
+    "encoding": ("Encoding", _ENCODINGS),
+    "delimiter": ("Delimiter", {mark: name.capitalize() for name, mark in DELIMITERS.items()}),
+    "decimal": ("Decimal mark", {mark: name.capitalize() for name, mark in DECIMALS.items()}),
+}
+
+
+def data_file(page: Page) -> Card:
+    reading, last = page.analysis.reading(), rereading.last_reading(page)
+    profile = last.result("profile") if last else {}
+    how = profile.get("how", {})
+
+    def body() -> list[Any]:
+        if reading.state == "failed" and not reading.can_retry:
+            actions = [link("Upload another file", page.prefix, "")]
+            return [display.notice("bad", "This file could not be read", *reading.problems, actions=actions)]
+        finished(reading)
+        gaps = sum(column["missing"] > 0 for column in profile["columns"])
+        sizes = {"Rows": profile["rows"], "Columns": len(profile["columns"]), "With missing values": gaps}
+        figures = display.figures({"Format": how["format"]} | {name: f"{count:,}" for name, count in sizes.items()})
+        onward = link("Choose the model's columns", page.link("model"), "primary", "next")
+        return [
+            display.notice("info", "In reading it", *profile["notes"]) if profile["notes"] else None,
+            html.Div([figures, onward], className="spread file-summary"),
+        ]
+
+    words = "Results belong to one way of reading the file. Undo a change here, and they come back."
+    controls = _controls(page, how) if how or not reading.active else []
+    return Card(page.analysis.dataset.filename, words if page.analysis.fits() else "", body, controls=controls)
+
+
+def _controls(page: Page, how: Mapping[str, Any]) -> list[Any]:
+    """Those that bear on this format. For a file that could not be read, all that might help."""
+    options, controls = page.analysis.options, []
+    if "sheets" in how:
+        sheets = {name: name for name in how["sheets"]}
+        controls.append(select("Sheet", sheets, options.get("sheet", how["sheet"]), set_reading_option, "sheet"))
+    for key, (label, choices) in _CHOICES.items():
+        if key in how or not how:
+            found = choices.get(how.get(key, ""), how.get(key))
+            automatic = f"{found} (detected)" if found and key not in options else "Detect"
+            controls.append(select(label, {"": automatic, **choices}, options.get(key, ""), set_reading_option, key))
+    if "header_row" in how or not how:
+        found = f"{how['header_row'] or 'None'} (detected)" if how and "header_row" not in options else "Detect"
+        whole = {"min": 0, "allowDecimal": False, "placeholder": found}
+        controls.append(
+            number_field("Header row", options.get("header_row"), set_reading_option, "header_row", **whole)
+        )
+    codes = ", ".join(rereading.missing_codes(page))
+    controls.append(
+        text_field("Missing in any column", codes, set_missing_codes, EVERY_COLUMN, placeholder="Blank, NA, …")
+    )
+    return [*controls, button("Undo all changes", detect_everything, look="quiet")] if options else controls

@@ -1,0 +1,48 @@
+"""Matching a name as it was typed to the name that the data has."""
+
+import difflib
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+
+from hbkmr_engine.errors import InputError, quoted
+
+
+def folded(text: str) -> str:
+    """The text without what a person would not count as a difference: letter case, spacing, µ against μ."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+class Names:
+    """The names of a table's columns."""
+
+    def __init__(self, names: Iterable[object]) -> None:
+        self._counts = Counter(map(str, names))
+        self._alike: dict[str, list[str]] = defaultdict(list)
+        for name in self._counts.elements():
+            self._alike[folded(name)].append(name)
+
+    def matching(self, typed: str) -> list[str]:
+        """The exact name if there is one, or else those that differ from it only as `folded` allows."""
+        return [typed] * self._counts[typed] or self._alike.get(folded(typed), [])
+
+    def resolve(self, typed: Iterable[str]) -> dict[str, str]:
+        """The column that each name stands for. Raises `InputError` for all that have none, or several."""
+        found = {name: self.matching(name) for name in typed}
+        if problems := [self._problem(name, matches) for name, matches in found.items() if len(matches) != 1]:
+            raise InputError(*problems)
+        return {name: matches[0] for name, matches in found.items()}
+
+    def _problem(self, typed: str, matches: list[str]) -> str:
+        if len(set(matches)) == 1:
+            return f'The data has more than one column called "{typed}". Rename all but one.'
+        if matches:
+            return f'"{typed}" matches both {quoted(matches)}. Type it in the letter case of the one you mean.'
+        key = folded(typed)
+        near = [name for name in self._alike if name.startswith((f"{key} (", f"{key} ["))]
+        near = near[:4] or difflib.get_close_matches(key, self._alike, n=1)
+        if near:
+            hint = "Did you mean " + " or ".join(f'"{self._alike[name][0]}"' for name in near) + "?"
+        else:
+            hint = f"Its first columns are {quoted(list(self._counts)[:8] or [''])}."
+        return f'The data has no column "{typed}". {hint}'

@@ -1,0 +1,122 @@
+"""Numbers as people write them: with a decimal point or comma, thousands separators, or a typeset minus."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hbkmr_engine.data.cells import BELOW_LIMIT, matches
+from hbkmr_engine.errors import InputError
+from hbkmr_engine.reading.raw import Column, some
+
+_MINUS = "−–‐‑－"
+_SPACES = " \xa0\u2009\u202f'’"
+_OTHER = {".": ",", ",": "."}
+_SAMPLE_CELLS = 2000
+
+
+def _pattern(mark: str) -> str:
+    """A number, or a detection limit, written with this decimal mark."""
+    groups = rf"[1-9]\d{{0,2}}(?:[{_OTHER[mark]}{_SPACES}]\d{{3}})+"
+    digits = rf"(?:(?:{groups}|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[-+{_MINUS}]?\d+)?"
+    return rf"(?:\+|[-{_MINUS}] ?)?(?:{digits}|inf|infinity)|{BELOW_LIMIT.format(digits)}"
+
+
+_WRITTEN_WITH = {mark: _pattern(mark) for mark in _OTHER}
+_ANY = re.compile("|".join(_WRITTEN_WITH.values()), re.IGNORECASE | re.ASCII)
+_ONLY_POINT = rf"[-+<{_MINUS}]?(?:(?:0?|\d{{4,}})\.\d+|\d+\.(?:\d\d?|\d{{4,}}))(?:e.+)?"
+_EITHER_WAY = r"(?:\D*[^\d.,])?[1-9]\d{0,2}[.,]\d{3}\)?"  # 1,234 is about a thousand or about one
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number or a mark for one below the detection limit, in any style."""
+    return _ANY.fullmatch(cell) is not None
+
+
+def written(number: float) -> str:
+    """A spreadsheet's number as text that reads back the same under either decimal mark."""
+    text = str(int(number)) if number.is_integer() and abs(number) < 1e15 else repr(number)
+    return text + "0" if text[-4:-3] == "." and "e" not in text else text
+
+
+class DecimalMarks:
+    """Which decimal mark each column has, from the cells that can be read only one way.
+
+    A column with none follows the rest of the file, and a file with none follows the custom of its delimiter.
+    """
+
+    def __init__(
+        self, columns: Mapping[str, Column], given: str | None, inherited: str | None, delimiter: str | None
+    ) -> None:
+        self._given, self._delimiter = given, delimiter
+        self._votes = {name: _votes(column.values) for name, column in columns.items() if column.is_text}
+        self._known = given or _winner(sum(self._votes.values(), Counter())) or inherited
+        self.of_file = self._known or ("," if delimiter == ";" else ".")
+        self._grouped: list[str] = []
+        self._odd: list[str] = []
+
+    def plain(self, name: str, cells: pa.Array) -> pa.Array:
+        """The cells with each number given a decimal point and no separators. Other text stays as it is."""
+        mark = self._given or _winner(self._votes[name]) or self._known
+        if not _holds(cells, f"[,{_SPACES}{_MINUS}]") and (mark == "." or not _holds(cells, r"\.")):
+            return cells
+        if len(doubtful := cells.filter(matches(cells, _EITHER_WAY))):
+            mark = mark or self._by_custom(name, doubtful.unique().to_pylist())
+            if _holds(doubtful, f"[{_OTHER[mark]}]"):
+                self._grouped.append(name)
+        mark = mark or self.of_file
+        if self._votes[name][_OTHER[self.of_file]]:
+            self._odd.append(name)
+        return _rewritten(cells, mark)
+
+    def notes(self) -> list[str]:
+        names = {".": "points", ",": "commas"}
+        notes = []
+        if self._grouped:
+            notes.append(f"Numbers like 1{_OTHER[self.of_file]}234 were read as thousands in {some(self._grouped)}.")
+        if self._odd:
+            usual, odd = names[self.of_file], names[_OTHER[self.of_file]]
+            notes.append(f"The file has decimal {usual}, but {odd} were read as decimal marks in {some(self._odd)}.")
+        return notes
+
+    def _by_custom(self, name: str, doubtful: list[str]) -> str:
+        """Commas between cells go with decimal points, and semicolons with decimal commas."""
+        against = "." if self._delimiter == ";" else "" if self._delimiter == "," else ","
+        if against and (example := next((cell for cell in doubtful if against in cell), None)):
+            raise InputError(
+                f'"{name}" has numbers like {example}, and nothing in the file shows whether that is a decimal or '
+                "thousands. Choose the decimal mark in the Data step (--decimal point, or --decimal comma)."
+            )
+        return self.of_file
+
+
+def _votes(cells: pa.Array) -> Counter[str]:
+    """How many of a sample of cells can be read only with each decimal mark."""
+    sample = cells[:: 1 + len(cells) // _SAMPLE_CELLS].drop_null()
+    if not _holds(sample, ","):  # The usual case, spared the cost of compiling the full patterns.
+        return Counter({".": matches(sample, _ONLY_POINT).true_count})
+    point, comma = (matches(sample, pattern) for pattern in _WRITTEN_WITH.values())
+    if 2 * pc.or_(point, comma).true_count <= len(sample):
+        return Counter()
+    return Counter({".": pc.and_not(point, comma).true_count, ",": pc.and_not(comma, point).true_count})
+
+
+def _winner(votes: Counter[str]) -> str | None:
+    return "," if votes[","] > votes["."] else "." if votes["."] else None
+
+
+def _holds(cells: pa.Array, pattern: str) -> bool:
+    return pc.match_substring_regex(cells, pattern).true_count > 0
+
+
+def _rewritten(cells: pa.Array, mark: str) -> pa.Array:
+    """A cell that can be read only with the other mark is read with that."""
+    result = cells
+    for style in (_OTHER[mark], mark):
+        fits = matches(cells, _WRITTEN_WITH[style])
+        text = pc.replace_substring_regex(cells.filter(fits), rf"(\d)[{_OTHER[style]}{_SPACES}](\d)", r"\1\2")
+        text = pc.replace_substring_regex(pc.replace_substring(text, ",", "."), f"[-{_MINUS}] ?", "-")
+        result = pc.replace_with_mask(result, fits, text)
+    return result

@@ -1,0 +1,139 @@
+"""From a column as it is stored to numbers, text or categories, with its missing values missing."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hbkmr_engine.data.cells import is_marked, looks_numeric, matches, numbers_in
+from hbkmr_engine.data.codes import FEW_VALUES
+from hbkmr_engine.data.levels import level_name, level_names, levels_of, merge_spellings
+from hbkmr_engine.errors import counted, rows_named
+from hbkmr_engine.reading.grid import BLANKS
+from hbkmr_engine.reading.numbers import DecimalMarks, is_number
+from hbkmr_engine.reading.raw import Column, some
+
+# In a column of text only these spellings are missing: "None" and "Na" can be levels.
+MISSING = ("", "NA", "N/A", "n/a", ".", "NULL", "null", "#N/A", "NaN", "nan", "<NA>", "\\N")
+# Among numbers, so are any letter case, Stata's and SAS's .a to .z, and what SPSS and a German Excel write.
+MISSING_NUMBERS = frozenset(
+    [*map(str.lower, MISSING), *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz_"), "n.a.", "#null!", "#nv"]
+)
+_TRANSPORT_ZERO = 2.0**-260  # 5.4e-79: what the zero of a SAS transport file becomes in some programs
+_LONG_ID = r"\d{16,}"  # more digits than a float keeps
+
+
+def without_missing(column: Column, codes: Sequence[str]) -> Column:
+    """The column as trimmed text or as floats, with null for the usual words for missing and for `codes`."""
+    values, kind = column.values, column.values.type
+    if pa.types.is_float32(kind):
+        values = values.cast(pa.string()).cast(pa.float64())  # so that 0.1 stays 0.1
+    elif pa.types.is_integer(kind) and max(abs(end.as_py() or 0) for end in pc.min_max(values).values()) >= 2**53:
+        values = values.cast(pa.large_string())
+    elif pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
+        values = values.cast(pa.string() if pa.types.is_decimal(kind) else pa.float64()).cast(pa.float64())
+    elif pa.types.is_boolean(kind):
+        values = pc.utf8_upper(values.cast(pa.large_string()))
+    else:
+        values = values.cast(pa.large_string())
+
+    wanted = {code.casefold() for code in codes}
+    codes = [*codes, *(str(code) for code, label in column.value_labels.items() if label.casefold() in wanted)]
+    numbers = pa.array(_as_numbers(codes), pa.float64())
+    if pa.types.is_floating(values.type):
+        return replace(column, values=pc.if_else(pc.is_in(values, numbers), None, values))
+    values = pc.utf8_trim(values, BLANKS)
+    gone = pc.is_in(values, pa.array(MISSING, values.type))
+    if codes:
+        # "-99" is also "-99.0", "-99,00" and "−99".
+        spellings = [re.escape(code) for code in codes] + [_spellings(number) for number in numbers.to_pylist()]
+        gone = pc.or_(gone, matches(values, "|".join(spellings)))
+    return replace(column, values=pc.if_else(gone, None, values) if gone.true_count else values)
+
+
+def _as_numbers(codes: Sequence[str]) -> list[float]:
+    plain = pd.Series([code.replace("−", "-").replace(",", ".") for code in codes], dtype="str")
+    return [number for number in numbers_in(plain).tolist() if np.isfinite(number)] if codes else []
+
+
+def _spellings(number: float) -> str:
+    whole, _, fraction = np.format_float_positional(abs(number)).partition(".")
+    return ("[-−–]" if number < 0 else "") + whole + (f"[.,]{fraction}0*" if fraction else "(?:[.,]0*)?")
+
+
+def typed(name: str, column: Column, kind: str | None, marks: DecimalMarks, notes: list[str]) -> pd.Series:
+    """The column as floats, text or a categorical. Numbers with words or marks such as "<0.05" among them are text."""
+    values = _series(name, column.values)
+    if column.value_labels and kind != "number" and (labelled := _labelled(values, column, kind, notes)) is not None:
+        return labelled
+    if kind == "text" or (column.levels is not None and kind != "number"):
+        return _categorical(values, column.levels if column.ordered else None)
+    if column.is_text:
+        values = _parsed(name, column.values, kind, marks, notes)
+    if values.dtype == float and (zeros := np.isclose(values, _TRANSPORT_ZERO, rtol=1e-3, atol=0)).any():
+        values = values.mask(zeros, 0.0)
+    return _categorical(values) if kind == "category" else values
+
+
+def _parsed(name: str, cells: pa.Array, kind: str | None, marks: DecimalMarks, notes: list[str]) -> pd.Series:
+    sample = cells.drop_null()
+    sample = sample[:: 1 + len(sample) // 50].to_pylist()
+    if kind == "number" or not sample or any(map(is_number, sample)):
+        plain = marks.plain(name, cells)
+        try:
+            values = _series(name, plain.cast(pa.float64()))
+        except pa.ArrowInvalid:
+            values = _series(name, plain)
+            values = values.mask(values.str.lower().isin(MISSING_NUMBERS))
+            if kind == "number":
+                values = _without_words(values, notes)
+            if (numbers := numbers_in(values)).count() == values.count():
+                values = numbers
+        if values.dtype == float and values.abs().max() >= 1e15 and matches(cells, _LONG_ID).true_count:
+            return _series(name, plain)
+        if values.dtype == float or looks_numeric(values) or is_marked(values).sum() == values.count():
+            return values
+    values, note = merge_spellings(_series(name, cells))
+    notes += [note] if note else []
+    return values
+
+
+def _without_words(values: pd.Series, notes: list[str]) -> pd.Series:
+    words = values[values.notna() & numbers_in(values).isna() & ~is_marked(values)]
+    if len(words):
+        notes.append(
+            f'"{values.name}" is set to be numbers, so its text in {counted(len(words), "row")} is missing: '
+            f"{some(words.unique().tolist())} ({rows_named(words.index + 1)})."
+        )
+    return values.mask(values.index.isin(words.index))
+
+
+def _labelled(values: pd.Series, column: Column, kind: str | None, notes: list[str]) -> pd.Series | None:
+    """The labels as categories, unless they name only a few values of a measurement, such as "80 or over"."""
+    present = values.dropna().unique().tolist()
+    labels = {code: column.value_labels[code].strip() for code in present if column.value_labels.get(code, "").strip()}
+    mostly = len(labels) == len(present) or (len(present) / 2 < len(labels) and len(present) <= 2 * FEW_VALUES)
+    if not (kind or mostly):
+        if labels:
+            listed = some([f"{level_name(code)} = {label}" for code, label in sorted(labels.items())])
+            notes.append(f'"{values.name}" was read as it is, since only some of its values have labels: {listed}.')
+        return None
+    names = {code: labels.get(code, level_name(code)) for code in present}
+    return _categorical(values.map(names).astype("str"))
+
+
+def _categorical(values: pd.Series, order: Sequence[str] | None = None) -> pd.Series:
+    levels = levels_of(values)
+    if order:
+        levels = list(dict.fromkeys([*(level for level in order if level in set(levels)), *levels]))
+    return level_names(values).astype(pd.CategoricalDtype(levels, ordered=bool(order)))
+
+
+def _series(name: str, values: pa.Array) -> pd.Series:
+    if pa.types.is_floating(values.type):
+        return pd.Series(values.to_numpy(zero_copy_only=False, writable=True), name=name, copy=False)
+    return pd.Series(values, dtype="str", name=name)
