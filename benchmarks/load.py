@@ -36,18 +36,27 @@ class Person:
         self.session = signed_in(f"{web.url}welcome/{accounts.invite(email, '')}")
         self.workspace = web.workspace(accounts.find(email))
         self.base, self.random = web.url, random.Random(number)
-        self.reply = {"url": "/", "busy": False}
+        self.reply, self.easing = None, 0
         self.seconds, self.errors = defaultdict(list), 0
 
     def ask(self, kind, url=None, event=None):
-        known = {name: self.reply[name] for name in ("held", "version", "pending") if name in self.reply}
+        """A new page comes in several responses, top first. Each is timed, and so is the whole."""
+        started, before = time.monotonic(), self.reply
+        self.request(url or before["url"], event)
+        while self.reply["partial"]:
+            self.request(self.reply["url"])
+        self.seconds[kind].append(took := time.monotonic() - started)
+        nothing_new = kind == "poll" and before["version"] == self.reply["version"]
+        self.easing = min(5, 10 * took) if nothing_new else 0
+
+    def request(self, url, event=None):
         started = time.monotonic()
         try:
-            self.reply = ask_dashboard(self.session, self.base, url or self.reply["url"], event, **known)
+            self.reply = ask_dashboard(self.session, self.base, url, event, self.reply)
             self.errors += bool(self.reply.get("error"))
         except requests.RequestException:
             self.errors += 1
-        self.seconds[kind].append(time.monotonic() - started)
+        self.seconds["any response"].append(time.monotonic() - started)
 
     def queue_fits(self):
         ask_dashboard(self.session, self.base, event=["try_example"])
@@ -59,7 +68,7 @@ class Person:
         time.sleep(self.random.uniform(0, max(READING_SECONDS)))
         while not ended.is_set():
             step = self.random.choice(STEPS)
-            self.ask("open a page", f"/analyses/{self.analysis.id}/{step}")
+            self.ask("whole page", f"/analyses/{self.analysis.id}/{step}")
             self.linger(self.random.uniform(*READING_SECONDS))
             if step == "variance":
                 self.ask("click", event=["set_terms", self.random.choice(MODELS)])
@@ -68,8 +77,7 @@ class Person:
     def linger(self, seconds):
         until = time.monotonic() + seconds
         while time.monotonic() < until:
-            backed_off = min(5, 10 * sum(self.seconds["poll"][-1:]))
-            time.sleep(max(POLL_SECONDS[self.reply["busy"]], backed_off))
+            time.sleep(max(POLL_SECONDS[self.reply["busy"]], self.easing))
             self.ask("poll")
 
 
@@ -105,10 +113,10 @@ def run(web, worker, users):
     errors = sum(person.errors for person in people) + (web.log() + worker.log()).count(" ERROR ")
     print(f"{users} people, {minutes:.1f} minutes: fits {dict(states)}, {endings} endings logged, {errors} errors")
     worst = 0
-    for kind in ("open a page", "click", "poll"):
+    for kind in ("any response", "whole page", "click", "poll"):
         seconds = [each for person in people for each in person.seconds[kind]]
         median, high, most = np.percentile(seconds, [50, 95, 100])
-        print(f"{kind:12} {len(seconds):6} requests   median {median:.2f} s   95th {high:.2f} s   most {most:.2f} s")
+        print(f"{kind:12} {len(seconds):6} times   median {median:.2f} s   95th {high:.2f} s   most {most:.2f} s")
         worst = max(worst, high)
     print(f"slowest of five cancels: {cancel:.2f} s")
     wanted = users * (len(MODELS) + 1)

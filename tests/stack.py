@@ -2,6 +2,7 @@
 
 import glob
 import io
+import json
 import os
 import re
 import shutil
@@ -13,6 +14,7 @@ import tempfile
 import time
 import uuid
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import psycopg
@@ -65,9 +67,9 @@ def signed_in(link, **fields):
     return session
 
 
-def ask_dashboard(session, base, url="/", event=None, **last_reply):
+def ask_dashboard(session, base, url="/", event=None, last=None):
     """Call the dashboard's one callback as a browser would. An event is an action's name and arguments."""
-    request = {"url": url, "event": event, **last_reply}
+    request = {"url": url, "event": event} | {key: last[key] for key in ("held", "version", "pending") if last}
     body = {
         "output": "reply.data",
         "outputs": {"id": "reply", "property": "data"},
@@ -77,6 +79,22 @@ def ask_dashboard(session, base, url="/", event=None, **last_reply):
     response = session.post(f"{base}_dash-update-component", json=body)
     response.raise_for_status()
     return response.json()["response"]["reply"]["data"]
+
+
+def open_every_step(server, analysis):
+    """What each step of a laptop's analysis shows once nothing is pending, as JSON text."""
+    from app.dashboard.steps import STEPS
+
+    def settled(step):
+        reply, slots = None, {}
+        while reply is None or reply["partial"]:
+            reply = ask_dashboard(session, server.url, f"/analyses/{analysis.id}/{step}", last=reply)
+            slots.update(reply["slots"])
+        return not reply["busy"] and json.dumps(slots)
+
+    with requests.Session() as session:
+        session.get(server.link)
+        return {step.slug: wait_for(partial(settled, step.slug)) for step in STEPS}
 
 
 def free_port():
