@@ -1,14 +1,23 @@
 """Starts a worker. `worker` may not import `app`, so calculations that need it, like reports, join here."""
 
 from collections.abc import Callable
+from typing import Any
 
 from hbkmr_store.settings import Settings
 from hbkmr_store.store import Store
 from worker import calculations
 from worker.supervisor import Supervisor
-from worker.task import Calculation
+from worker.task import Calculation, Task
 
-CALCULATIONS: dict[str, Calculation] = {**calculations.CALCULATIONS}
+
+def _report(task: Task, **arguments: Any) -> dict[str, Any]:
+    # Imported by the slot that needs it, so that matplotlib does not hold up every start.
+    from app.report.job import build
+
+    return build(task, **arguments)
+
+
+CALCULATIONS: dict[str, Calculation] = {**calculations.CALCULATIONS, "report": _report}
 
 
 def work(store: Store, settings: Settings, redis: Callable[[], None] | None = None) -> None:

@@ -1,5 +1,5 @@
 """The steps of an analysis, in order. Each module or package here makes one `Step`."""
 
-from app.dashboard.steps import convergence, data, effects, model, predictions, variance
+from app.dashboard.steps import convergence, data, effects, model, predictions, report, variance
 
-STEPS = (data.STEP, model.STEP, variance.STEP, effects.STEP, predictions.STEP, convergence.STEP)
+STEPS = (data.STEP, model.STEP, variance.STEP, effects.STEP, predictions.STEP, convergence.STEP, report.STEP)

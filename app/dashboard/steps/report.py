@@ -1,0 +1,133 @@
+"""The Report step: a worker writes up the finished fits, and the page offers the files."""
+
+from typing import Any
+
+from dash import html
+from flask import url_for
+
+from app.dashboard import display, jobs
+from app.dashboard.actions import views
+from app.dashboard.calculating import finished
+from app.dashboard.controls import button, labelled, segments
+from app.dashboard.notices import caveats, models_shown
+from app.dashboard.page import Page, set_option
+from app.dashboard.panels import Card, Step
+from app.dashboard.steps.effects.asking import REFERENCE
+from hbkmr_engine import Spec
+from hbkmr_store import Job
+
+_FILES = {
+    "report.docx": ("Word document", "Methods, results, figures and editable tables, to start a manuscript from."),
+    "report.html": ("Web page", "The same report with interactive plots, in one file that works offline."),
+    "figures.zip": ("Journal figures", "PDF, SVG and 300-dpi PNG, one and two columns wide, with their captions."),
+    "tables.xlsx": ("Excel workbook", "The unrounded numbers behind every table and figure, a sheet for each."),
+    "tables.zip": ("CSV tables", "The same numbers, a file for each table."),
+    "reproduce.zip": ("Reproduction bundle", "The specs, checksum, versions and draws, and scripts that fit it again."),
+}
+
+
+@views
+def build_report(page: Page) -> None:
+    page.analysis.calculate("report", *_request(page))
+
+
+def contents(page: Page) -> Card:
+    spec, with_rows = page.models.spec, _with_rows(page)
+    controls = [REFERENCE.field(page, "Overall effect against")]
+    if spec.outcome in spec.log:
+        scales = segments("Scale", {False: "Log scale", True: "Per cent"}, page.labels.percent, set_option, "percent")
+        controls.append(labelled("Show effects as", scales))
+
+    def body() -> list[Any]:
+        rows = [[page.labels.model(job.spec), _part(page, job.spec)] for job in _fits(page)]
+        tick = button(
+            [html.Span(display.icon("check"), className="box"), "Include individual rows"],
+            set_option,
+            "rows",
+            not with_rows,
+            look="tick",
+            role="checkbox",
+            aria_checked=str(with_rows).lower(),
+        )
+        meaning = (
+            "The files will hold each person's values, residual and prediction. Share them only as you would the data."
+            if with_rows
+            else "The files will hold summaries only, and no person's row."
+        )
+        return [
+            display.rich_table("Models", ["Model", "Its part"], rows, "text-all"),
+            html.Div([tick, display.note(meaning)]),
+        ]
+
+    reading = "Every variance model that you tried is reported. Names and units come from the Model step."
+    return Card("What goes in", reading, body, controls=controls)
+
+
+def files(page: Page) -> Card:
+    title, reading = "Files", "The text is written from your model and its numbers. Read it through before you send it."
+    if not all(model.job.done for model in page.models.shown) or _searching(page):
+        return Card(title, reading, display.empty("Not yet", "The report can be built once the fitting has ended."))
+    job = page.analysis.calculation("report", *_request(page))
+    if job is None:
+        build = button("Build the report", build_report, look="primary")
+        words = "A Word document, a web page, journal figures, tables, and a bundle that reproduces them."
+        return Card(title, reading, display.empty("Ready to write up", words, build))
+    cancel = [jobs.cancel_button(page, job, "the report")] if job.active else []
+    return Card(title, reading, lambda: _offers(page, finished(job)), controls=cancel)
+
+
+def _offers(page: Page, job: Job) -> html.Div:
+    def offer(name: str, title: str, words: str) -> html.Div:
+        address = url_for("files.download", analysis_id=page.analysis.id, job_id=job.id, name=name)
+        link = html.A([display.icon("download"), name], href=address, className="button", download=name)
+        return html.Div([html.H3(title), display.note(words), link], className="offer")
+
+    return display.tiles(offer(name, *about) for name, about in _FILES.items())
+
+
+def _request(page: Page) -> tuple[dict[str, Any], list[Spec]]:
+    """All that the report depends on, so that a change in any of it asks for a new one."""
+    analysis, labels, search = page.analysis, page.labels, page.models.search
+    arguments = {
+        "source": {"name": analysis.dataset.filename, "sha256": analysis.dataset.sha256, "options": analysis.options},
+        "search": search.result("steps").to_dict("records") if search and search.done else None,
+        "names": dict(labels.names),
+        "units": dict(labels.units),
+        "reference": REFERENCE.of(page),
+        "percent": labels.percent,
+        "rows": _with_rows(page),
+        "simulated": analysis.document.get("simulated") == analysis.dataset.id,
+    }
+    return arguments, [job.spec for job in _fits(page)]
+
+
+def _fits(page: Page) -> list[Job]:
+    """The chosen model's, then those of the other finished models, then those under other priors."""
+    models = page.models
+    priors = sorted({job.spec.r_prior for job in page.analysis.fits()} - {models.spec.r_prior})
+    others = [model for model in models.all if model is not models.chosen]
+    others += [model for prior in priors for model in models.with_prior(prior).all]
+    return [finished(models.chosen.job), *(model.job for model in others if model.job.done)]
+
+
+def _part(page: Page, spec: Spec) -> str:
+    if spec.r_prior != page.models.spec.r_prior:
+        return "Sensitivity to the prior"
+    return "Main model" if spec == page.models.chosen.spec else "Compared with it"
+
+
+def _searching(page: Page) -> bool:
+    return bool(page.models.search and page.models.search.active)
+
+
+def _with_rows(page: Page) -> bool:
+    return page.option("rows", False, [True])
+
+
+STEP = Step(
+    "report",
+    "Report",
+    "What goes in the paper, and how can others check it?",
+    (caveats, models_shown, contents, files),
+    "reports#in-the-dashboard",
+)

@@ -1,0 +1,130 @@
+"""A document that knows no format. All of its text is plain text: each format escapes it in its own way."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import matplotlib.figure
+import pandas as pd
+
+from app.figures import canvas
+from app.report.references import WORKS
+
+Chart = Callable[[matplotlib.figure.Figure], None]  # draws on a blank figure of any width, and sets its height
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+    level: int
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+
+
+@dataclass(frozen=True)
+class Notice:
+    """What a reader must know before going on. A `grave` one means that the numbers cannot be trusted."""
+
+    title: str
+    lines: Sequence[str]
+    grave: bool = False
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+
+
+@dataclass(frozen=True)
+class References:
+    entries: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first `text_columns` are words, and the rest are numbers."""
+
+    label: str
+    caption: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    text_columns: int
+    note: str
+
+
+@dataclass(frozen=True)
+class Figure:
+    """The same tidy table twice: as titled Plotly `panels` for the screen, and as a `chart` for print."""
+
+    label: str
+    name: str
+    caption: str
+    panels: Sequence[tuple[str, canvas.Figure]]
+    chart: Chart
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The unrounded numbers behind tables and figures, whose labels are in `shown_in`."""
+
+    description: str
+    table: pd.DataFrame
+    shown_in: list[str] = field(default_factory=list)
+
+
+Block = Heading | Paragraph | Notice | Code | References | Table | Figure
+
+
+@dataclass
+class Document:
+    """Tables and figures are numbered as they are made, so that text can refer to one before it is added."""
+
+    title: str
+    subtitle: str
+    blocks: list[Block] = field(default_factory=list)
+    sheets: dict[str, Sheet] = field(default_factory=dict)
+    figures: list[Figure] = field(default_factory=list)
+    cited: set[str] = field(default_factory=set)
+    _tables: int = 0
+
+    @property
+    def notices(self) -> list[Notice]:
+        return [block for block in self.blocks if isinstance(block, Notice)]
+
+    def add(self, *blocks: Block | None) -> None:
+        self.blocks += filter(None, blocks)
+
+    def heading(self, text: str, level: int = 2) -> None:
+        self.add(Heading(text, level))
+
+    def paragraph(self, *sentences: str) -> None:
+        """Empty sentences are left out."""
+        if any(sentences):
+            self.add(Paragraph(" ".join(filter(None, sentences))))
+
+    def cite(self, *works: str) -> str:
+        self.cited.update(works)
+        return f"({'; '.join(works)})"
+
+    def references(self) -> References:
+        return References([entry for work, entry in WORKS.items() if work in self.cited])
+
+    def sheet(self, name: str, description: str, table: pd.DataFrame) -> None:
+        self.sheets[name] = Sheet(description, table)
+
+    def table(
+        self, sheet: str, caption: str, columns: Mapping[str, Iterable[str]], text_columns: int = 1, note: str = ""
+    ) -> Table:
+        self._tables += 1
+        rows = list(zip(*columns.values(), strict=True))
+        table = Table(f"Table {self._tables}", caption, list(columns), rows, text_columns, note)
+        self.sheets[sheet].shown_in.append(table.label)
+        return table
+
+    def figure(self, sheet: str, caption: str, panels: Sequence[tuple[str, canvas.Figure]], chart: Chart) -> Figure:
+        number = len(self.figures) + 1
+        self.figures.append(Figure(f"Figure {number}", f"figure-{number:02}-{sheet}", caption, panels, chart))
+        self.sheets[sheet].shown_in.append(self.figures[-1].label)
+        return self.figures[-1]

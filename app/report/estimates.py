@@ -1,0 +1,114 @@
+"""Estimates in words and in cells. Whether one is a finding is decided here alone, before any rounding."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from app.figures.canvas import by_model
+from app.figures.wording import Labels, decimal
+
+CRI = "CrI, credible interval."
+PROVISIONAL = "This model did not converge, so these numbers may be wrong and support no conclusion."
+
+
+def written(table: pd.DataFrame, null: float = 0.0, by: str | None = None) -> pd.DataFrame:
+    """A stacked table of estimates, with two more columns.
+
+    `null` is 0 for differences and 1 for ratios.
+    `found` is "higher" or "lower" if the fit converged and the interval leaves out `null`, and otherwise "".
+    `text` is "1.20 (0.31 to 2.09)", to the same decimal places in all rows, or in all that share a value of `by`.
+    """
+    widths = table["upper"] - table["lower"]
+    widest = widths.groupby(table[by]).transform("max") if by else [widths.max()] * len(table)
+    rows = list(table.itertuples())
+    return table.assign(
+        found=[_found(row, null) for row in rows],
+        text=[_text(row, null, 2 if null else _places(width)) for row, width in zip(rows, widest, strict=True)],
+    )
+
+
+def _found(row: Any, null: float) -> str:
+    if not row.converged:
+        return ""
+    return "higher" if row.lower > null else "lower" if row.upper < null else ""
+
+
+def _places(width: float) -> int:
+    """Enough for an interval of this width to span between 50 and 500 steps."""
+    return max(0, math.ceil(math.log10(50 / width))) if width > 0 else 2
+
+
+def _text(row: Any, null: float, places: int) -> str:
+    # An end that would round onto the null gets more places, so that the reader sees which side it is on.
+    gap = min(abs(row.lower - null), abs(row.upper - null))
+    places = next((more for more in range(places, places + 12) if round(gap, more)), places)
+    return "{} ({} to {})".format(*(decimal(value, places) for value in (row.est, row.lower, row.upper)))
+
+
+def estimate(row: Any, unit: str = "") -> str:
+    """A written row for a sentence: "1.20 mmHg (95% CrI 0.31 to 2.09)"."""
+    return row.text.replace(" (", f"{unit} (95% CrI ")
+
+
+def association(row: Any, labels: Labels) -> str:
+    """A written row as the end of a sentence whose subject is a change in exposure."""
+    outcome, amount = labels.name(labels.spec.outcome), estimate(row, effect_unit(labels))
+    if not row.converged:
+        return f"gave a provisional difference in {outcome} of {amount}"
+    if row.found:
+        return f"was associated with {row.found} {outcome}: a difference of {amount}"
+    return f"showed no clear association with {outcome}: a difference of {amount}"
+
+
+def effect_unit(labels: Labels) -> str:
+    """What follows the number in an effect."""
+    outcome = labels.spec.outcome
+    if labels.percent:
+        return "%"
+    if transform := labels.spec.transform(outcome):
+        return f" on the {'log' if transform == 'log' else 'square-root'} scale"
+    return f" {labels.units.get(outcome, '')}".rstrip()
+
+
+def effect_scale(labels: Labels) -> str:
+    """What the numbers in a table of effects are, to start a caption."""
+    if labels.percent:
+        return f"Per cent difference in {labels.name(labels.spec.outcome)}"
+    return f"Difference in {labels.transformed(labels.spec.outcome)}"
+
+
+def columns(table: pd.DataFrame) -> dict[str, list[str]]:
+    """A written table as a column of cells for each model."""
+    return {f"{series.name} (95% CrI)": list(series.rows["text"]) for series in by_model(table)}
+
+
+def width_column(table: pd.DataFrame) -> dict[str, list[str]]:
+    changes = _width_changes(table)
+    return {"Change in width": list(map(_per_cent, changes))} if len(changes) else {}
+
+
+def width_note(table: pd.DataFrame) -> str:
+    return CRI + " The change in width is from the BKMR interval to the HBKMR one." * (table["model"].nunique() == 2)
+
+
+def width_sentence(table: pd.DataFrame) -> str:
+    changes = _width_changes(table).dropna()
+    if changes.empty or not table["converged"].all():
+        return ""
+    count = int((changes < 0).sum())
+    how_many = "all" if count == len(changes) else f"{count or 'none'} of the"
+    return (
+        f"HBKMR narrowed {how_many} {len(changes)} intervals, with a median change in width of "
+        f"{_per_cent(changes.median())}."
+    )
+
+
+def _width_changes(table: pd.DataFrame) -> pd.Series:
+    """In per cent, for each estimate. NaN where BKMR's interval has no width, and empty without both models."""
+    widths = [(s.rows["upper"] - s.rows["lower"]).reset_index(drop=True) for s in by_model(table)]
+    return 100 * (widths[1] / widths[0].where(widths[0] > 0) - 1) if len(widths) == 2 else pd.Series(dtype=float)
+
+
+def _per_cent(change: float) -> str:
+    return "–" if pd.isna(change) else f"{decimal(change, signed=True)}%"

@@ -1,0 +1,129 @@
+"""The archive that lets someone with the data file get the same numbers."""
+
+import io
+import json
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import h5netcdf
+import h5py
+import numpy as np
+
+from app.report import scripts
+from app.report.document import Document
+from app.report.formats.spreadsheets import as_csv
+from app.report.study import Study
+from hbkmr_engine import Fit
+
+FORMAT = 1
+_DIMENSIONS = {"r": "exposure", "beta": "covariate", "gamma": "variance_predictor"}
+_README = """\
+{title}
+
+{notices}To reproduce this analysis, install hbkmr, put the data file in this folder, and run either of:
+
+    sh reproduce.sh
+    python reproduce.py
+
+{file} Results go to refit/, in folders named as those in fits/:
+
+{folders}
+
+On one machine, with the versions in manifest.json, the numbers are the same. Other machines and libraries round
+differently, which changes the draws, and their results agree within Monte Carlo error.
+
+Each folder in fits/ holds the spec, the summary, the main tables, and the draws for ArviZ:
+
+    import arviz as az
+    az.summary(az.from_netcdf("fits/{main}/draws.nc"))
+
+{rows}
+"""
+
+
+def write(study: Study, document: Document, path: Path) -> Iterator[float]:
+    folders = scripts.folders(study)
+    main = next(folder for folder, fit in folders.items() if fit is study.main)
+    source = study.source and {key: getattr(study.source, key) for key in ("name", "sha256", "options")}
+    manifest = {
+        "format": FORMAT,
+        "data": source,
+        "versions": scripts.versions(study),
+        "fits": list(folders),
+        "main": main,
+    }
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("README.txt", _readme(study, document, main))
+        archive.writestr("manifest.json", _as_json(manifest))
+        archive.writestr("reproduce.sh", scripts.shell(study))
+        archive.writestr("reproduce.py", scripts.python(study))
+        if study.rows:
+            archive.writestr("rows-used.csv", as_csv(document.sheets["rows-used"].table))
+        for done, (folder, fit) in enumerate(folders.items()):
+            yield done / len(folders)
+            archive.writestr(f"fits/{folder}/spec.json", _as_json(fit.spec.to_dict()))
+            archive.writestr(f"fits/{folder}/summary.json", _as_json(fit.summary()))
+            archive.writestr(f"fits/{folder}/draws.nc", _as_netcdf(fit))
+            tables = [
+                "overall",
+                "single",
+                "curves",
+                *["pips"] * bool(fit.spec.selection),
+                *["predictions"] * study.rows,
+            ]
+            for name in tables:
+                archive.writestr(f"fits/{folder}/{name}.csv", as_csv(getattr(fit, name)()))
+
+
+def _readme(study: Study, document: Document, main: str) -> str:
+    folders = scripts.folders(study).items()
+    return _README.format(
+        title=document.title,
+        notices="".join(
+            f"{notice.title.upper()}. {notice.lines[0]}\n\n" for notice in document.notices if notice.grave
+        ),
+        file=f"The file is {study.source.name}; if yours has another name, add it to the command.\nBoth scripts first "
+        "check it against the checksum."
+        if study.source
+        else "The file was not recorded with these fits, so add its name to the command.\nIt has no checksum.",
+        folders="\n".join(
+            f"    {name:<10}{study.flagged_name(fit)}{' (main model)' * (name == main)}" for name, fit in folders
+        ),
+        main=main,
+        rows="THIS ARCHIVE HOLDS INDIVIDUAL ROWS, in rows-used.csv and each predictions.csv."
+        if study.rows
+        else "This archive holds no individual rows.",
+    )
+
+
+def _as_json(content: object) -> str:
+    return json.dumps(content, indent=1, ensure_ascii=False) + "\n"
+
+
+def _as_netcdf(fit: Fit) -> bytes:
+    """ArviZ's layout: a `posterior` group over `chain` and `draw`.
+
+    The user's names are coordinates, as in beta[covariate], because a variable's name cannot hold every character.
+    """
+    table = fit.draws()
+    chains, file = table["chain"].nunique(), io.BytesIO()
+    members: dict[str, list[str]] = {}
+    for column in table.columns.drop(["chain", "draw"]):
+        members.setdefault(column.partition("[")[0], []).append(column)
+    with h5netcdf.File(file, "w") as root:
+        group = root.create_group("posterior")
+        group.attrs.update(inference_library="hbkmr", inference_library_version=fit.summary()["version"], format=FORMAT)
+        for axis, size in (("chain", chains), ("draw", len(table) // chains)):
+            group.dimensions[axis] = size
+            group.create_variable(axis, (axis,), data=np.arange(size))
+        for name, columns in members.items():
+            draws = table[columns].to_numpy().reshape(chains, -1, len(columns))
+            if dimension := _DIMENSIONS.get(name):
+                group.dimensions[dimension] = len(columns)
+                names = np.array([column[len(name) + 1 : -1] for column in columns], dtype=object)
+                group.create_variable(dimension, (dimension,), h5py.string_dtype(), data=names)
+                group.create_variable(name, ("chain", "draw", dimension), data=draws)
+            else:
+                group.create_variable(name, ("chain", "draw"), data=draws[..., 0])
+    return file.getvalue()

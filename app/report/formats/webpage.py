@@ -1,0 +1,24 @@
+"""The report as one HTML file. It holds Plotly itself, and its security policy forbids every request."""
+
+import json
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from plotly.io.json import to_json_plotly
+from plotly.offline import get_plotlyjs
+
+from app.figures import style
+from app.report.document import Document
+from app.report.study import Study
+
+
+def write(study: Study, document: Document, path: Path) -> None:
+    templates = Environment(
+        loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    )
+    templates.filters["kind"] = lambda block: type(block).__name__
+    plots = {figure.name: [plot for _, plot in figure.panels] for figure in document.figures}
+    page = templates.get_template("webpage.html").render(
+        document=document, style=style, plots=json.loads(to_json_plotly(plots)), plotly=get_plotlyjs()
+    )
+    path.write_text(page, encoding="utf-8")

@@ -1,0 +1,180 @@
+"""The report as a Word document. It uses named styles and real tables, so that it can be edited and restyled."""
+
+import io
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import docx
+import numpy as np
+from docx.enum.style import WD_STYLE_TYPE
+from docx.enum.table import WD_CELL_VERTICAL_ALIGNMENT
+from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.oxml import OxmlElement
+from docx.oxml.ns import qn
+from docx.shared import Mm, Pt, RGBColor
+
+from app.figures import style
+from app.report.document import Block, Code, Document, Figure, Heading, Notice, Paragraph, References, Table
+from app.report.formats import journal
+from app.report.formats.xml import legal
+from app.report.study import Study
+
+_TEXT_WIDTH = 165  # mm, which fits A4 and US Letter
+_UNBROKEN_ROWS = 30  # a table of up to so many stays on one page
+_RED = "#ab2a22"
+# Name: font size, bold, colour, and points of space before and after.
+_STYLES = {
+    "Normal": (10.5, False, "#000000", 0, 7),
+    "Title": (19, True, style.INK, 0, 6),
+    "Subtitle": (11.5, False, style.MUTED, 0, 12),
+    "Heading 1": (14, True, style.INK, 16, 5),
+    "Heading 2": (11.5, True, style.INK, 13, 3),
+    "Caption": (9.5, False, "#000000", 8, 5),
+    "Header": (9, True, _RED, 0, 0),
+    "Footer": (9, False, style.MUTED, 0, 0),
+    "Table Text": (9, False, "#000000", 1.5, 1.5),
+    "Table Note": (8.5, False, style.MUTED, 3, 10),
+    "Figure": (10.5, False, "#000000", 8, 0),
+    "Notice": (10, False, "#000000", 0, 8),
+    "Code": (8.5, False, "#000000", 0, 8),
+    "Bibliography": (9.5, False, "#000000", 0, 4),
+}
+
+
+def write(study: Study, document: Document, path: Path) -> Iterator[float]:
+    file = _blank(document)
+    file.add_paragraph(legal(document.title), "Title")
+    file.add_paragraph(legal(document.subtitle), "Subtitle")
+    for done, block in enumerate(document.blocks):
+        yield done / len(document.blocks)
+        _add(file, block)
+    file.save(str(path))
+
+
+def _add(file: Any, block: Block) -> None:
+    match block:
+        case Heading(text, level):
+            file.add_heading(legal(text), level)
+        case Paragraph(text):
+            file.add_paragraph(legal(text))
+        case Code(text):
+            file.add_paragraph(legal(text), "Code")
+        case References(entries):
+            for entry in entries:
+                file.add_paragraph(entry, "Bibliography")
+        case Notice():
+            _notice(file, block)
+        case Table():
+            _table(file, block)
+        case Figure():
+            _figure(file, block)
+
+
+def _blank(document: Document) -> Any:
+    file = docx.Document()
+    for name, (size, bold, colour, before, after) in _STYLES.items():
+        if name not in file.styles:
+            file.styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH).base_style = file.styles["Normal"]
+        look = file.styles[name]
+        # The template's theme fonts, letter spacing and rules would win over what is set here.
+        for inherited in look.element.xpath("w:rPr | w:pPr/w:pBdr"):
+            inherited.getparent().remove(inherited)
+        look.font.name, look.font.size, look.font.bold = "Consolas" if name == "Code" else "Arial", Pt(size), bold
+        look.font.color.rgb = RGBColor.from_string(colour[1:])
+        spacing = look.paragraph_format
+        spacing.space_before, spacing.space_after = Pt(before), Pt(after)
+        spacing.line_spacing = 1.15 if name == "Normal" else 1.0
+        spacing.keep_together = name in ("Caption", "Code", "Notice", "Table Note") or None
+    hanging = file.styles["Bibliography"].paragraph_format
+    hanging.left_indent, hanging.first_line_indent = Mm(6), Mm(-6)
+    file.styles["Normal"].element.rPr.append(_element("lang", val="en-GB"))
+
+    page = file.sections[0]
+    page.page_width, page.page_height = Mm(210), Mm(297)
+    page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = Mm((210 - _TEXT_WIDTH) / 2)
+    footer = page.footer.paragraphs[0]
+    footer.alignment = WD_ALIGN_PARAGRAPH.CENTER
+    footer._p.append(_element("fldSimple", _element("r"), instr="PAGE"))
+    if any(notice.grave for notice in document.notices):
+        page.header.paragraphs[0].text = "Not every model converged: see the first page."
+
+    about = file.core_properties
+    about.title, about.author, about.comments = legal(document.title)[:255], "", ""
+    about.created = about.modified = datetime.now(UTC)
+    return file
+
+
+def _notice(file: Any, notice: Notice) -> None:
+    paragraph = file.add_paragraph(style="Notice")
+    paragraph._p.pPr.append(_element("shd", val="clear", color="auto", fill="FDEEEC" if notice.grave else "FDF4E0"))
+    title = paragraph.add_run(legal(notice.title), "Strong")
+    if notice.grave:
+        title.font.color.rgb = RGBColor.from_string(_RED[1:])
+    paragraph.add_run("".join(f"\n{legal(line)}" for line in notice.lines))
+
+
+def _caption(file: Any, block: Table | Figure) -> Any:
+    paragraph = file.add_paragraph(style="Caption")
+    paragraph.add_run(f"{block.label}.", "Strong")
+    paragraph.add_run(f" {legal(block.caption)}")
+    return paragraph
+
+
+def _figure(file: Any, figure: Figure) -> None:
+    [png] = journal.render(figure, _TEXT_WIDTH, ["png"])
+    paragraph = file.add_paragraph(style="Figure")
+    paragraph.paragraph_format.keep_with_next = True
+    picture = paragraph.add_run().add_picture(io.BytesIO(png), width=Mm(_TEXT_WIDTH))
+    picture._inline.attrib.update({"distL": "0", "distR": "0"})  # LibreOffice would indent it
+    picture._inline.docPr.set("descr", legal(figure.caption))
+    _caption(file, figure).paragraph_format.space_after = Pt(12)
+
+
+def _table(file: Any, table: Table) -> None:
+    """Ruled as in a journal: above, below, and under the headings."""
+    _caption(file, table).paragraph_format.keep_with_next = True
+    grid, widths = file.add_table(rows=0, cols=len(table.headings)), _widths(table)
+    grid.autofit = False
+    for column, width in zip(grid.columns, widths, strict=True):
+        column.width = Mm(width)
+    text_style = file.styles["Table Text"].style_id
+    for index, texts in enumerate([table.headings, *table.rows]):
+        row, is_heading, is_last = grid.add_row(), index == 0, index == len(table.rows)
+        row._tr.get_or_add_trPr().extend([_element("cantSplit"), *[_element("tblHeader")] * is_heading])
+        for position, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
+            if sides := ["top", "bottom"] if is_heading else ["bottom"] * is_last:
+                rules = (_element(side, val="single", sz="6", color="000000") for side in sides)
+                cell._tc.get_or_add_tcPr().append(_element("tcBorders", *rules))
+            if is_heading:
+                cell.vertical_alignment = WD_CELL_VERTICAL_ALIGNMENT.BOTTOM
+            paragraph = cell.paragraphs[0]
+            paragraph._p.style = text_style  # by id, since finding a style by name is most of a cell's cost
+            paragraph.add_run(legal(text)).bold = is_heading or None
+            if position >= table.text_columns:
+                paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT
+            paragraph.paragraph_format.keep_with_next = len(table.rows) <= _UNBROKEN_ROWS or is_heading or is_last
+    file.add_paragraph(legal(table.note), "Table Note")
+
+
+def _widths(table: Table) -> list[float]:
+    """In mm. Numbers get the room that keeps them on one line; words and headings share the rest."""
+    columns = list(zip(table.headings, *table.rows, strict=True))
+    longest_word = np.array([max(len(word) for text in column for word in text.split(" ")) for column in columns])
+    longest_cell = np.array([max(map(len, column[1:])) for column in columns])
+    is_text = np.arange(len(columns)) < table.text_columns
+    least = 5 + 1.8 * np.minimum(longest_word, 16)
+    least = np.where(is_text, least, np.maximum(least, 5 + 1.55 * longest_cell))
+    wanted = np.maximum(least, 5 + 1.7 * np.array([min(max(map(len, column)), 50) for column in columns]))
+    if least.sum() < _TEXT_WIDTH < wanted.sum():
+        wanted = least + (wanted - least) * (_TEXT_WIDTH - least.sum()) / (wanted - least).sum()
+    widths = least if least.sum() >= _TEXT_WIDTH else wanted
+    return list(widths * _TEXT_WIDTH / widths.sum())
+
+
+def _element(tag: str, *children: Any, **attributes: str) -> Any:
+    """WordprocessingML, for what python-docx has no call for."""
+    element = OxmlElement(f"w:{tag}", {qn(f"w:{name}"): value for name, value in attributes.items()})
+    element.extend(children)
+    return element

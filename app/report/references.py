@@ -1,0 +1,39 @@
+"""The works that a report may cite, in the order of its reference list."""
+
+WORKS = {
+    "Bobb et al. 2015": (
+        "Bobb JF, Valeri L, Claus Henn B, Christiani DC, Wright RO, Mazumdar M, et al. 2015. Bayesian kernel machine "
+        "regression for estimating the health effects of multi-pollutant mixtures. Biostatistics 16(3):493–508. "
+        "doi:10.1093/biostatistics/kxu058"
+    ),
+    "Bobb et al. 2018": (
+        "Bobb JF, Claus Henn B, Valeri L, Coull BA. 2018. Statistical software for analyzing the health effects of "
+        "multiple concurrent exposures via Bayesian kernel machine regression. Environmental Health 17:67. "
+        "doi:10.1186/s12940-018-0413-y"
+    ),
+    "Fligner and Killeen 1976": (
+        "Fligner MA, Killeen TJ. 1976. Distribution-free two-sample tests for scale. Journal of the American "
+        "Statistical Association 71(353):210–213. doi:10.1080/01621459.1976.10481517"
+    ),
+    "Hornung and Reed 1990": (
+        "Hornung RW, Reed LD. 1990. Estimation of average concentration in the presence of nondetectable values. "
+        "Applied Occupational and Environmental Hygiene 5(1):46–51. doi:10.1080/1047322X.1990.10389587"
+    ),
+    "Smith et al. 2025": (
+        "Smith MJ, Buker IE, Zierold KM, Sears L, Newsom C, Zijlmans W, Lichtveld M, Wickliffe JK. 2025. Bayesian "
+        "kernel machine regression for heteroscedastic health outcome data. arXiv:2505.23644"
+    ),
+    "Vehtari et al. 2017": (
+        "Vehtari A, Gelman A, Gabry J. 2017. Practical Bayesian model evaluation using leave-one-out cross-validation "
+        "and WAIC. Statistics and Computing 27(5):1413–1432. doi:10.1007/s11222-016-9696-4"
+    ),
+    "Vehtari et al. 2021": (
+        "Vehtari A, Gelman A, Simpson D, Carpenter B, Bürkner P-C. 2021. Rank-normalization, folding, and "
+        "localization: an improved R-hat for assessing convergence of MCMC. Bayesian Analysis 16(2):667–718. "
+        "doi:10.1214/20-BA1221"
+    ),
+    "Watanabe 2010": (
+        "Watanabe S. 2010. Asymptotic equivalence of Bayes cross validation and widely applicable information "
+        "criterion in singular learning theory. Journal of Machine Learning Research 11:3571–3594."
+    ),
+}

@@ -1,0 +1,65 @@
+"""Whether the chains converged."""
+
+import math
+from functools import partial
+
+import pandas as pd
+
+from app.figures import convergence
+from app.figures.wording import decimal
+from app.report import charts
+from app.report.document import Document
+from app.report.prose import listed
+from app.report.study import Study
+from hbkmr_engine import Fit
+
+_TRACED = 4
+_KEPT = ["model", "chains", "draws", "max_rhat", "min_ess_bulk", "min_ess_tail", "converged", "solver", "solver_error"]
+
+
+def write(study: Study, document: Document) -> None:
+    fits = [*study.models, *study.sensitivity]
+    table = pd.DataFrame([fit.summary() for fit in fits])[_KEPT].assign(r_prior=[fit.spec.r_prior for fit in fits])
+    document.sheet("convergence", "Each model's worst diagnostics", table)
+    document.sheet("diagnostics", "R-hat and effective sample sizes of every parameter", study.stacked(Fit.diagnostics))
+    cells = {
+        "Model": map(study.name, fits),
+        "Draws": table["draws"].map("{:,}".format),
+        "Largest R-hat": table["max_rhat"].map(_rhat),
+        "Smallest bulk ESS": table["min_ess_bulk"].map(_ess),
+        "Smallest tail ESS": table["min_ess_tail"].map(_ess),
+        "Converged": ["Yes" if fit.converged else "NO" for fit in fits],
+    }
+    numbers = document.table("convergence", "Convergence of each model.", cells, note="ESS, effective sample size.")
+
+    slowest = list(study.main.diagnostics().nsmallest(_TRACED, "ess_bulk")["parameter"])
+    draws = study.main.draws()[["chain", "draw", *slowest]]
+    document.sheet("traces", "The main model's draws of the parameters with the smallest effective sample sizes", draws)
+    figure = document.figure(
+        "traces",
+        f"Trace plots for {study.flagged_name(study.main)}: the {len(slowest)} parameters with the smallest effective "
+        "sample sizes, with a line for each chain.",
+        [(parameter, convergence.trace(draws, parameter)) for parameter in slowest],
+        partial(charts.traces, draws, study.main.converged),
+    )
+    failed = [study.name(fit) for fit in fits if not fit.converged]
+    document.heading("Convergence")
+    document.paragraph(
+        f"{listed(failed)} did not converge ({numbers.label})."
+        if failed
+        else f"{'Every' if len(fits) > 1 else 'The'} model met the criteria for convergence ({numbers.label}).",
+        f"The largest R-hat was {_rhat(table['max_rhat'].max())} and the smallest effective sample size "
+        f"{_ess(table[['min_ess_bulk', 'min_ess_tail']].min(axis=None))}. {figure.label} shows the chains.",
+    )
+    document.add(numbers, figure)
+
+
+# Both round against the fit, so that one that just misses a criterion never seems to meet it.
+
+
+def _rhat(value: float) -> str:
+    return decimal(math.ceil(1000 * value) / 1000, 3)
+
+
+def _ess(value: float) -> str:
+    return f"{math.floor(value):,}"

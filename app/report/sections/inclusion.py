@@ -1,0 +1,75 @@
+"""Posterior inclusion probabilities, for fits with variable selection."""
+
+from functools import partial
+
+import pandas as pd
+
+from app.figures import effects
+from app.figures.canvas import by_model
+from app.figures.wording import decimal, family
+from app.report import charts
+from app.report.document import Document, Table
+from app.report.estimates import PROVISIONAL
+from app.report.prose import listed, unrepeated
+from app.report.study import Study
+from hbkmr_engine import Fit
+
+_MOST_NAMED = 3
+
+
+def summary(study: Study) -> str:
+    if not (study.spec.selection and study.main.converged):
+        return ""
+    top = study.main.pips().nlargest(_MOST_NAMED, "pip").itertuples()
+    named = [f"{study.labels.name(r.exposure)} ({_probability(r.pip)}; prior {_probability(r.prior)})" for r in top]
+    return f"Under {family(study.spec)}, the posterior inclusion probability (PIP) was highest for {listed(named)}."
+
+
+def write(study: Study, document: Document) -> None:
+    if not study.spec.selection:
+        return
+    labels, table = study.labels, study.stacked(Fit.pips)
+    document.sheet("pips", "Posterior inclusion probabilities, with their Monte Carlo errors (mcse)", table)
+    figure = document.figure(
+        "pips",
+        "Posterior inclusion probability of each exposure. The tick on each row marks its prior probability.",
+        [("", effects.inclusion(table, labels))],
+        partial(charts.inclusion, table, labels),
+    )
+    numbers = _table(study, document, table.sort_values(["model", "group"], kind="stable"))
+    groups = (
+        f"{_probability(pip)} for group {n}" for n, pip in study.main.pips().groupby("group")["group_pip"].max().items()
+    )
+    document.heading("Inclusion probabilities")
+    document.paragraph(
+        summary(study) or PROVISIONAL,
+        f"For whole groups it was {listed(groups)}." if study.spec.groups and study.main.converged else "",
+        f"{figure.label} and {numbers.label} give every PIP. A PIP ranks the exposures but depends on the prior on r, "
+        "and says nothing of the size or direction of an association.",
+    )
+    document.add(figure, numbers)
+
+
+def _table(study: Study, document: Document, table: pd.DataFrame) -> Table:
+    main, grouped = study.of_main(table), bool(study.spec.groups)
+    cells = {"Group": unrepeated(main["group"].map(str))} if grouped else {}
+    cells["Exposure"] = list(main["exposure"].map(study.labels.name))
+    for series in by_model(table):
+        texts = series.rows[["pip", "group_pip", "conditional_pip"]].map(_probability)
+        if grouped:
+            cells[f"Group PIP, {series.name}"] = list(texts["group_pip"].mask(series.rows["group"].duplicated(), ""))
+            cells[f"Conditional PIP, {series.name}"] = list(texts["conditional_pip"])
+        else:
+            cells[f"PIP, {series.name}"] = list(texts["pip"])
+    note = "PIP, posterior inclusion probability. " + (
+        "Each group's prior probability is 0.5. A conditional PIP is an exposure's given that its group is included, "
+        "and its own PIP is the product of the two."
+        if grouped
+        else "Each exposure's prior probability is 0.5."
+    )
+    return document.table("pips", "Posterior inclusion probabilities.", cells, 1 + grouped, note)
+
+
+def _probability(value: float) -> str:
+    """Draws can make a probability look certain, but cannot show that it is."""
+    return "–" if pd.isna(value) else "> 0.99" if value > 0.99 else "< 0.01" if value < 0.01 else decimal(value, 2)

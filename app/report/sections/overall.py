@@ -1,0 +1,96 @@
+"""The association of the whole mixture with the outcome, and its sensitivity to the prior."""
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from app.figures import effects
+from app.figures.wording import family, percentile
+from app.report import charts, estimates
+from app.report.document import Document
+from app.report.estimates import CRI, PROVISIONAL, association, effect_scale, effect_unit, estimate, written
+from app.report.prose import listed
+from app.report.study import Study
+from hbkmr_engine import Fit
+
+
+def summary(study: Study) -> str:
+    exposures, row = study.spec.exposures, _headline(study, study.main)
+    subject = "all exposures at their" if len(exposures) > 1 else f"{study.labels.name(exposures[0])} at its"
+    return (
+        f"Under {family(study.spec)}, having {subject} {percentile(row.quantile)} rather than "
+        f"{percentile(study.reference)} percentile {association(row, study.labels)}."
+    )
+
+
+def write(study: Study, document: Document) -> None:
+    labels, table, caption = study.labels, _estimated(study), _caption(study)
+    document.sheet("overall", caption, study.overall)
+    amounts = study.design.data[list(study.spec.exposures)].quantile(study.overall["quantile"].unique())
+    figure = document.figure(
+        "overall",
+        f"Overall association. {caption}, with 95% credible intervals.",
+        [("", effects.overall(study.overall, amounts, labels))],
+        partial(charts.overall, study.overall, labels),
+    )
+    cells = {"Percentile": list(map(percentile, table["quantile"].unique()))}
+    cells |= estimates.columns(table) | estimates.width_column(table)
+    numbers = document.table("overall", f"{caption}.", cells, note=estimates.width_note(table))
+
+    document.heading("Overall association")
+    document.paragraph(
+        summary(study),
+        _where_clear(study.of_main(table)) if study.main.converged else PROVISIONAL,
+        *(_beside(study, fit) for fit in study.shown if fit is not study.main),
+        f"{figure.label} and {numbers.label} give every percentile.",
+        estimates.width_sentence(table),
+    )
+    document.add(figure, numbers)
+    if study.sensitivity:
+        _sensitivity(study, document)
+
+
+def _caption(study: Study) -> str:
+    reference = percentile(study.reference)
+    return f"{effect_scale(study.labels)} with all exposures at one percentile, against all at their {reference}"
+
+
+def _estimated(study: Study) -> pd.DataFrame:
+    """The reference against itself is 0 by definition, and no estimate."""
+    return written(study.overall[study.overall["quantile"] != study.reference])
+
+
+def _headline(study: Study, fit: Fit) -> Any:
+    """The contrast that the text leads with. It is set by the reference, never by the results."""
+    table, quantile = _estimated(study), 0.9 if study.reference <= 0.5 else 0.1
+    return next(table[(table["quantile"] == quantile) & (table["model"] == family(fit.spec))].itertuples())
+
+
+def _where_clear(table: pd.DataFrame) -> str:
+    clear = [percentile(row.quantile) for row in table.itertuples() if row.found]
+    if len(clear) in (0, len(table)):
+        return f"The interval {'excluded' if clear else 'included'} zero at every percentile."
+    return f"The interval excluded zero at the {listed(clear)} percentile{'s' * (len(clear) > 1)} only."
+
+
+def _beside(study: Study, fit: Fit) -> str:
+    row, doubt = _headline(study, fit), "" if fit.converged else " which did not converge,"
+    amount = estimate(row, effect_unit(study.labels))
+    return f"Under {row.model},{doubt} the difference at the {percentile(row.quantile)} percentile was {amount}."
+
+
+def _sensitivity(study: Study, document: Document) -> None:
+    fits = [*study.shown, *study.sensitivity]
+    tables = [rows for _, rows in study.overall.groupby("model", sort=False)]
+    tables += [study.effect("overall", [fit], reference=study.reference) for fit in study.sensitivity]
+    named = (t.assign(model=f.spec.model_name, r_prior=f.spec.r_prior) for f, t in zip(fits, tables, strict=True))
+    table = pd.concat(named, ignore_index=True)
+    document.sheet("sensitivity", "The overall association under each prior on r", table)
+    ends = written(table[table["quantile"].isin({0.1, 0.9} - {study.reference})]).groupby("quantile")["text"]
+    cells = {"Model": list(map(study.flagged_name, fits))}
+    cells |= {f"{percentile(quantile)} percentile (95% CrI)": list(texts) for quantile, texts in ends}
+    note = f"Rows that name no prior use the main one. {CRI}"
+    numbers = document.table("sensitivity", f"Sensitivity to the prior on r. {_caption(study)}.", cells, note=note)
+    document.paragraph(f"{numbers.label} shows how far the overall association depends on the prior on r.")
+    document.add(numbers)

@@ -1,0 +1,119 @@
+"""The variance models that were tried, and what the one shown says about the spread."""
+
+from typing import Any
+
+import pandas as pd
+
+from app.figures.wording import decimal
+from app.report.document import Document, Table
+from app.report.estimates import CRI, PROVISIONAL, estimate, written
+from app.report.prose import described, listed, predictor, unrepeated
+from app.report.study import Study, clearly_beats, gain
+from hbkmr_engine import Fit, Term, compare
+
+_ELPD = "elpd, expected log predictive density in leave-one-out cross-validation (higher is better); SE, standard error"
+
+
+def summary(study: Study) -> str:
+    baseline, varying = study.baseline, study.heteroscedastic
+    if not varying:
+        return ""
+    terms = listed(predictor(term, study.labels) for term in varying.spec.variance)
+    if not baseline:
+        return f"The residual variance was modelled as depending on {terms}."
+    difference, error = gain(varying, baseline)
+    score = f"(difference in leave-one-out elpd {decimal(difference, signed=True)}, standard error {decimal(error)})"
+    if not (baseline.converged and varying.converged):
+        return f"Whether the residual variance depends on {terms} is open until both models have converged {score}."
+    worse = "worse" if clearly_beats(baseline, varying) else "not clearly better"
+    verdict = "better" if clearly_beats(varying, baseline) else worse
+    return f"HBKMR, with the residual variance depending on {terms}, was {verdict} at prediction than BKMR {score}."
+
+
+def write(study: Study, document: Document) -> None:
+    comparison, steps = _comparison(study, document), _steps(study, document)
+    document.heading("Model comparison")
+    document.paragraph(
+        summary(study),
+        f"{comparison.label} gives the scores" + (f", and {steps.label} the steps of the search." if steps else "."),
+        _standing(study) if len(study.models) > 1 else "",
+    )
+    document.add(comparison, steps)
+    if study.heteroscedastic:
+        _sd_ratios(study, document, study.heteroscedastic)
+
+
+def _standing(study: Study) -> str:
+    best = max(study.models, key=lambda fit: fit.summary()["elpd_loo"])
+    if best is study.main:
+        return "The main model had the highest elpd."
+    ahead, error = gain(best, study.main)
+    return (
+        f"The highest elpd was that of {study.flagged_name(best)}, {decimal(ahead)} above the main model's "
+        f"(standard error {decimal(error)})."
+    )
+
+
+def _gains(table: pd.DataFrame) -> list[str]:
+    return [f"{decimal(row.gain, signed=True)} ({decimal(row.gain_se)})" for row in table.itertuples()]
+
+
+def _comparison(study: Study, document: Document) -> Table:
+    table = compare(study.models).assign(main=[fit is study.main for fit in study.models])
+    document.sheet("comparison", "The models' scores; gain is against the simplest, elpd_diff against the best", table)
+    cells = {
+        "Model": [study.flagged_name(fit) + " (main model)" * (fit is study.main) for fit in study.models],
+        "elpd": table["elpd_loo"].map(decimal),
+        "Gain in elpd (SE)": ["Reference", *_gains(table)[1:]],
+        "WAIC": table["waic_joint"].map(decimal),
+    }
+    note = f"{_ELPD}; WAIC, widely applicable information criterion (lower is better)."
+    if doubtful := table["n_high_pareto_k"].max():
+        note += f" In any one model, the elpd is unreliable for at most {doubtful:,} of the rows (high Pareto k)."
+    return document.table("comparison", "Comparison of the variance models.", cells, note=note)
+
+
+def _steps(study: Study, document: Document) -> Table | None:
+    steps = study.search
+    if steps is None or steps.empty:
+        return None
+    document.sheet("search", "Each candidate of the forward search, and its gain over the model before", steps)
+    cells = {
+        "Step": unrepeated(steps["step"].map(str)),
+        "Predictor added": steps["term"].map(study.labels.term),
+        "Gain in elpd (SE)": _gains(steps),
+        "Kept": ["Yes" if row.kept else "No" if row.converged else "No (not converged)" for row in steps.itertuples()],
+    }
+    note = f"Each gain is over the model kept at the step before, or at step 1 over BKMR. {_ELPD}."
+    return document.table("search", "Steps of the forward search.", cells, 2, note)
+
+
+def _sd_ratios(study: Study, document: Document, fit: Fit) -> None:
+    labels, table = study.labels, study.stacked(Fit.sd_ratios, [fit])
+    document.sheet("sd-ratios", "The factor by which each variance predictor multiplies the residual SD", table)
+    gamma = study.stacked(Fit.variance_coefficients)
+    document.sheet("variance-coefficients", "γ: coefficients of the log residual variance", gamma)
+
+    def name(row: Any) -> str:
+        is_bent = pd.isna(row.level) and Term.parse(row.term).shape
+        return labels.term(row.term) if is_bent else described(study.columns[row.column], labels)
+
+    rows = list(written(table, null=1).itertuples())
+    cells = {
+        "Variance predictor": unrepeated(map(name, rows)),
+        "Contrast": [row.change if pd.isna(row.level) else row.level for row in rows],
+        "Ratio (95% CrI)": [row.text for row in rows],
+    }
+    caption = f"Ratios of the residual standard deviation under {study.flagged_name(fit)}."
+    ratios = document.table("sd-ratios", caption, cells, 2, f"Estimates are posterior medians. {CRI}")
+    if not fit.converged:
+        document.paragraph(f"{ratios.label} gives the ratios of the residual SD under HBKMR.", PROVISIONAL)
+    elif clear := [row for row in rows if row.found]:
+        row = max(clear, key=lambda row: max(row.est, 1 / row.est))
+        document.paragraph(
+            f"Under HBKMR, the largest clear contrast in spread was for {labels.name(row.column)}, {row.change}, where "
+            f"the ratio of residual SDs was {estimate(row)} ({ratios.label})."
+        )
+    else:
+        document.paragraph(f"Under HBKMR, every interval for a ratio of residual SDs included 1 ({ratios.label}).")
+    document.add(ratios)

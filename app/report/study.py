@@ -1,0 +1,196 @@
+"""What a report is about: the part that each fit plays, and the tidy tables that they share."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from app.figures.wording import Labels, family, flagged
+from app.source import Source
+from hbkmr_engine import Design, Fit, InputError, Spec, compare, variance_tests
+from hbkmr_engine.errors import quoted
+from hbkmr_engine.variance.search import MIN_GAIN
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """The fits, and the options that `write_report` describes. Raises `InputError` unless they belong together."""
+
+    fits: Sequence[Fit]
+    chosen: Fit | None = None
+    search: pd.DataFrame | None = None
+    source: Source | None = None
+    title: str | None = None
+    names: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    reference: float = 0.5
+    percent: bool = False
+    rows: bool = False
+    simulated: bool = False
+
+    def __post_init__(self) -> None:
+        compare(self.fits)  # for its checks: some fits, the same rows, the same outcome
+        if self.chosen and self.chosen not in self.fits:
+            raise InputError("The chosen fit must be one of the fits in the report.")
+        for index, fit in enumerate(self.fits):
+            _require_same_mean_model(self.fits[0], fit)
+            if any(_identity(fit) == _identity(earlier) for earlier in self.fits[:index]):
+                raise InputError(f'Two of the fits are "{fit.spec.model_name}" with one prior. Leave one out.')
+        if not 0 < self.reference < 1:
+            raise InputError("The reference quantile must lie between 0 and 1: write 0.25 for the 25th percentile.")
+        if self.percent and self.spec.outcome not in self.spec.log:
+            raise InputError(f'Per cent changes need a logged outcome, and "{self.spec.outcome}" is not logged.')
+
+    # The part that each fit plays
+
+    @cached_property
+    def models(self) -> list[Fit]:
+        """The variance models tried, simplest first, under the prior of the chosen fit or else of the first."""
+        prior = (self.chosen or self.fits[0]).spec.r_prior_parts
+        tried = [fit for fit in self.fits if fit.spec.r_prior_parts == prior]
+        return sorted(tried, key=lambda fit: len(fit.design.coding.variance))
+
+    @cached_property
+    def sensitivity(self) -> list[Fit]:
+        """The fits under another prior on r."""
+        return [fit for fit in self.fits if fit not in self.models]
+
+    @cached_property
+    def main(self) -> Fit:
+        """The fit that the text draws its conclusions from."""
+        if self.chosen:
+            return self.chosen
+        sound = [fit for fit in self.models if fit.converged] or self.models
+        return next(fit for fit in sound if not any(clearly_beats(other, fit) for other in sound))
+
+    @cached_property
+    def baseline(self) -> Fit | None:
+        return None if self.models[0].spec.variance else self.models[0]
+
+    @cached_property
+    def heteroscedastic(self) -> Fit | None:
+        """The HBKMR that is set beside BKMR: the main fit, or else the best that was tried."""
+        if self.main.spec.variance:
+            return self.main
+        tried = [fit for fit in self.models if fit.spec.variance]
+        return max(tried, key=lambda fit: (fit.converged, fit.summary()["elpd_loo"]), default=None)
+
+    @cached_property
+    def shown(self) -> list[Fit]:
+        return [fit for fit in (self.baseline, self.heteroscedastic) if fit]
+
+    # Words
+
+    @property
+    def spec(self) -> Spec:
+        return self.main.spec
+
+    @property
+    def design(self) -> Design:
+        return self.main.design
+
+    @cached_property
+    def labels(self) -> Labels:
+        return Labels(self.spec, self.names, self.units, self.percent)
+
+    @property
+    def people(self) -> str:
+        """What the rows are called. With clusters, one person may have several."""
+        return "observations" if self.spec.cluster else "participants"
+
+    def name(self, fit: Fit) -> str:
+        """ "HBKMR: Age + Sex", and its prior if that is not the main one."""
+        return self.labels.model(fit.spec) + (f", {r_prior(fit.spec)}" if fit in self.sensitivity else "")
+
+    def flagged_name(self, fit: Fit) -> str:
+        return flagged(self.name(fit), fit.converged)
+
+    # Tables
+
+    def stacked(self, read: Callable[[Fit], pd.DataFrame], fits: Sequence[Fit] | None = None) -> pd.DataFrame:
+        """One table from each fit shown, one under the other, as `app.figures` takes them."""
+        tables = [read(fit).assign(model=family(fit.spec), converged=fit.converged) for fit in fits or self.shown]
+        table = pd.concat(tables, ignore_index=True)
+        return table[["model", *table.columns.drop("model")]]
+
+    def effect(self, kind: str, fits: Sequence[Fit] | None = None, **arguments: Any) -> pd.DataFrame:
+        """The "overall", "single" or "curves" table, as per cent changes if those were asked for."""
+        table = self.stacked(lambda fit: getattr(fit, kind)(**arguments), fits)
+        if not self.percent:
+            return table
+        changes = 100 * np.expm1(table[["est", "lower", "upper"]])
+        return table.drop(columns="sd").assign(**changes, scale="per cent change")
+
+    @cached_property
+    def overall(self) -> pd.DataFrame:
+        """Kept, since any reference but the median takes a pass over the draws."""
+        return self.effect("overall", reference=self.reference)
+
+    @cached_property
+    def variance_tests(self) -> pd.DataFrame:
+        return self.stacked(lambda fit: variance_tests(fit.design, fit.residuals()))
+
+    @cached_property
+    def columns(self) -> pd.DataFrame:
+        """The rows used, with every column that one of the models uses."""
+        return pd.DataFrame({name: fit.design.data[name] for fit in self.models for name in _modelled(fit.spec)})
+
+    def of_main(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table[table["model"] == family(self.spec)]
+
+
+def gain(fit: Fit, other: Fit) -> tuple[float, float]:
+    """By how much a fit's leave-one-out score is above another's, and the standard error of that."""
+    table = compare([other, fit])
+    return float(table["elpd_loo"].diff().iloc[1]), float(table["se_diff"].max())
+
+
+def clearly_beats(fit: Fit, other: Fit) -> bool:
+    difference, error = gain(fit, other)
+    return difference > max(MIN_GAIN, error)
+
+
+def r_prior(spec: Spec) -> str:
+    kind, bound = spec.r_prior_parts
+    return f"{'r' if kind == 'uniform' else '1/r'} ~ Uniform(0, {bound:g})"
+
+
+def _modelled(spec: Spec) -> Sequence[str]:
+    return spec.replace(complete=()).columns
+
+
+def _identity(fit: Fit) -> object:
+    return frozenset(fit.spec.variance), fit.spec.r_prior_parts
+
+
+def _require_same_mean_model(first: Fit, other: Fit) -> None:
+    """One methods text has to be true of every fit."""
+
+    def settings(fit: Fit) -> dict[str, object]:
+        spec, shared = fit.spec, [name for name in _modelled(first.spec) if name in _modelled(other.spec)]
+        return {
+            "exposures": list(spec.exposures),
+            "covariates": list(spec.covariates),
+            "cluster": spec.cluster,
+            "selection": (spec.selection, spec.groups),
+            "standardize": spec.standardize,
+            "transforms": [spec.transform(name) for name in shared],
+        }
+
+    ours, theirs = settings(first), settings(other)
+    differing = [name for name in ours if ours[name] != theirs[name]]
+    shared = [name for name in _modelled(first.spec) if name in _modelled(other.spec)]
+    differing += [name for name in shared if not _same_coding(first.design.data[name], other.design.data[name])]
+    if differing:
+        raise InputError(
+            f'"{first.spec.model_name}" and "{other.spec.model_name}" differ in {quoted(differing)}. The fits of one '
+            "report may differ only in their variance predictors and their prior on r. Write a report for each."
+        )
+
+
+def _same_coding(first: pd.Series, other: pd.Series) -> bool:
+    """The same values and, for categories, the same reference level."""
+    return first.equals(other) and first.sort_values().index.equals(other.sort_values().index)

@@ -1,0 +1,80 @@
+"""Which files a report can be, and writing them."""
+
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from app.report import sections
+from app.report.document import Document
+from app.report.formats import bundle, journal, spreadsheets, webpage, word
+from app.report.study import Study
+from hbkmr_engine import Fit, InputError, Progress
+
+# A writer that takes long yields the share of its work that is done.
+Writer = Callable[[Study, Document, Path], Iterator[float] | None]
+
+# Each file of a whole report: its writer, its rough share of the time, and what to say meanwhile.
+_FILES: dict[str, tuple[Writer, float, str]] = {
+    "report.html": (webpage.write, 1, "Writing the web page"),
+    "report.docx": (word.write, 5, "Writing the Word document"),
+    "figures.zip": (journal.write, 20, "Drawing the figures"),
+    "tables.xlsx": (spreadsheets.write_workbook, 1, "Writing the workbook"),
+    "tables.zip": (spreadsheets.write_csvs, 1, "Writing the tables"),
+    "reproduce.zip": (bundle.write, 1, "Packing the draws and scripts"),
+}
+_ALONE = {".html": "report.html", ".docx": "report.docx", ".xlsx": "tables.xlsx", ".zip": "reproduce.zip"}
+_COMPOSING_SHARE = 0.1
+
+
+def write_report(
+    fits: Sequence[Fit], out: str | Path, *, progress: Callable[[Progress], None] | None = None, **options: Any
+) -> list[Path]:
+    """Write up fits that differ only in their variance model or their prior on r. Returns the files written.
+
+    `out` ends in .html or .docx (the report), .xlsx (its tables) or .zip (what it takes to reproduce it). With no
+    ending it is a folder, and gets all of those, the tables as CSV and the journal figures. The options:
+
+        chosen     the fit to draw conclusions from; by default the simplest that no other clearly beats
+        search     the `steps` of the search that chose it, if one did
+        source     `Source.of(path, **reading_options)`, for the data's checksum and the scripts
+        title      the report's title
+        names      display names, by column
+        units      units, by column
+        reference  the quantile that the overall effect is set against (0.5)
+        percent    show effects on a logged outcome as per cent changes
+        rows       include individual rows, in plots and as tables
+        simulated  say that the data are simulated
+    """
+
+    def say(fraction: float, message: str) -> None:
+        if progress:
+            progress(Progress("writing", fraction, message))
+
+    study, targets = Study(fits, **options), _targets(Path(out))
+    say(0, "Writing the text")
+    document = sections.compose(study)
+    done, unit = _COMPOSING_SHARE, (1 - _COMPOSING_SHARE) / sum(_FILES[name][1] for name in targets)
+    for name, path in targets.items():
+        write, share, message = _FILES[name]
+        say(done, message)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        # An earlier file stays until its successor is whole.
+        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".draft-") as drafts:
+            for part in write(study, document, Path(drafts) / name) or ():
+                say(done + part * share * unit, message)
+            (Path(drafts) / name).replace(path)
+        done += share * unit
+    say(1, "Done")
+    return list(targets.values())
+
+
+def _targets(out: Path) -> dict[str, Path]:
+    if out.is_dir() or not out.suffix:
+        return {name: out / name for name in _FILES}
+    if out.suffix.lower() not in _ALONE:
+        raise InputError(
+            f'"{out.name}" is no kind of report. End the name in .html, .docx, .xlsx or .zip, '
+            "or name a folder to get every file."
+        )
+    return {_ALONE[out.suffix.lower()]: out}
