@@ -3,7 +3,8 @@
 Pages reach them only through a `Workspace`, which holds one user's view and checks every access.
 """
 
-from hbkmr_store.analysis import Analysis, Denied
+from hbkmr_store.access import Denied
+from hbkmr_store.analysis import Analysis
 from hbkmr_store.jobs import Job
 from hbkmr_store.workspace import Workspace
 

@@ -14,9 +14,9 @@ from sqlalchemy import ColumnElement, delete, func, select
 from sqlalchemy.orm import Session
 
 from hbkmr_engine import InputError
-from hbkmr_store.analysis import is_id, tidy_name
 from hbkmr_store.schema import Attempt, Token, User
 from hbkmr_store.store import Store
+from hbkmr_store.text import is_id, tidy_name
 
 SHORTEST_PASSWORD = 10
 SIGN_IN_SECONDS = 14 * 24 * 3600
@@ -134,11 +134,7 @@ class Accounts:
         # People type passwords into the email field, so only a hash of it is kept.
         account = _digest(email.strip().lower())
         theirs, from_there = Attempt.account == account, Attempt.address == address
-        limits = [
-            (theirs & from_there, _PER_ACCOUNT_AND_ADDRESS),
-            (from_there, _PER_ADDRESS),
-            (theirs, _PER_ACCOUNT),
-        ]
+        limits = [(theirs & from_there, _PER_ACCOUNT_AND_ADDRESS), (from_there, _PER_ADDRESS), (theirs, _PER_ACCOUNT)]
         with self._store.write() as session:
             session.execute(delete(Attempt).where(Attempt.made < time.time() - _WINDOW_SECONDS))
             if any(session.scalar(select(func.count(Attempt.id) >= most).where(which)) for which, most in limits):

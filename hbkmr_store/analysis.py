@@ -1,4 +1,4 @@
-"""One analysis in the hands of one user. `_authorize` is the only place where access is decided."""
+"""One analysis in the hands of one user."""
 
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -15,19 +15,14 @@ from sqlalchemy.orm import Session
 
 from hbkmr_engine import InputError, Spec
 from hbkmr_store import queue, storage
+from hbkmr_store.access import EDIT, OWNER, VIEW, Denied, authorize
 from hbkmr_store.jobs import Job, queue_order
 from hbkmr_store.queue import Request
 from hbkmr_store.schema import AnalysisRow, Dataset, DatasetUse, JobRow, JobUse, Share, State, User
 from hbkmr_store.store import Store
-
-VIEW, EDIT, OWNER = ROLES = ("view", "edit", "owner")
-_NAME_LENGTH = 200
+from hbkmr_store.text import is_id, tidy_name
 
 Arguments = Mapping[str, Any] | None
-
-
-class Denied(InputError):
-    """The user may not do this, or the thing does not exist: a stranger cannot tell which."""
 
 
 @dataclass(frozen=True)
@@ -40,27 +35,12 @@ class Visit:
     announce: Callable[[], None]  # tells the workers that jobs are queued
 
 
-def _authorize(session: Session, user: User, analysis_id: object, needed: str) -> tuple[AnalysisRow, str]:
-    row = session.get(AnalysisRow, analysis_id) if is_id(analysis_id) else None
-    share = session.get(Share, (row.id, user.id)) if row and row.owner_id != user.id else None
-    if row is None or (row.owner_id != user.id and share is None):
-        raise Denied("There is no such analysis. It may have been deleted, or not be shared with you.")
-    role = share.role if share else OWNER
-    if ROLES.index(role) < ROLES.index(needed):
-        raise Denied(
-            "Only the owner of this analysis can do that."
-            if needed == OWNER
-            else "You can view this analysis but not change it. Its owner can let you edit it."
-        )
-    return row, role
-
-
 class Analysis:
     """Its attributes are a snapshot. Its methods check the user's role again each time."""
 
     def __init__(self, visit: Visit, session: Session, analysis_id: str) -> None:
         self._visit, self._store, self._user = visit, visit.store, visit.user
-        self._row, self.role = _authorize(session, visit.user, analysis_id, VIEW)
+        self._row, self.role = authorize(session, visit.user, analysis_id, VIEW)
         self.id = self._row.id
         self.can_edit = self.role != VIEW
         self.owner_name = session.get_one(User, self._row.owner_id).name
@@ -81,7 +61,7 @@ class Analysis:
     @contextmanager
     def edit(self) -> Iterator[dict[str, Any]]:
         """The current document, to change in place. Other writers wait, so do nothing else meanwhile."""
-        with self._writing(EDIT):
+        with self._change(EDIT):
             document = deepcopy(self._row.document)
             yield document
             self._row.document, self._row.updated = document, time.time()
@@ -91,12 +71,12 @@ class Analysis:
             document.update(keys)
 
     def rename(self, name: str) -> None:
-        with self._writing(EDIT):
+        with self._change(EDIT):
             self._row.name, self._row.updated = tidy_name(name), time.time()
 
     def duplicate(self) -> "Analysis":
         """A copy that starts with the same data and results, and is shared with nobody."""
-        with self._writing(OWNER) as session:
+        with self._change(OWNER) as session:
             row = self._row
             copy = AnalysisRow(
                 owner_id=row.owner_id,
@@ -115,17 +95,17 @@ class Analysis:
 
     def delete(self) -> None:
         with storage.deleting(self._store) as session:
-            session.delete(_authorize(session, self._user, self.id, OWNER)[0])
+            session.delete(authorize(session, self._user, self.id, OWNER)[0])
             session.flush()
 
     def shares(self) -> list[tuple[User, str]]:
-        with self._reading() as session:
+        with self._query() as session:
             shared = select(User, Share.role).join(Share).filter_by(analysis_id=self.id).order_by(User.name)
             return [(user, role) for user, role in session.execute(shared)]
 
     def share(self, user_id: str, role: str | None) -> None:
         """Let a colleague "view" or "edit", or with None no longer."""
-        with self._writing(OWNER) as session:
+        with self._change(OWNER) as session:
             colleague = session.get(User, user_id) if is_id(user_id) and user_id != self._user.id else None
             if colleague is None or role not in (VIEW, EDIT, None):
                 raise InputError("Choose a colleague, and whether they may view or edit.")
@@ -155,15 +135,15 @@ class Analysis:
 
     def attach(self, filename: str, stream: IO[bytes]) -> Dataset:
         """Keep a further file, such as new people to predict for."""
-        with self._reading(EDIT):
+        with self._query(EDIT):
             upload = (self._row.owner_id, tidy_name(filename), stream, self._visit.quota)
         with storage.receiving(self._store, *upload) as (session, dataset):
-            _authorize(session, self._user, self.id, EDIT)
+            authorize(session, self._user, self.id, EDIT)
             session.merge(DatasetUse(analysis_id=self.id, dataset_id=dataset.id))
         return dataset
 
     def attachment(self, upload_id: str) -> Dataset:
-        with self._reading() as session:
+        with self._query() as session:
             if not is_id(upload_id) or session.get(DatasetUse, (self.id, upload_id)) is None:
                 raise Denied("This analysis has no such file. Upload it again.")
             return session.get_one(Dataset, upload_id)
@@ -180,7 +160,7 @@ class Analysis:
         return self._find(self._request(queue.FIT, spec.to_dict()))
 
     def fits(self) -> list[Job]:
-        with self._reading() as session:
+        with self._query() as session:
             rows = session.scalars(self._jobs().where(JobRow.name == queue.FIT).order_by(JobRow.created))
             order = cache(partial(queue_order, self._store))
             return [Job(self._store, row, order) for row in rows if row.inputs["reading"] == self._row.reading_id]
@@ -188,7 +168,7 @@ class Analysis:
     def remove_fit(self, spec: Spec) -> None:
         """Forget a fit, along with its check and the searches and calculations that rest on it."""
         with storage.deleting(self._store) as session:
-            self._row, _ = _authorize(session, self._user, self.id, EDIT)
+            self._row, _ = authorize(session, self._user, self.id, EDIT)
             if fit := queue.find(session, self._request(queue.FIT, spec.to_dict())):
                 for job in session.scalars(self._jobs()).all():
                     if job is fit or fit.id in job.needs or job.id in fit.needs:
@@ -223,11 +203,11 @@ class Analysis:
         return self._find(request) if request else None
 
     def job(self, job_id: str) -> Job:
-        with self._reading() as session:
+        with self._query() as session:
             return Job(self._store, self._job(session, job_id))
 
     def cancel(self, job_id: str) -> None:
-        with self._writing(VIEW) as session:
+        with self._change(VIEW) as session:
             queue.cancel(session, self._controlled(session, job_id))
 
     def retry(self, job_id: str) -> None:
@@ -235,15 +215,15 @@ class Analysis:
             queue.retry(session, self._controlled(session, job_id), self._user.id)
 
     @contextmanager
-    def _reading(self, needed: str = VIEW) -> Iterator[Session]:
+    def _query(self, needed: str = VIEW) -> Iterator[Session]:
         with self._store.read() as session:
-            _authorize(session, self._user, self.id, needed)
+            authorize(session, self._user, self.id, needed)
             yield session
 
     @contextmanager
-    def _writing(self, needed: str) -> Iterator[Session]:
+    def _change(self, needed: str) -> Iterator[Session]:
         with self._store.write() as session:
-            row, _ = _authorize(session, self._user, self.id, needed)
+            row, _ = authorize(session, self._user, self.id, needed)
             before, self._row = self._row, row
             try:
                 yield session
@@ -253,7 +233,7 @@ class Analysis:
 
     @contextmanager
     def _submitting(self, needed: str) -> Iterator[Session]:
-        with self._writing(needed) as session:
+        with self._change(needed) as session:
             yield session
         self._visit.announce()
 
@@ -282,7 +262,7 @@ class Analysis:
         return select(JobRow).join(JobUse).where(JobUse.analysis_id == self.id)
 
     def _find(self, request: Request) -> Job | None:
-        with self._reading() as session:
+        with self._query() as session:
             row = session.scalar(self._jobs().where(JobRow.key == request.key))
         return Job(self._store, row) if row else None
 
@@ -297,20 +277,5 @@ class Analysis:
         job = self._job(session, job_id)
         ready = all(session.get_one(JobRow, needed).state == State.DONE for needed in job.needs)
         if job.name in queue.BUILT_IN or job.requester_id != self._user.id or not ready:
-            _authorize(session, self._user, self.id, EDIT)
+            authorize(session, self._user, self.id, EDIT)
         return job
-
-
-def tidy_name(name: object) -> str:
-    """One line of printable text."""
-    words = "".join(letter if letter.isprintable() else " " for letter in str(name or "")).split()
-    if not words:
-        raise InputError("Give a name.")
-    # The middle goes, because a file's ending says how to read it.
-    line = " ".join(words)
-    return line if len(line) <= _NAME_LENGTH else f"{line[: _NAME_LENGTH - 21]}…{line[-20:]}"
-
-
-def is_id(value: object) -> bool:
-    """Ids come from browsers, and PostgreSQL raises an error on some text, such as a NUL."""
-    return isinstance(value, str) and value.isascii() and value.isalnum()

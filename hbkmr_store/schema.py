@@ -1,4 +1,7 @@
-"""The database's tables. A change here needs a migration. Times are seconds since 1970."""
+"""The database's tables. Times are seconds since 1970.
+
+A change here needs a new file in migrations/versions. A test compares the two.
+"""
 
 import time
 import uuid

@@ -26,9 +26,13 @@ _UPLOAD_SECONDS = 24 * 3600
 _STRAGGLER_SECONDS = 60
 
 
+class DiskFull(InputError):
+    """Shown in its own words, like a mistake in the input, but a job that meets it can be retried."""
+
+
 def require_space(store: Store) -> None:
     if shutil.disk_usage(store.directory).free < RESERVE_BYTES:
-        raise OSError(errno.ENOSPC, DISK_FULL)
+        raise DiskFull(DISK_FULL)
 
 
 def tend_ballast(store: Store) -> None:
@@ -92,7 +96,7 @@ def receiving(
                 session.add(upload)
                 session.execute(delete(Trash).where(Trash.path == _relative(store, directory)))
             yield session, dataset
-            # If the commit's answer is lost, the trash entry decides: it goes only if the row stays.
+            # Set before the commit, whose answer could be lost. If it fails, the trash entry remains.
             kept = dataset is upload
     finally:
         if not kept:

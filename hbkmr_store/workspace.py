@@ -7,9 +7,10 @@ from typing import IO, Any
 from sqlalchemy import select
 
 from hbkmr_store import queue, storage, workers
-from hbkmr_store.analysis import Analysis, Visit, tidy_name
+from hbkmr_store.analysis import Analysis, Visit
 from hbkmr_store.schema import AnalysisRow, DatasetUse, Share, User
 from hbkmr_store.store import Store
+from hbkmr_store.text import tidy_name
 
 
 class Workspace:
@@ -33,11 +34,7 @@ class Workspace:
             return [Analysis(self._visit, session, row.id) for row in rows.all()]
 
     def create(
-        self,
-        filename: str,
-        stream: IO[bytes],
-        name: str | None = None,
-        document: Mapping[str, Any] | None = None,
+        self, filename: str, stream: IO[bytes], name: str | None = None, document: Mapping[str, Any] | None = None
     ) -> Analysis:
         """A new analysis of an uploaded file, which a worker then reads."""
         upload = (self.user.id, tidy_name(filename), stream, self._visit.quota)

@@ -33,12 +33,7 @@ _BUILT_IN: dict[str, Calculation] = {
 
 class Slot:
     def __init__(
-        self,
-        store: Store,
-        settings: Settings,
-        worker_id: str,
-        lane: str,
-        calculations: Mapping[str, Calculation],
+        self, store: Store, settings: Settings, worker_id: str, lane: str, calculations: Mapping[str, Calculation]
     ) -> None:
         self._store, self._settings, self._worker_id, self.lane = store, settings, worker_id, lane
         self._functions = {**calculations, **_BUILT_IN}
@@ -110,7 +105,7 @@ class Slot:
         except Needs as needs:
             return partial(queue.wait_for, requests=needs.requests)
         except InputError as error:
-            return partial(queue.fail, problems=error.problems, bad_input=True)
+            return partial(queue.fail, problems=error.problems, bad_input=not isinstance(error, storage.DiskFull))
         except Exception as error:
             if not isinstance(error, Refused):
                 log.exception("Job %s (%s) failed", job.id, job.name)

@@ -46,10 +46,7 @@ class Supervisor:
         """`redis` runs an embedded broker, to be kept alive like the slots."""
         self._store, self._settings, self._calculations = store, settings, calculations
         self._row = WorkerRow(
-            id=new_id(),
-            host=socket.gethostname(),
-            fit_slots=settings.fit_slots,
-            memory=machine.memory(settings),
+            id=new_id(), host=socket.gethostname(), fit_slots=settings.fit_slots, memory=machine.memory(settings)
         )
         self._lanes = [queue.QUICK] * QUICK_SLOTS + [queue.FITS] * settings.fit_slots
         self._slots: dict[int, _Running] = {}

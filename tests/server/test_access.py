@@ -25,12 +25,7 @@ def private(lab):
     files = store.job_directory(job.id) / stages.RESULT / stages.FILES
     files.mkdir(parents=True)
     (files / "report.html").write_text(SECRET)
-    analysis.known = {
-        "analysis_id": analysis.id,
-        "job_id": job.id,
-        "name": "report.html",
-        "user_id": owner.user.id,
-    }
+    analysis.known = {"analysis_id": analysis.id, "job_id": job.id, "name": "report.html", "user_id": owner.user.id}
     return analysis
 
 

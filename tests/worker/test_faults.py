@@ -191,7 +191,7 @@ def test_a_full_disk_fails_the_fit_in_words_and_retry_finishes_it(small_disk, la
     assert full.value.errno == errno.ENOSPC
     job = finished(lab.analysis, job)
     assert (job.state, job.problems, job.can_retry) == ("failed", [storage.DISK_FULL], True)
-    with pytest.raises(OSError, match="is full"):
+    with pytest.raises(storage.DiskFull):
         lab.workspace.create("more.csv", cohort(seed=2))
     (small_disk / "filler").unlink()
     lab.analysis.retry(job.id)

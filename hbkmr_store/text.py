@@ -1,0 +1,20 @@
+"""Makes text from a browser fit for the database."""
+
+from hbkmr_engine import InputError
+
+_NAME_LENGTH = 200
+
+
+def tidy_name(name: object) -> str:
+    """One line of printable text."""
+    words = "".join(letter if letter.isprintable() else " " for letter in str(name or "")).split()
+    if not words:
+        raise InputError("Give a name.")
+    # The middle goes, because a file's ending says how to read it.
+    line = " ".join(words)
+    return line if len(line) <= _NAME_LENGTH else f"{line[: _NAME_LENGTH - 21]}…{line[-20:]}"
+
+
+def is_id(value: object) -> bool:
+    """Ids come from browsers, and PostgreSQL raises an error on some text, such as a NUL."""
+    return isinstance(value, str) and value.isascii() and value.isalnum()
