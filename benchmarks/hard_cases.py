@@ -31,7 +31,7 @@ def make(case: str, seed: int) -> tuple[pd.DataFrame, hb.Spec]:
     elif case == "no signal":
         h = 0 * a
     elif case == "two modes":  # a trend, and a ripple that the data can barely tell from noise
-        h = 0.4 * a + 0.3 * np.sin(7 * a)
+        h = 0.4 * a + 0.225 * np.sin(7 * a)
     elif case == "outlier":
         a[0] = 40
     elif case == "hundredfold sds":

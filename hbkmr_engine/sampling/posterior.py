@@ -11,7 +11,7 @@ from hbkmr_engine.arrays import Floats
 from hbkmr_engine.model.prior import Parameters, Prior
 from hbkmr_engine.sampling.chain import Density, Point
 from hbkmr_engine.solvers.conditional import Evidence, Solver
-from hbkmr_engine.solvers.fixed_basis import FixedBasis, FixedConditional, Summary
+from hbkmr_engine.solvers.fixed_basis import FixedBasis
 
 # A stand-in errs on the side of the wiggly tail by this power of how far it is beyond its reach.
 TAIL_FAVOUR = 0.25
@@ -36,20 +36,20 @@ def stand_in_density(prior: Prior, solver: FixedBasis) -> Density:
     √(reach / r). So the better of the two scores stands.
     """
 
-    @lru_cache(maxsize=8)  # most moves leave the noise as it was, and then the rows need no new summary
-    def summary(gamma: bytes, cluster_variance: float) -> Summary:
-        return solver.summarise(np.frombuffer(gamma), cluster_variance)
+    @lru_cache(maxsize=8)  # most moves leave the noise as it was
+    def gram(gamma: bytes, cluster_variance: float) -> tuple[Floats, float]:
+        return solver.gram(np.frombuffer(gamma), cluster_variance)
 
     def likelihood(p: Parameters) -> tuple[float, None]:
-        rows = summary(p.gamma.tobytes(), p.cluster_variance)
-        score = FixedConditional(solver, p, rows).evidence.log_likelihood
+        rows = gram(p.gamma.tobytes(), p.cluster_variance)
+        score = solver.log_likelihood(p.tau, p.r, *rows)
         if (p.r > solver.reach).any():
-            r = np.minimum(p.r, solver.reach)
             beyond = float(np.prod(np.maximum(p.r / solver.reach, 1.0)))
-            smoothed = FixedConditional(solver, p._replace(tau=p.tau / math.sqrt(beyond), r=r), rows)
+            seen = p.tau / math.sqrt(beyond)
+            smoothed = solver.log_likelihood(seen, np.minimum(p.r, solver.reach), *rows)
             # The rest of h is noise to the basis. This is what it costs to add it, with γ held.
-            misfit = len(solver.data) / 4 * math.log1p((p.tau - smoothed.parameters.tau) / solver.noise_level) ** 2
-            score = max(score, smoothed.evidence.log_likelihood - misfit + TAIL_FAVOUR * math.log(beyond))
+            misfit = len(solver.data) / 4 * math.log1p((p.tau - seen) / solver.noise_level) ** 2
+            score = max(score, smoothed - misfit + TAIL_FAVOUR * math.log(beyond))
         return score, None
 
     return _posterior(prior, likelihood)

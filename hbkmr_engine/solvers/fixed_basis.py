@@ -7,7 +7,6 @@ are the least-squares coefficients G⁻¹B D⁻¹[X, y] and whose noise has cova
 
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -26,18 +25,11 @@ from hbkmr_engine.model.kernel import ALL, Kernel
 from hbkmr_engine.model.matrices import Matrices
 from hbkmr_engine.model.noise import Noise
 from hbkmr_engine.model.prior import Parameters
-from hbkmr_engine.solvers.conditional import Conditional, Evidence
+from hbkmr_engine.solvers.conditional import LOG_TWO_PI, Conditional, Evidence
 from hbkmr_engine.solvers.linear_gram import LinearGram, expand_gram, pays_to_expand
 from hbkmr_engine.solvers.pivoting import grow_factor
 
-
-class Summary(NamedTuple):
-    """What the rows say at one value of the noise."""
-
-    values: Floats  # (P + 1, m): [X, y] regressed on the basis
-    covariance: Floats  # G⁻¹
-    remainder: Floats  # (P + 1, P + 1): the Gram matrix of what that regression leaves
-    log_determinant: float  # log |D| + log |G|
+MIN_RANK = 36  # fewer knots would save no time
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,45 +50,56 @@ class FixedBasis:
         return len(self.basis)
 
     def condition(self, parameters: Parameters) -> "FixedConditional":
-        return FixedConditional(self, parameters, self.summarise(parameters.gamma, parameters.cluster_variance))
+        return FixedConditional(self, parameters)
 
     def columns(self, rows: Ints | slice) -> Floats:
         """[B, X'] for some rows."""
         return np.concatenate([self.basis[:, rows], self.data.targets[:-1, rows]])
 
-    def summarise(self, gamma: Floats, cluster_variance: float) -> Summary:
-        """The part of the work that τ and r do not touch, for a caller to keep while only they move."""
-        found = self.linear_gram.at(gamma) if self.linear_gram else None
-        if found is None:
-            noise = Noise(self.data, np.exp(self.data.w @ gamma), cluster_variance)
-            found = noise.gram(self.basis, self.data.targets), noise.log_determinant
-        gram, log_det_noise = found
-        m = self.rank
-        root = cholesky(gram[:m, :m].copy())
-        inverse = inverse_root(root)
-        whitened = gram[m:, :m] @ inverse.T
-        return Summary(
-            whitened @ inverse,
-            inverse.T @ inverse,
-            gram[m:, m:] - whitened @ whitened.T,
-            log_det_noise + log_determinant(root),
-        )
+    def gram(self, gamma: Floats, cluster_variance: float) -> tuple[Floats, float]:
+        """The Gram matrix of [B, X, y] under D⁻¹, and log |D|: the part of the work that τ and r do not touch."""
+        if self.linear_gram and (found := self.linear_gram.at(gamma)):
+            return found
+        noise = Noise(self.data, np.exp(self.data.w @ gamma), cluster_variance)
+        return noise.gram(self.basis, self.data.targets), noise.log_determinant
+
+    def log_likelihood(self, tau: float, r: Floats, gram: Floats, log_det_noise: float) -> float:
+        """The likelihood alone, in half the calls of a conditional, for the many steps that need nothing else.
+
+        With T T' the prior covariance of (h(knots), β), and a last entry for y, the factor of I + T'(gram)T holds
+        the determinant on its diagonal and the quadratic form in its last entry.
+        """
+        m, size = self.rank, len(gram)
+        prior = np.zeros((size, size))
+        prior[:m, :m] = self.kernel.at(tau, r).between(ALL, ALL)
+        prior.flat[:: size + 1] = self.beta_variance
+        prior.flat[: m * size : size + 1] = tau * (1 + 1e-12)  # just enough to factor a singular kernel
+        root = cholesky(prior)
+        inner = root.T @ gram @ root
+        inner.flat[:: size + 1] += 1.0
+        diagonal = cholesky(inner).diagonal()
+        quadratic = (diagonal[-1] ** 2 - 1.0) / self.beta_variance
+        return -0.5 * (len(self.data) * LOG_TWO_PI + log_det_noise + quadratic) - np.log(diagonal[:-1]).sum()
 
 
 class FixedConditional(Conditional):
     """The dense formulas, on the m observations that stand for the rows."""
 
-    def __init__(self, solver: FixedBasis, parameters: Parameters, summary: Summary) -> None:
-        self.parameters, self.summary, self._solver = parameters, summary, solver
+    def __init__(self, solver: FixedBasis, parameters: Parameters) -> None:
+        self.parameters, self._solver, m = parameters, solver, solver.rank
+        gram, log_det_noise = solver.gram(parameters.gamma, parameters.cluster_variance)
+        gram_root = cholesky(gram[:m, :m].copy())
+        inverse = inverse_root(gram_root)
+        explained = gram[m:, :m] @ inverse.T
+        self._values, self._noise = explained @ inverse, inverse.T @ inverse
+
         self._covariance = solver.kernel.at(parameters.tau, parameters.r)
-        v = self._covariance.between(ALL, ALL)
-        v += summary.covariance
-        self._root = cholesky(v)
-        self._targets = whiten(self._root, summary.values)
+        self._root = cholesky(self._covariance.between(ALL, ALL) + self._noise)
+        self._targets = whiten(self._root, self._values)
         self.evidence = Evidence(
             len(solver.data),
-            summary.log_determinant + log_determinant(self._root),
-            summary.remainder + self._targets @ self._targets.T,
+            log_det_noise + log_determinant(gram_root) + log_determinant(self._root),
+            gram[m:, m:] - explained @ explained.T + self._targets @ self._targets.T,
             solver.beta_variance,
         )
 
@@ -119,11 +122,11 @@ class FixedConditional(Conditional):
     def coefficients(self) -> tuple[Floats, Floats]:
         """The posterior mean and covariance of c = (h(knots), β). The fitted values are [B, X']'c."""
         m, evidence = len(self._root), self.evidence
-        whitened = whiten(self._root, self.summary.covariance)
-        smoothed = self.summary.values - self._targets @ whitened.T
+        whitened = whiten(self._root, self._noise)
+        smoothed = self._values - self._targets @ whitened.T
         beta_loading = np.vstack([-smoothed[:-1].T @ evidence.beta_root, evidence.beta_root])
         covariance = beta_loading @ beta_loading.T
-        covariance[:m, :m] += self.summary.covariance - whitened @ whitened.T
+        covariance[:m, :m] += self._noise - whitened @ whitened.T
         return np.append(smoothed[-1] - evidence.beta_mean @ smoothed[:-1], evidence.beta_mean), covariance
 
 
@@ -148,7 +151,7 @@ def build_basis(
     gamma = np.median([anchor.gamma for anchor in anchors], axis=0)
     weights = np.exp(-data.w @ gamma)
     variance = float(np.mean([anchor.tau for anchor in anchors]))
-    factor = yield from grow_factor(averaged, variance, weights, tolerance, max_rank, steepest=0.1, min_rank=16)
+    factor = yield from grow_factor(averaged, variance, weights, tolerance, max_rank, steepest=0.1, min_rank=MIN_RANK)
     covariances.clear()
     basis, interpolate = factor.features, inverse_root(factor.knot_root()).T
     for chunk in chunks(len(data)):

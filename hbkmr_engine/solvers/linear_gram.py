@@ -13,7 +13,7 @@ import numpy as np
 from hbkmr_engine.arrays import Floats, chunks
 from hbkmr_engine.model.matrices import Matrices
 
-MIN_ROWS = 500
+MIN_ROWS = 150
 MAX_ENTRIES = 30_000_000
 
 

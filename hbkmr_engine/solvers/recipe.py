@@ -43,7 +43,7 @@ def cost(n: int, kind: str, rank: int) -> float:
         return 0.06 + 8e-6 * n**2 + 9e-9 * n**3
     if kind == NYSTROM:
         return 0.4 + n * (5e-5 + 5e-6 * rank + 7e-8 * rank**2)
-    return 0.1 + 2e-6 * n + 6e-6 * rank**2 + 2e-8 * rank**3
+    return 0.08 + 2e-6 * n + 6e-6 * rank**2 + 5e-8 * rank**3
 
 
 class Error(NamedTuple):
