@@ -21,6 +21,7 @@ ARGUMENTS = {
     "set_missing_codes": ["lead", "-99"],
     "set_reading_option": ["decimal", "."],
     "add_group": [],
+    "build_report": [],
     "cancel_job": ["JOB"],
     "choose_model": [["lead"]],
     "delete": [],
