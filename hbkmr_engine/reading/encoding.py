@@ -64,7 +64,7 @@ def _detect(content: bytes) -> str:
 
 def _require_text(content: bytes, encoding: str) -> None:
     sample = content[:_SAMPLE_BYTES]
-    if not re.match("(?i)utf.?(16|32)", encoding) and len(_CONTROLS.findall(sample)) > len(sample) / 50:
+    if not re.match("(?i)utf.?(16|32)", encoding) and len(_CONTROLS.findall(sample)) > 2 + len(sample) / 50:
         raise InputError(
             "The file is not a table that hbkmr can read. Save it as CSV, Excel, Stata, SPSS, SAS, .rds or Parquet."
         )

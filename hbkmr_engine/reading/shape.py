@@ -13,9 +13,9 @@ Row = Sequence[str]
 _RUN = 3  # rows of data in succession, after which no header is looked for
 _UNIT = (
     r"(?:[kmµμunpcd]|mc)?(?:g|l|m|mol|s|iu|eq)[23²³]?|mm ?hg|pp[mbt]|%|°[cf]|bpm|kcal|kpa|lbs?|units?|points?|pts"
-    r"|per ?cent|years?|yrs?|months?|weeks?|days?|hours?|min|grams?|score|count|ratio"
+    r"|per ?cent|years?|yrs?|months?|weeks?|days?|hours?|min|grams?"
 )
-_UNITS = re.compile(rf"(?i)\(.*\)|\[.*\]|(?:{_UNIT})(?: ?/ ?.+)?|.+/(?:{_UNIT})")
+_UNITS = re.compile(rf"(?i)\(.*\)|\[.*\]|(?:{_UNIT})(?: ?/ ?.+)?|\S{{0,6}}/(?:{_UNIT})")
 _SUMMARY = re.compile(r"(?i)(?:grand |sub)?totals?|sum|mean|average|median|s\.?d\.?|min|max|count")
 
 

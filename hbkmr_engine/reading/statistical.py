@@ -37,9 +37,9 @@ def _columns(content: bytes, kind: str, encoding: str | None) -> list[Column]:
     limits.require_shape(*table.shape)
     columns = []
     for name in table:
-        values = table[name] if table[name].dtype.kind in "fiu" else table[name].astype("str")
-        if about.readstat_variable_types[name] == "float" and values.dtype == float:
-            values = values.astype("float32")
+        values = pa.array(table[name])
+        if about.readstat_variable_types[name] == "float" and pa.types.is_floating(values.type):
+            values = values.cast(pa.float32())
         label, value_labels = about.column_names_to_labels.get(name) or "", about.variable_value_labels.get(name, {})
-        columns.append(Column(name, pa.array(values), label.strip(), value_labels=value_labels))
+        columns.append(Column(name, values, label.strip(), value_labels=value_labels))
     return columns

@@ -5,12 +5,13 @@ import pytest
 from hbkmr_engine import InputError, Spec
 
 SPEC = Spec("y", ["a", "b", "c"], ["x"], ["abs(v)"], log=["b", "a"], reference={"x": "low"}, groups=[["c", "a"]])
+SPEC = SPEC.replace(detection={"b": "half:.10", "a": "missing"})
 
 
 def test_a_spec_is_a_value_that_survives_json():
     again = Spec.from_dict(json.loads(json.dumps(SPEC.to_dict())))
     assert (again, hash(again)) == (SPEC, hash(SPEC))
-    assert SPEC.replace(log=["a", "b"], complete=["x"]) == SPEC
+    assert SPEC.replace(log=["a", "b"], complete=["x"], detection={"a": "missing", "b": "half:0.1"}) == SPEC
 
 
 def test_the_baseline_keeps_the_rows_of_the_model():
@@ -32,6 +33,8 @@ def test_an_exposure_in_no_group_forms_its_own():
         ({"groups": [["a", "b"], ["b", "c"]]}, '"b" is in the groups twice'),
         ({"groups": [["a", "q"]]}, '"q" is in a group but is not an exposure'),
         ({"seed": -1}, "seed"),
+        ({"detection": {"a": "zero"}}, '"zero" is no rule for values below the detection limit'),
+        ({"detection": {"a": "half:0"}}, "A limit above 0"),
     ],
 )
 def test_a_contradictory_spec_is_named(change, message):

@@ -7,13 +7,6 @@ import hbkmr_engine as hb
 SPEC = hb.Spec("y", ["lead", "zinc"], ["age", "town"], ["town", "sq(lead)"], log=["lead"])
 
 
-@pytest.fixture
-def data():
-    rng = np.random.default_rng(0)
-    numbers = {name: rng.lognormal(size=60) for name in ("y", "lead", "zinc", "age")}
-    return pd.DataFrame(numbers).assign(town=["Oak", "Elm", "Ash"] * 20, code=[10, 2, 1] * 20)
-
-
 def standardised(values):
     return (values - values.mean(axis=0)) / values.std(axis=0, ddof=1)
 
@@ -43,28 +36,25 @@ def test_incomplete_rows_go_and_each_columns_cost_is_counted(data):
     assert hb.prepare(data, SPEC.replace(complete=["code"])).n_used == 57
 
 
-def spoil(data, row, column, value):
-    data = data.astype({column: object})
-    data.loc[row, column] = value
-    return data
+def test_names_and_levels_may_be_typed_in_any_letter_case(data):
+    typed = hb.Spec(
+        "Y", ["LEAD", "Zinc"], ["Age", "TOWN"], ["Town", "SQ(Lead)"], log=["Lead"], groups=[["lead", "zinc"]]
+    )
+    assert hb.prepare(data, typed).spec == SPEC.replace(groups=[["lead", "zinc"]])
+    assert hb.prepare(data, SPEC.replace(reference={"Town": "oak"})).data["town"].cat.categories[0] == "Oak"
+    assert hb.prepare(data.assign(Lead=data["age"] ** 2), SPEC).data["lead"].tolist() == data["lead"].tolist()
 
 
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        (lambda d: d.rename(columns={"lead": "leed"}), 'no column "lead". Did you mean "leed"'),
-        (lambda d: spoil(d, 4, "y", "high"), r'"y".*"high".*row 5'),
-        (lambda d: spoil(d, 6, "lead", 0), r'"lead".*row 7.*no logarithm'),
-        (lambda d: d.assign(zinc=2.0), '"zinc" has the same value'),
-        (lambda d: d.assign(age=np.nan), 'No rows are left.*"age" is missing in 60 rows'),
-    ],
-)
-def test_bad_data_is_named(data, change, message):
-    with pytest.raises(hb.InputError, match=message):
-        hb.prepare(change(data), SPEC)
+def test_a_table_made_in_python_is_tidied_as_a_file_is(data, with_cells):
+    untidy = with_cells("town", {1: "oak ", 4: "OAK", 2: " "}).astype({"lead": str})
+    design = hb.prepare(untidy, SPEC)
+    pd.testing.assert_frame_equal(design.data, hb.prepare(data, SPEC).data.drop(2), check_exact=True)
+    assert '"Oak", "OAK" and "oak "' in design.warnings[0]
 
 
-@pytest.mark.parametrize(("family", "message"), [(1, "one level only"), (range(60), "No value .* repeats")])
-def test_a_cluster_column_that_cannot_cluster_is_named(data, family, message):
-    with pytest.raises(hb.InputError, match=message):
-        hb.prepare(data.assign(family=family), SPEC.replace(cluster="family"))
+def test_text_sorts_without_regard_to_case_and_an_ordered_factor_keeps_its_order(data):
+    def levels(town):
+        return hb.prepare(data.assign(town=town), SPEC).data["town"].cat.categories.tolist()
+
+    assert levels(["Oak", "elm", "Ash"] * 20) == ["Ash", "elm", "Oak"]
+    assert levels(pd.Categorical(data["town"], ["Oak", "Yew", "Ash", "Elm"], ordered=True)) == ["Oak", "Ash", "Elm"]
