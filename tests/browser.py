@@ -8,8 +8,6 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.stack import wait_for
-
 PATIENCE_MS = 120_000
 _QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 _TRACES = """plot => plot._fullData.map(trace => ({
@@ -108,7 +106,7 @@ class Tab:
         busy = "body[data-working], progress, [aria-busy=true], .dash-graph--pending, .plot:not(:has(.main-svg))"
         expect(self.page.locator("#main .panel, #main .missing").first).to_be_attached()
         self.answered()
-        wait_for(lambda: not self.page.locator(busy).count(), 600)
+        self.page.wait_for_function("busy => !document.querySelector(busy)", arg=busy, polling=200, timeout=600_000)
         expect(self.page.get_by_text("Something went wrong")).to_have_count(0, timeout=1)
 
 

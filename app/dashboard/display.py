@@ -28,8 +28,8 @@ def plot(figure: Figure, description: str) -> html.Div:
         "toImageButtonOptions": {"filename": description, "scale": 3},
     }
     size = {"height": figure["layout"]["height"]}
-    graph = dcc.Graph(figure=figure, config=config, responsive=True, style=size)  # type: ignore[arg-type]
-    return html.Div(graph, className="plot", role="figure", **{"aria-label": description})  # type: ignore[arg-type]
+    graph = dcc.Graph(figure=figure, config=config, responsive=True)  # type: ignore[arg-type]
+    return html.Div(graph, className="plot", style=size, role="figure", **{"aria-label": description})  # type: ignore[arg-type]
 
 
 def table(description: str, columns: Mapping[str, Iterable[object]], text_columns: int = 1) -> html.Div:

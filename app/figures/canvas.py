@@ -1,6 +1,7 @@
 """What all figures share: the layout, the axes, the marks for an interval, and escaping."""
 
 import html
+import re
 import textwrap
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from . import style
-from .wording import Labels, flagged, interval, log_ticks
+from .wording import Labels, distinguishing, flagged, interval, log_ticks
 
 Figure = dict[str, Any]
 Trace = dict[str, Any]
@@ -30,6 +31,11 @@ def wrap(text: object, width: int, lines: int = 2) -> str:
         head = parts[: lines - 1]
         parts = [*head, f"{parts[lines - 1][: width - tail - 1]}…{whole[-tail:]}"]
     return "<br>".join(map(escape, parts))
+
+
+def wrap_all(names: Iterable[str], width: int, lines: int = 2) -> list[str]:
+    """The same for names that are listed together, which must still differ once they are cut."""
+    return [wrap(name, width, lines) for name in distinguishing(list(names), width * lines - lines)]
 
 
 def tooltips(lines: Iterable[Iterable[str]]) -> Trace:
@@ -91,7 +97,7 @@ def figure(traces: list[Trace], x: dict[str, Any], y: dict[str, Any], height: in
         "xaxis": x,
         "yaxis": y,
         "height": height,
-        "margin": {"l": 8, "r": 8, "t": 26, "b": 8},
+        "margin": _margins(x, y),
         "font": {"family": style.FONT, "size": 12, "color": style.MUTED},
         "paper_bgcolor": "white",
         "plot_bgcolor": "white",
@@ -103,6 +109,14 @@ def figure(traces: list[Trace], x: dict[str, Any], y: dict[str, Any], height: in
         "uirevision": f"{x['title']['text']}|{y['title']['text']}",
     }
     return {"data": traces, "layout": defaults | layout}
+
+
+def _margins(x: dict[str, Any], y: dict[str, Any]) -> dict[str, int]:
+    """Room for the usual labels. Plotly makes more if they need it, but draws the whole plot twice to do so."""
+    bottom, left = (15 * (1 + side["title"]["text"].count("<br>")) for side in (x, y))
+    lines = [html.unescape(re.sub("</?b>", "", line)) for name in y.get("ticktext", ()) for line in name.split("<br>")]
+    left = left + 41 if y["title"]["text"] else 14 + round(6.6 * max(map(len, lines), default=0))
+    return {"l": left, "r": 12, "t": 32, "b": bottom + 32}
 
 
 @dataclass(frozen=True)

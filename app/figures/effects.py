@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from . import canvas, style
-from .canvas import Figure, Trace, axis, by_model, figure, tooltips, whiskers, wrap
+from .canvas import Figure, Trace, axis, by_model, figure, tooltips, whiskers, wrap, wrap_all
 from .wording import Labels, percentile
 
 _SYMBOLS = {1: ["circle"], 2: ["triangle-down", "triangle-up"], 3: ["triangle-down", "circle", "triangle-up"]}
@@ -61,9 +61,8 @@ def single(table: pd.DataFrame, order: list[str], labels: Labels) -> Figure:
         traces.append(_key(f"Others at {percentile(quantile)}", {"symbol": symbol, "color": style.MUTED, "size": 8}))
     moves = table.drop_duplicates("exposure").set_index("exposure")
     names = [
-        f"<b>{wrap(labels.name(name), 18)}</b><br>"
-        + wrap(labels.amount(name, *moves.loc[name, ["from_value", "to_value"]]), 22, 1)
-        for name in order
+        f"<b>{short}</b><br>" + wrap(labels.amount(name, *moves.loc[name, ["from_value", "to_value"]]), 22, 1)
+        for name, short in zip(order, wrap_all(map(labels.name, order), 18), strict=True)
     ]
     return _forest(traces, names, labels.effect, row_height=max(52, 24 * len(fixed)))
 
@@ -75,7 +74,7 @@ def interaction(table: pd.DataFrame, order: list[str], labels: Labels) -> Figure
         exposures = series.rows["exposure"]
         notes = zip(series.estimates(), exposures.map(labels.name), strict=True)
         traces.append(whiskers(series, "x", exposures.map(order.index) + 0.3 * series.shift) | tooltips(notes))
-    names = [wrap(labels.name(name), 18) for name in order]
+    names = wrap_all(map(labels.name, order), 18)
     title = f"Difference in {labels.transformed(labels.spec.outcome)}"
     return _forest(traces, names, title, row_height=40)
 
@@ -166,7 +165,7 @@ def inclusion(table: pd.DataFrame, labels: Labels) -> Figure:
     prior = _key("Before seeing the data", tick) | {"x": final["prior"], "y": list(range(len(order)))}
     traces.append(prior | tooltips([f"Prior probability: {value:.2f}"] for value in final["prior"]))
     x = axis("Posterior inclusion probability (PIP)", range=[0, 1.02])
-    y = canvas.row_axis([wrap(labels.name(name), 18) for name in order])
+    y = canvas.row_axis(wrap_all(map(labels.name, order), 18))
     return figure(traces, x, y, 100 + 34 * len(order), barmode="overlay")
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from . import canvas
-from .canvas import Figure, axis, figure, tooltips, wrap
+from .canvas import Figure, axis, figure, tooltips, wrap_all
 from .wording import Labels, decimal
 
 _MOST_PRINTED = 8  # exposures whose correlations are printed in their cells
@@ -49,6 +49,6 @@ def correlations(table: pd.DataFrame, labels: Labels) -> Figure:
         "hoverinfo": "text",
         "texttemplate": "%{z:.2f}" if len(names) <= _MOST_PRINTED else "",
     }
-    short = [wrap(name, 14, 1) for name in names]
+    short = wrap_all(names, 14, 1)
     x = axis(tickvals=list(range(len(names))), ticktext=short, showgrid=False, fixedrange=True)
     return figure([heat], x, canvas.row_axis(short), min(900, 220 + 18 * len(names)))

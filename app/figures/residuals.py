@@ -9,7 +9,7 @@ from .canvas import Figure, axis, by_model, figure, tooltips, whiskers, wrap
 from .wording import Labels
 
 _TITLE = "Standardised residual"
-_HEIGHT = 230
+_HEIGHT = 240
 _BINS = 40
 _MOST_POINTS = 1000
 
@@ -20,7 +20,7 @@ def against_column(table: pd.DataFrame, values: pd.Series, labels: Labels) -> Fi
     if not isinstance(x.dtype, pd.CategoricalDtype):
         return _spread_plot(table, x, canvas.column_axis(column, x, labels))
     trace, levels = clouds.boxes(x, table["standardized"])
-    rows = canvas.row_axis([wrap(level, 14, 2 if len(levels) <= 12 else 1) for level in levels])
+    rows = canvas.row_axis(canvas.wrap_all(levels, 14, 2 if len(levels) <= 12 else 1))
     height = max(_HEIGHT, 70 + 14 * len(levels), 70 + 28 * min(len(levels), 12))
     return figure([trace], axis(_TITLE, zeroline=True), rows, height)
 

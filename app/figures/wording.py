@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from hbkmr_engine import Spec, Term
@@ -55,6 +55,17 @@ class Labels:
 
     def model(self, spec: Spec) -> str:
         return f"HBKMR: {' + '.join(map(self.term, spec.variance))}" if spec.variance else "BKMR"
+
+
+def distinguishing(names: Sequence[str], room: int) -> list[str]:
+    """If names are too long for their room, only the words in which they differ from one another."""
+    words = [re.split(r"(?<=[ _])", name) for name in names]
+    if len(set(names)) < 2 or max(map(len, names)) <= room:
+        return list(names)
+    spare = min(map(len, words)) - 1
+    head = next((at for at in range(spare) if len({parts[at] for parts in words}) > 1), spare)
+    tail = next((at for at in range(spare - head) if len({parts[-1 - at] for parts in words}) > 1), spare - head)
+    return ["…" * bool(head) + "".join(parts[head : len(parts) - tail]).strip(" _") for parts in words]
 
 
 def family(spec: Spec) -> str:

@@ -111,6 +111,7 @@ def test_groups_are_built_by_clicking_and_their_pips_are_charted(server, open_ta
     expect(first_curve).to_have_attribute("aria-label", f"Exposure-response curve of {likeliest}")
 
 
+@pytest.mark.slow
 def test_every_step_is_accessible_and_fits_a_phone(server, open_tab, analysis):
     tab = open_tab(server.link, width=390)
     tab.settled()
@@ -123,6 +124,7 @@ def test_every_step_is_accessible_and_fits_a_phone(server, open_tab, analysis):
         assert tab.page.evaluate("document.documentElement.scrollWidth") <= 390, step.title
 
 
+@pytest.mark.slow
 def test_a_model_can_be_set_up_fitted_and_chosen_by_keyboard(server, open_tab, analysis):
     tab = visit(server, open_tab, analysis, "model")
     keyboard = tab.page.keyboard

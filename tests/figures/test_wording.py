@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.figures.wording import Labels, duration, interval, log_ticks, number, percentile
+from app.figures.wording import Labels, distinguishing, duration, interval, log_ticks, number, percentile
 from hbkmr_engine import Spec
 
 
@@ -39,6 +39,13 @@ def test_log_ticks_are_few_within_range_and_say_their_value(low, ratio):
     for tick, text in ticks.items():
         assert low <= tick <= low * ratio
         assert read(text) == pytest.approx(tick, rel=0.01)
+
+
+def test_long_names_keep_the_words_that_tell_them_apart():
+    names = ["Serum level of PCB 153 (ng/g)", "Serum level of dioxin (ng/g)"]
+    assert distinguishing(names, 20) == ["…PCB 153", "…dioxin"]
+    assert distinguishing(names, 40) == names
+    assert distinguishing(["blood_lead", "blood_lead_at_birth"], 12) == ["…lead", "…lead_at_birth"]
 
 
 def test_percentiles_and_times_read_as_english():

@@ -4,7 +4,6 @@
   const POLL_MS = { busy: 300, idle: 2500, longest: 5000 };
   const setProps = (id, props) => window.dash_clientside.set_props(id, props);
   const address = () => location.pathname + location.search;
-  const nextPaint = () => new Promise((done) => (document.hidden ? done() : requestAnimationFrame(() => setTimeout(done))));
 
   const events = []; // waiting to be sent
   const values = new Map(); // each field's value as last drawn or sent
@@ -34,13 +33,13 @@
     setProps("toasts", { sendNotifications: [{ action: "show", id: `toast-${performance.now()}`, color: "red", message }] });
   }
 
-  async function receive(reply) {
+  function receive(reply) {
     if (!reply) return send();
     sent.answered = true;
     const took = performance.now() - sent.at;
     const quiet = !sent.event && sent.url === shown.url && sent.version === reply.version && !shown.partial;
     if (!quiet) easing = 0;
-    setProps("offline", { children: null });
+    if (document.getElementById("offline").firstChild) setProps("offline", { children: null });
     if (reply.error) complain(reply.error);
 
     const stayed = sent.url === address();
@@ -49,36 +48,30 @@
       history[moved ? "pushState" : "replaceState"](null, "", reply.url);
     }
     const current = stayed && !events.length;
-    if (current) await draw(reply);
+    if (current) draw(reply);
     sent = null;
-    if (events.length || reply.url !== address() || !current || reply.partial) return send();
-    document.body.removeAttribute("data-working");
+    if (!current || reply.partial) return send();
+    setTimeout(() => sent || document.body.removeAttribute("data-working")); // once React has drawn
     // A server that is slow to say "nothing new" is crowded, so it is asked less often.
     if (quiet) easing = Math.min(POLL_MS.longest, 10 * took);
     timer = setTimeout(() => document.hidden || send(), Math.max(easing, shown.busy ? POLL_MS.busy : POLL_MS.idle));
   }
 
-  async function draw(reply) {
-    const arrived = shown.url?.split("?")[0] !== location.pathname;
-    const first = !shown.url;
+  function draw(reply) {
+    const arrived = shown.url && shown.url.split("?")[0] !== location.pathname;
     shown = reply;
     document.title = reply.title;
-    for (const [index, [id, children]] of reply.slots.entries()) {
-      if (events.length || reply.url !== address()) {
-        for (const [skipped] of reply.slots.slice(index)) forget(skipped);
-        break;
-      }
-      remember(children);
-      setProps(id, { children });
-      if (id === "main" && arrived && !first) {
-        window.scrollTo(0, 0);
-        document.getElementById("main").focus({ preventScroll: true });
-      }
-      // Plots are slow to draw, so the top of the page is painted before the rest is begun.
-      if (id.endsWith("-body") && children) await nextPaint();
+    // A copy, because Dash still holds the reply and plots are about to be taken out of it.
+    for (const [slot, children] of structuredClone(reply.slots)) {
+      prepare(slot, children);
+      setProps(slot, { children });
     }
     for (const panel of document.querySelectorAll(".panel")) {
-      panel.setAttribute("aria-busy", reply.dimmed.includes(panel.id));
+      panel.ariaBusy = reply.dimmed.includes(panel.id) ? "true" : null;
+    }
+    if (arrived) {
+      window.scrollTo(0, 0);
+      document.getElementById("main").focus({ preventScroll: true });
     }
   }
 
@@ -103,10 +96,20 @@
     }, 2000);
   }
 
-  function remember(node) {
-    if (Array.isArray(node)) return node.forEach(remember);
-    if (node?.props?.id?.field) values.set(node.props.id.field, JSON.stringify(node.props.value ?? null));
-    if (node?.props) remember(node.props.children);
+  function* components(tree) {
+    for (const node of [tree].flat(Infinity)) {
+      if (!node?.props) continue;
+      yield node;
+      yield* components(node.props.children);
+    }
+  }
+
+  function prepare(slot, tree) {
+    let plots = 0;
+    for (const node of components(tree)) {
+      if (node.props.id?.field) values.set(node.props.id.field, JSON.stringify(node.props.value ?? null));
+      if (node.props.className === "plot") window.hbkmr.hold(node, `${slot}-plot-${++plots}`);
+    }
   }
 
   const decode = (choice) => (Array.isArray(choice) ? choice.map(decode) : JSON.parse(choice));
@@ -146,6 +149,7 @@
   window.addEventListener("popstate", send);
   document.addEventListener("visibilitychange", () => shown.url && !document.hidden && send());
 
+  window.hbkmr = { ...window.hbkmr, act, complain };
   window.dash_clientside ??= {};
-  window.dash_clientside.hbkmr = { receive: (reply) => void receive(reply), watch, edited, act, complain };
+  window.dash_clientside.hbkmr = { receive, watch, edited };
 })();

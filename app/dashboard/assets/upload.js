@@ -4,7 +4,7 @@
   const megabytes = (bytes) => `${Math.ceil(bytes / 1e6).toLocaleString("en")} MB`;
 
   function upload(area, file) {
-    const { act, complain } = window.dash_clientside.hbkmr;
+    const { act, complain } = window.hbkmr;
     if (!file || "progress" in area.dataset) return;
     if (file.size > Number(area.dataset.limit)) {
       const sizes = `is ${megabytes(file.size)}, and the limit is ${megabytes(area.dataset.limit)}`;

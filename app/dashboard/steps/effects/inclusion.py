@@ -10,7 +10,7 @@ from app.dashboard.page import Page, set_option
 from app.dashboard.panels import Card
 from app.figures import effects
 from app.figures.canvas import by_model
-from app.figures.wording import decimal
+from app.figures.wording import decimal, distinguishing
 
 _LEVELS = {"group": "Groups", "within": "Within its group", "exposure": "Exposures overall"}
 
@@ -46,11 +46,15 @@ def _at_level(page: Page, table: pd.DataFrame, level: str) -> pd.DataFrame:
         return table
     members = table.drop_duplicates("exposure").groupby("group")["exposure"].agg(list)
     sizes = table["group"].map(members.map(len))
-    names = table["exposure"].map(page.name)
+    exposures = page.models.spec.exposures
+    short = dict(zip(exposures, distinguishing([page.name(name) for name in exposures], 26), strict=True))
+    names = table["exposure"].map(short)
     if level == "within":
         within = {"pip": table["conditional_pip"], "mcse": table["conditional_mcse"], "prior": 1 / sizes}
         return table.assign(exposure="Group " + table["group"].astype(str) + ": " + names, **within)[sizes > 1]
-    listed = {number: f"Group {number}: {', '.join(map(page.name, group))}" for number, group in members.items()}
+    listed = {
+        number: f"Group {number}: {', '.join(short[name] for name in group)}" for number, group in members.items()
+    }
     whole = {"pip": table["group_pip"], "mcse": table["group_mcse"], "prior": table["group_prior"]}
     return table.assign(exposure=table["group"].map(listed).where(sizes > 1, names), **whole).drop_duplicates(
         ["model", "group"]

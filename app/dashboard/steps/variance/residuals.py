@@ -34,8 +34,7 @@ class _Residuals(NamedTuple):
 
 def residual_plots(page: Page) -> Card:
     job = page.models.baseline.job
-    ready = [kind for kind in _KINDS if ("result" if kind == "bayesian" else kind) in job.stages]
-    kind = page.option("residuals", ready[-1] if ready else "least-squares", _KINDS)
+    kind = page.option("residuals", "bayesian" if job.done else "least-squares", _KINDS)
 
     def body(table: pd.DataFrame) -> list[Any]:
         found = _residuals(page, page.models.baseline, kind)
@@ -64,7 +63,7 @@ def residual_plots(page: Page) -> Card:
 
 
 def spread_factors(page: Page) -> Card | None:
-    if not page.models.spec.variance:
+    if not (page.models.spec.variance and page.models.chosen.job.done):
         return None
     labels, model = page.labels, page.models.chosen
 
