@@ -18,6 +18,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 from app.figures import canvas, style
 from app.figures.canvas import Series, by_model
 from app.figures.wording import Labels, decimal, log_ticks, number, percentile
+from app.report.formats.xml import legal
 
 _PAGE_INCHES = 8.3  # what a page holds, with room for a caption
 _MOST_PRINTED = 10  # exposures whose correlations are printed in their cells
@@ -219,7 +220,7 @@ def _grid(figure: Figure, count: int, across: int, aspect: float = 0.8, sharey: 
 
 def _fold(text: str, width: int, lines: int = 2) -> str:
     """Wrapped and shortened as on screen."""
-    return html.unescape(canvas.wrap(text, width, lines).replace("<br>", "\n"))
+    return html.unescape(canvas.wrap(legal(text), width, lines).replace("<br>", "\n"))
 
 
 def _name_rows(axes: Axes, names: Sequence[str], width: int = 20) -> None:

@@ -41,8 +41,8 @@ def _places(width: float) -> int:
 
 def _text(row: Any, null: float, places: int) -> str:
     # An end that would round onto the null gets more places, so that the reader sees which side it is on.
-    gap = min(abs(row.lower - null), abs(row.upper - null))
-    places = next((more for more in range(places, places + 12) if round(gap, more)), places)
+    while any(round(end, places) == null != end for end in (row.lower, row.upper)):
+        places += 1
     return "{} ({} to {})".format(*(decimal(value, places) for value in (row.est, row.lower, row.upper)))
 
 

@@ -1,5 +1,6 @@
 """What a report is about: the part that each fit plays, and the tidy tables that they share."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,6 +14,8 @@ from app.source import Source
 from hbkmr_engine import Design, Fit, InputError, Spec, compare, variance_tests
 from hbkmr_engine.errors import quoted
 from hbkmr_engine.variance.search import MIN_GAIN
+
+_ROW_NUMBERS = re.compile(r" \(rows? \d[\d, …]*\)|(?<=\()rows? \d[\d, …]*; ")
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +110,11 @@ class Study:
 
     def flagged_name(self, fit: Fit) -> str:
         return flagged(self.name(fit), fit.converged)
+
+    def warnings(self, fit: Fit) -> list[str]:
+        """A warning can tie a value to a row number, so the numbers go unless rows were asked for."""
+        warnings = fit.summary()["warnings"]
+        return warnings if self.rows else [_ROW_NUMBERS.sub("", warning) for warning in warnings]
 
     # Tables
 

@@ -26,7 +26,9 @@ _README = """\
     sh reproduce.sh
     python reproduce.py
 
-{file} Results go to refit/, in folders named as those in fits/:
+{file}
+
+Results go to refit/, in folders named as those in fits/:
 
 {folders}
 
@@ -63,7 +65,7 @@ def write(study: Study, document: Document, path: Path) -> Iterator[float]:
         for done, (folder, fit) in enumerate(folders.items()):
             yield done / len(folders)
             archive.writestr(f"fits/{folder}/spec.json", _as_json(fit.spec.to_dict()))
-            archive.writestr(f"fits/{folder}/summary.json", _as_json(fit.summary()))
+            archive.writestr(f"fits/{folder}/summary.json", _as_json(fit.summary() | {"warnings": study.warnings(fit)}))
             archive.writestr(f"fits/{folder}/draws.nc", _as_netcdf(fit))
             tables = [
                 "overall",

@@ -14,7 +14,6 @@ from matplotlib import font_manager
 from matplotlib.text import Text
 
 from app.report.document import Document, Figure
-from app.report.formats.xml import legal
 from app.report.study import Study
 
 ONE_COLUMN, TWO_COLUMNS = 85, 175  # mm
@@ -63,7 +62,6 @@ def render(figure: Figure, millimetres: float, kinds: Sequence[str]) -> list[byt
         sheet = matplotlib.figure.Figure(figsize=(millimetres / 25.4, 1), layout="constrained")
         figure.chart(sheet)
         for text in sheet.findobj(Text):
-            text.set_text(legal(text.get_text()))
             if extra := {font for letter in text.get_text() if (font := _fallback(letter))}:
                 text.set_fontfamily([*_plain_fonts(), *sorted(extra)])
         # Laying out is half of the cost, and once will do for all kinds.

@@ -57,7 +57,7 @@ def _notices(study: Study, document: Document) -> None:
         document.add(Notice("These data are simulated", ["Nothing here is a finding about real people."]))
     if study.rows:
         document.add(Notice("This report holds individual rows", ["Share it only with those who may see the data."]))
-    if warnings := dict.fromkeys(warning for fit in study.shown for warning in fit.summary()["warnings"]):
+    if warnings := dict.fromkeys(warning for fit in study.shown for warning in study.warnings(fit)):
         document.add(Notice("Bear in mind", list(warnings)))
 
 

@@ -1,0 +1,72 @@
+import shutil
+import zipfile
+
+import pytest
+
+import hbkmr_engine as hb
+from app.cli import main
+from app.report import write_report
+from hbkmr_engine.storage import write_csv
+from tests.report.cases import DISTRICT, LEAD
+
+
+def page(folder, *arguments, status=0):
+    assert main(["report", *map(str, arguments), "--out", str(folder / "report.html")]) == status
+    return (folder / "report.html").read_text("utf-8").partition("</main>")[0]
+
+
+def test_a_folder_gets_every_file_and_no_drafts(paper):
+    names = {"report.html", "report.docx", "figures.zip", "tables.xlsx", "tables.zip", "reproduce.zip"}
+    assert {path.name for path in paper.iterdir()} == names
+
+
+def test_its_flags_reach_the_text(awkward, tmp_path):
+    flags = [f"--name={LEAD}=Pb=lead", f"--unit={LEAD}=ppb", "--title=My study", "--simulated"]
+    text = page(tmp_path, *awkward.folders, "--chosen", awkward.folders[0], *flags)
+    for words in ["Pb=lead (ppb)", "<h1>My study</h1>", "data are simulated", "“BKMR”, was chosen by the analyst"]:
+        assert words in text
+
+
+def test_the_folder_of_a_search_brings_its_steps(awkward, tmp_path):
+    folder = shutil.copytree(awkward.folders[1], tmp_path / "suggested")
+    steps = hb.compare(awkward.fits).tail(1).assign(step=1, term=DISTRICT, kept=True)
+    write_csv(steps, folder / "search.csv")
+    assert "is the one that the search ended with" in page(tmp_path, awkward.folders[0], folder)
+
+
+def test_a_fit_that_did_not_converge_exits_with_3(elaborate, tmp_path, capsys):
+    elaborate.save(tmp_path / "fit")
+    text = page(tmp_path, tmp_path / "fit", status=3)
+    assert text.index("did not converge") < text.index("Summary</h2>")
+    assert "The data file was not recorded" in text
+    assert "NOT EVERY FIT CONVERGED" in capsys.readouterr().err
+    assert main(["report", str(tmp_path / "fit"), "--out", str(tmp_path / "bundle.zip")]) == 3
+    with zipfile.ZipFile(tmp_path / "bundle.zip") as archive:
+        assert "DID NOT CONVERGE" in archive.read("README.txt").decode().splitlines()[2]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["--out", "report.pdf"], "End the name in .html, .docx"),
+        (["--out", "report.html", "--unit", "zinc=g"], "names no column of these fits"),
+        (["--out", "report.html", "--percent"], "need a logged outcome"),
+        (["nowhere", "--out", "report.html"], "holds no fit"),
+    ],
+)
+def test_bad_input_exits_with_2_and_writes_nothing(awkward, arguments, words, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["report", *awkward.folders, *arguments]) == 2
+    assert words in capsys.readouterr().err
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_report_that_is_stopped_leaves_the_earlier_one(awkward, tmp_path):
+    def stop(progress):
+        if progress.fraction > 0.1:
+            raise KeyboardInterrupt
+
+    (tmp_path / "report.docx").write_text("earlier")
+    with pytest.raises(KeyboardInterrupt):
+        write_report(awkward.fits, tmp_path / "report.docx", progress=stop)
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"report.docx": "earlier"}
