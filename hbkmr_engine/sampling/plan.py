@@ -15,7 +15,6 @@ from hbkmr_engine.solvers.fixed_basis import FixedBasis
 from hbkmr_engine.solvers.nystrom import MAX_DENSE_ROWS, Nystrom
 from hbkmr_engine.solvers.recipe import DENSE, FIXED_BASIS, NYSTROM, Recipe, cost
 
-FINE_TOLERANCE = 0.08
 COARSE_TOLERANCE = 0.4
 ALWAYS_DENSE_ROWS = 150
 FIXED_BASIS_ROWS = 5000
@@ -54,10 +53,12 @@ def make_plan(
     shape: Shape,
     draws: Floats,
     moves_per_effective_draw: float,
-    fine_tolerance: float = FINE_TOLERANCE,
+    fine_tolerance: float | None = None,
     coarse_tolerance: float = COARSE_TOLERANCE,
 ) -> Generator[None, None, Plan]:
     """Choose the solvers for the posterior that draws (chains, draws, θ) come from."""
+    # A factorisation expects more error than it makes, by a margin that shrinks as the exposures grow in number.
+    fine_tolerance = fine_tolerance or (0.08 if data.z.shape[1] <= 8 else 0.05)
     n, coarse = len(data), coarse_recipe(data, prior, draws, draws[:, -1], coarse_tolerance)
     if n >= FIXED_BASIS_ROWS and data.cluster is None:
         anchors = [Parameters.unpacked(np.array(anchor), data.z.shape[1]) for anchor in coarse.anchors]

@@ -163,7 +163,7 @@ class Sampler:
             plan.shape.refitted(thetas, rough_covariance(self._data, self._prior), self._prior),
             thetas,
             max(effort, 1.0),
-            (plan.fine.tolerance or 0.04) / (min(3 * excess, 10) if excess > 1 else 1),
+            plan.fine.tolerance / (min(3 * excess, 10) if excess > 1 else 1),
             plan.coarse.tolerance / (3 if upheld < 0.75 else 1),
         )
         return self._begin(attempt.number + 1, plan, thetas[:, -1])
