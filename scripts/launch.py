@@ -16,6 +16,11 @@ ROOT = Path(__file__).resolve().parents[1]
 VENV = ROOT / ".venv"
 PYTHON = VENV / "bin" / "python"
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+PRINT_BROWSER = """
+from playwright.sync_api import sync_playwright
+with sync_playwright() as playwright:
+    print(playwright.chromium.executable_path)
+"""
 
 
 def install(target: str) -> None:
@@ -34,10 +39,13 @@ def install(target: str) -> None:
 
 
 def install_browser() -> None:
-    if any(map(shutil.which, BROWSERS)):
+    """Unless there is a Chromium already, fetch Playwright's and name it to the tests."""
+    if any(map(shutil.which, [os.environ.get("CHROMIUM", ""), *BROWSERS])):
         return
-    if subprocess.run([PYTHON, "-m", "playwright", "install", "--only-shell", "chromium"]).returncode:
+    if subprocess.run([PYTHON, "-m", "playwright", "install", "--no-shell", "chromium"]).returncode:
         print("No browser could be fetched. Install Chromium to run the browser tests.", file=sys.stderr)
+        return
+    os.environ["CHROMIUM"] = subprocess.check_output([PYTHON, "-c", PRINT_BROWSER], text=True).strip()
 
 
 def main(action: str = "", *flags: str) -> None:
