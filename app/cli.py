@@ -28,7 +28,9 @@ def _parser(wanted: str | None) -> argparse.ArgumentParser:
     for name in [wanted] if wanted in modules else modules:
         module = importlib.import_module(f"{commands.__name__}.{modules[name]}")
         summary = (module.__doc__ or "").splitlines()[0]
-        subparser = subparsers.add_parser(name, help=summary.replace("%", "%%"), description=module.__doc__, allow_abbrev=False)
+        subparser = subparsers.add_parser(
+            name, help=summary.replace("%", "%%"), description=module.__doc__, allow_abbrev=False
+        )
         module.add_arguments(subparser)
         subparser.set_defaults(run=module.run)
     return parser

@@ -61,6 +61,7 @@ class Rows:
             "loo_sd": np.sqrt(_weighted(weights, 1 / p + (left_out - miss[:, None]) ** 2)),
             "elpd": top + np.log(_weighted(weights, np.exp(log_density - top[:, None]))),
             "pareto_k": pareto_k,
+            "evenness": 1 / (weights.shape[1] * _weighted(weights, weights)),  # the effective share of the draws
             "intercept": alpha @ self._cluster_variance / len(self._picks),
         }
 

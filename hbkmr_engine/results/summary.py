@@ -25,6 +25,7 @@ from hbkmr_engine.steps import retold
 from hbkmr_engine.version import __version__
 
 MAX_PARETO_K = 0.7
+MIN_EVENNESS = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,10 +65,12 @@ def _summary(design: Design, draws: Draws, rows: pd.DataFrame, waic: float) -> d
     verdict, spec = Verdict(design, draws), design.spec
     problems, diagnostics = verdict.problems(), verdict.diagnostics
     warnings = [*design.warnings, *UserParameters(design, draws).prior_warnings(design.prior)]
-    if len(flagged := design.data.index[rows["pareto_k"] > MAX_PARETO_K]):
+    flagged = rows["pareto_k"] > MAX_PARETO_K
+    # Rare wiggly draws give a high k to weights that are all but equal, and that is no cause for alarm.
+    if len(influential := design.data.index[flagged & (rows["evenness"] < MIN_EVENNESS)]):
         warnings.append(
-            f"The leave-one-out score is unreliable for {counted(len(flagged), 'influential row')} "
-            f"({rows_named(flagged)}; Pareto k over {MAX_PARETO_K}). Check for errors in the data there."
+            f"The leave-one-out score is unreliable for {counted(len(influential), 'influential row')} "
+            f"({rows_named(influential)}; Pareto k over {MAX_PARETO_K}). Check for errors in the data there."
         )
     transform = spec.transform(spec.outcome)
     return {
@@ -78,7 +81,7 @@ def _summary(design: Design, draws: Draws, rows: pd.DataFrame, waic: float) -> d
         "waic_joint": waic,
         "elpd_loo": float(rows["elpd"].sum()),
         "elpd_loo_se": float(rows["elpd"].std() * math.sqrt(len(rows))),
-        "n_high_pareto_k": len(flagged),
+        "n_high_pareto_k": int(flagged.sum()),
         "min_ess_bulk": float(diagnostics["ess_bulk"].min()),
         "min_ess_tail": float(diagnostics["ess_tail"].min()),
         "max_rhat": float(min(diagnostics["rhat"].max(), 1e6)),  # JSON has no infinity

@@ -79,3 +79,12 @@ def test_text_that_a_spreadsheet_would_run_stays_text():
     assert list(table) == ["'=name", "est"]
     assert table.iloc[:4, 0].tolist() == ["'=1+1", "'@x", "'-a", "a=b"]
     assert (table["est"] == -1).all()
+
+
+def test_a_wild_outcome_is_flagged_and_named():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"z": rng.normal(size=40), "y": rng.normal(size=40)})
+    data.loc[6, "y"] = 25
+    fit = hb.fit(data, hb.Spec("y", ["z"]))
+    assert fit.loo()["pareto_k"][6] > 0.7
+    assert any("influential row (row 7;" in warning for warning in fit.summary()["warnings"])
