@@ -57,10 +57,11 @@ def make_plan(
     coarse_tolerance: float = COARSE_TOLERANCE,
 ) -> Generator[None, None, Plan]:
     """Choose the solvers for the posterior that draws (chains, draws, θ) come from."""
-    # A factorisation expects more error than it makes, by a margin that shrinks as the exposures grow in number.
-    fine_tolerance = fine_tolerance or (0.08 if data.z.shape[1] <= 8 else 0.05)
     n, coarse = len(data), coarse_recipe(data, prior, draws, draws[:, -1], coarse_tolerance)
-    if n >= FIXED_BASIS_ROWS and data.cluster is None:
+    uses_basis = n >= FIXED_BASIS_ROWS and data.cluster is None
+    # A Nyström factor in a few dimensions expects far more error than it makes. Otherwise there is less to spare.
+    fine_tolerance = fine_tolerance or (0.045 if uses_basis or data.z.shape[1] > 8 else 0.08)
+    if uses_basis:
         anchors = [Parameters.unpacked(np.array(anchor), data.z.shape[1]) for anchor in coarse.anchors]
         rougher = [anchor._replace(r=ROUGHER * anchor.r).packed().tolist() for anchor in anchors]
         fine, fine_cost = Recipe(FIXED_BASIS, fine_tolerance, rougher), cost(n, FIXED_BASIS, 300)
