@@ -41,9 +41,9 @@ def levels_of(column: pd.Series) -> list[str]:
 def merge_spellings(text: pd.Series) -> tuple[pd.Series, str | None]:
     """Text in which "Male", "male " and "MALE" all take their commonest spelling, and a note if any changed."""
     counts = text.value_counts(sort=False)
-    # This quick test spares a column of a million IDs the loop below.
-    rough = counts.index.str.lower().str.replace(r"\s+", "", regex=True)
-    suspects = counts[rough.duplicated(keep=False) | ~counts.index.str.isascii()]
+    suspects = counts
+    if counts.index.str.isascii().all():  # A quick, rougher test spares a column of a million IDs the loop below.
+        suspects = counts[counts.index.str.lower().str.replace(r"[\s_.]+", "", regex=True).duplicated(keep=False)]
     groups: dict[str, list[str]] = {}
     for spelling in suspects.sort_index().sort_values(ascending=False, kind="stable").index:
         groups.setdefault(folded(spelling), []).append(spelling)
@@ -53,5 +53,5 @@ def merge_spellings(text: pd.Series) -> tuple[pd.Series, str | None]:
     winners = text.map({other: first.strip() for first, *rest in merged for other in (first, *rest)})
     listed = "; ".join(quoted(spellings[:6]) for spellings in merged[:_MOST_QUOTED])
     more = f", and {len(merged) - _MOST_QUOTED:,} more sets like them" if len(merged) > _MOST_QUOTED else ""
-    note = f'In "{text.name}", spellings that differ only in letter case or spaces count as one level: {listed}{more}.'
+    note = f'In "{text.name}", spellings that differ only in case or spacing count as one level: {listed}{more}.'
     return text.mask(winners.notna(), winners), note

@@ -13,9 +13,10 @@ from hbkmr_engine.reading.grid import Grid
 from hbkmr_engine.reading.numbers import is_number
 from hbkmr_engine.reading.options import DELIMITERS, Options
 from hbkmr_engine.reading.raw import Raw
+from hbkmr_engine.reading.shape import is_word
 
 _SAMPLE_LINES = 200
-_SAMPLE_CHARACTERS = 2000  # of each line
+_SAMPLE_CELLS = 30  # of each line
 _DECLARED = re.compile(rb'(?i)"?sep=([^\r\n"])"?[,;\t ]*(?=[\r\n]|$)')
 
 
@@ -39,28 +40,35 @@ def read(content: bytes, kind: str, options: Options) -> Raw:
 
 
 def _sniff(content: bytes) -> str:
-    """The delimiter that most nearly gives rows of one length, with numbers in their cells."""
-    sample = [line.rstrip("\n") for line in islice(filter(str.strip, encoding.lines(content)), _SAMPLE_LINES)]
-    if sample and "," not in sample[0] and all(is_number(line.strip()) for line in sample[1:]):
+    """Of the delimiters that give most rows one length, the first that a header agrees with.
+
+    Commas come late in that order, since decimal commas are as regular as any delimiter.
+    """
+    text = "".join(islice(filter(str.strip, encoding.lines(content)), _SAMPLE_LINES))
+    sample = re.sub(r'"[^"]*"', lambda cell: "0" if is_number(cell[0][1:-1].strip()) else "a", text).split("\n")
+    if "," not in sample[0] and " " not in "".join(sample[1:]) and not any(map(is_word, sample[1:])):
         return ";"  # One column, whose commas are within its numbers.
-    scores = {delimiter: _score(sample, delimiter) for delimiter in DELIMITERS.values()}
-    best = max(scores, key=scores.__getitem__)
-    return best if scores[best] else ","
+    splits = {delimiter: _split(sample, delimiter) for delimiter in DELIMITERS.values()}
+    has_numbers = any(numbers for rows in splits.values() for _, numbers in rows)
+    fits = {}
+    for delimiter, rows in splits.items():
+        lengths = Counter(length for length, numbers in rows if numbers or not has_numbers)
+        for usual, count in lengths.most_common(1):
+            # R leaves the row names out of the header.
+            fits[delimiter] = count, any(not numbers and usual - length in (0, 1) for length, numbers in rows)
+    most = max((count for count, _ in fits.values()), default=0)
+    regular = [delimiter for delimiter, (count, _) in fits.items() if count >= 0.7 * most]
+    return max(regular, key=lambda delimiter: fits[delimiter][1], default=",")
 
 
-def _score(sample: list[str], delimiter: str) -> float:
-    unquoted = [re.sub(r'"[^"]*"', lambda cell: "0" if is_number(cell[0][1:-1]) else "a", line) for line in sample]
-    if delimiter == " ":
-        unquoted = [" ".join(filter(None, line.split(" "))) for line in unquoted]
-    if not (split := [line for line in unquoted if delimiter in line]):
-        return 0
-    regular = Counter(line.count(delimiter) for line in split).most_common(1)[0][1] / len(sample)
-    cells = [cell.strip() for line in split for cell in line[:_SAMPLE_CHARACTERS].split(delimiter)]
-    numeric = sum(map(is_number, cells)) / max(1, sum(map(bool, cells)))
-    # Text has spaces in it anyway, so they must also set numbers apart.
-    if delimiter == " " and (numeric < 0.4 or regular < 0.5):
-        return 0
-    return (regular + numeric) * len(split) / len(sample)
+def _split(sample: list[str], delimiter: str) -> list[tuple[int, int]]:
+    """For each line that the delimiter divides, how many cells it gives, and how many of the first are numbers."""
+    rows = [[cell for cell in line.split(delimiter) if cell or delimiter != " "] for line in sample]
+    found = [(len(row), sum(is_number(cell.strip()) for cell in row[:_SAMPLE_CELLS])) for row in rows if len(row) > 1]
+    # Text has spaces in it anyway, so they count only if they set many numbers apart.
+    if delimiter == " " and sum(numbers for _, numbers in found) < 0.3 * sum(min(n, _SAMPLE_CELLS) for n, _ in found):
+        return []
+    return found
 
 
 def _refuse_long(content: bytes) -> None:

@@ -10,7 +10,7 @@ from hbkmr_engine import limits
 from hbkmr_engine.arrays import Ints
 
 # Spaces of every width, and the invisible marks that come with pasted text.
-BLANKS = " \t\r\n\v\f\xa0\u2002\u2003\u2007\u2009\u200a\u200b\u200e\u200f\u202f\u2060\u3000\ufeff"
+_BLANKS = " \t\r\n\v\f\xa0\u2002\u2003\u2007\u2009\u200a\u200b\u200e\u200f\u202f\u2060\u3000\ufeff"
 _BATCH_CELLS = 20_000
 _SPARE_ROWS = 1000  # for a title and footnotes; the table itself is held to the exact limit
 
@@ -22,7 +22,7 @@ class Grid:
         chunks, lines, count = [], [np.empty(0, np.intp)], 0
         for numbers, rows in _batches(records):
             batch = pa.array(rows, pa.large_list(pa.large_string()))
-            offsets, cells = batch.offsets.to_numpy(), pc.utf8_trim(batch.values, BLANKS)
+            offsets, cells = batch.offsets.to_numpy(), trimmed(batch.values)
             filled = np.diff(np.r_[0, np.cumsum(pc.binary_length(cells).to_numpy())][offsets]) > 0
             chunks.append(pa.LargeListArray.from_arrays(offsets, cells).filter(filled))
             lines.append(np.array(numbers)[filled])
@@ -44,6 +44,15 @@ class Grid:
         return self._cells.take(pa.array(self._starts[rows] + position, mask=self.lengths[rows] <= position)).fill_null(
             ""
         )
+
+
+def trimmed(cells: pa.Array) -> pa.Array:
+    """The cells without blanks at their ends, and with numbers typed in full-width digits made plain."""
+    cells = pc.utf8_trim(cells, _BLANKS)
+    if pc.string_is_ascii(cells).false_count:
+        wide = pc.match_substring_regex(cells, "^[０-９．，＋－＜]+$")
+        return pc.if_else(wide, pc.utf8_normalize(cells, "NFKC"), cells) if wide.true_count else cells
+    return cells
 
 
 def _batches(records: Iterable[tuple[int, list[str]]]) -> Iterator[tuple[list[int], list[list[str]]]]:

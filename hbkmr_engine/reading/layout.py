@@ -32,9 +32,7 @@ def table_in(grid: Grid, header_row: int | None) -> Raw:
         described.setdefault(kind, grid.row(start))
         start += 1
 
-    end = len(grid)
-    while end > max(start + 1, len(grid) - _MOST_FOOTNOTES) and shape.is_footnote(grid.row(end - 1, _SAMPLE_COLUMNS)):
-        end -= 1
+    end = len(grid) - shape.footnotes(map(grid.row, range(len(grid) - 1, start, -1)[:_MOST_FOOTNOTES]))
     if end < len(grid):
         notes.append(f"From line {grid.lines[end]} on was skipped as footnotes or totals: {_quote(grid, end)}.")
 
@@ -112,7 +110,7 @@ def _columns(
         if not heading and _is_filled(cells):
             unnamed.append(heading := f"column {position + 1}")
         if heading:
-            unit = _at(described.get("unit", []), position).strip("()[]-–")
+            unit = _at(described.get("unit", []), position).strip("()[]-–—=")
             columns.append(Column(heading, cells, _at(described.get("label", []), position), unit))
     if headings and unnamed:
         notes.append(f"Columns with no heading, such as R's row names, are named by their place: {some(unnamed)}.")

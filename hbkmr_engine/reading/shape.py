@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from statistics import median
 
 from hbkmr_engine.reading.numbers import is_number
@@ -16,7 +16,9 @@ _UNIT = (
     r"|per ?cent|years?|yrs?|months?|weeks?|days?|hours?|min|grams?"
 )
 _UNITS = re.compile(rf"(?i)\(.*\)|\[.*\]|(?:{_UNIT})(?: ?/ ?.+)?|\S{{0,6}}/(?:{_UNIT})")
-_SUMMARY = re.compile(r"(?i)(?:grand |sub)?totals?|sum|mean|average|median|s\.?d\.?|min|max|count")
+_DASHES = "-–—="  # stand for no unit, or rule off the header
+_SUMMARY = re.compile(r"(?i)(?:(?:grand |sub)?totals?|sum|mean|average|median):?")
+_FURTHER_SUMMARY = re.compile(r"(?i)(?:s\.?d\.?|s\.?e\.?|min|max|n|count):?")  # or South Dakota, or a boy's name
 
 
 def is_word(cell: str) -> bool:
@@ -74,16 +76,25 @@ class Shape:
         words = {cell for cell in self._in_numeric(row) if is_word(cell)}
         return "label" if len(words) == len(self._numeric) > 1 else None
 
-    def is_footnote(self, row: Row) -> bool:
-        """Whether a row at the end is a remark, or a total or mean of the rows above."""
-        position, first = next(((i, cell) for i, cell in enumerate(row) if cell), (0, ""))
+    def footnotes(self, upwards: Iterable[Row]) -> int:
+        """How many of the last rows, given from the end upwards, are remarks or summaries of the rows above."""
+        found = 0
+        for count, row in enumerate(upwards, 1):
+            if self._is_footnote(row):
+                found = count
+            elif not _FURTHER_SUMMARY.fullmatch(next(filter(None, row))):
+                break
+        return found
+
+    def _is_footnote(self, row: Row) -> bool:
+        position, first = next((i, cell) for i, cell in enumerate(row) if cell)
         if not is_word(first) or self._seen[position, first] > 2:
             return False
         if not self._numeric:
             return _filled(row) == 1 < self._typical / 2 and " " in first
-        if _SUMMARY.fullmatch(first.rstrip(":")) and position == min(self._used):
+        if _SUMMARY.fullmatch(first) and position <= min(self._used):
             return True
-        values = sum(bool(cell) and not is_word(cell) for cell in self._in_numeric(row))
+        values = sum(bool(cell) and not is_word(cell) for cell in row)
         is_prose = position in self._numeric or " " in first or not first[0].isalnum() or len(row) < self._width
         return is_prose and (values < len(self._numeric) / 2 or len(row) < self._width) and values < 2
 
@@ -95,7 +106,9 @@ class Shape:
         return any(map(is_number, cells)) and not any(map(is_word, cells)) and _filled(row) > self._typical / 2
 
     def _is_units(self, row: Row) -> bool:
-        cells = self._in_numeric(row)
+        if any(row) and not any(cell.strip(_DASHES) for cell in row):
+            return True
+        cells = [cell.strip(_DASHES) for cell in self._in_numeric(row)]
         units = sum(bool(_UNITS.fullmatch(cell)) for cell in cells)
         return units > sum(map(is_number, cells)) * 2 and 3 * units >= sum(map(is_word, cells))
 

@@ -13,7 +13,7 @@ from hbkmr_engine.data.cells import is_marked, looks_numeric, matches, numbers_i
 from hbkmr_engine.data.codes import FEW_VALUES
 from hbkmr_engine.data.levels import level_name, level_names, levels_of, merge_spellings
 from hbkmr_engine.errors import counted, rows_named
-from hbkmr_engine.reading.grid import BLANKS
+from hbkmr_engine.reading.grid import trimmed
 from hbkmr_engine.reading.numbers import DecimalMarks, is_number
 from hbkmr_engine.reading.raw import Column, some
 
@@ -43,10 +43,10 @@ def without_missing(column: Column, codes: Sequence[str]) -> Column:
 
     wanted = {code.casefold() for code in codes}
     codes = [*codes, *(str(code) for code, label in column.value_labels.items() if label.casefold() in wanted)]
-    numbers = pa.array(_as_numbers(codes), pa.float64())
+    numbers = pa.array(_as_numbers(codes) if codes else [], pa.float64())
     if pa.types.is_floating(values.type):
         return replace(column, values=pc.if_else(pc.is_in(values, numbers), None, values))
-    values = pc.utf8_trim(values, BLANKS)
+    values = trimmed(values)
     gone = pc.is_in(values, pa.array(MISSING, values.type))
     if codes:
         # "-99" is also "-99.0", "-99,00" and "−99".
@@ -57,7 +57,7 @@ def without_missing(column: Column, codes: Sequence[str]) -> Column:
 
 def _as_numbers(codes: Sequence[str]) -> list[float]:
     plain = pd.Series([code.replace("−", "-").replace(",", ".") for code in codes], dtype="str")
-    return [number for number in numbers_in(plain).tolist() if np.isfinite(number)] if codes else []
+    return [number for number in numbers_in(plain).tolist() if np.isfinite(number)]
 
 
 def _spellings(number: float) -> str:
@@ -74,7 +74,7 @@ def typed(name: str, column: Column, kind: str | None, marks: DecimalMarks, note
         return _categorical(values, column.levels if column.ordered else None)
     if column.is_text:
         values = _parsed(name, column.values, kind, marks, notes)
-    if values.dtype == float and (zeros := np.isclose(values, _TRANSPORT_ZERO, rtol=1e-3, atol=0)).any():
+    if values.dtype == float and (zeros := np.abs(values.to_numpy() - _TRANSPORT_ZERO) < _TRANSPORT_ZERO / 1000).any():
         values = values.mask(zeros, 0.0)
     return _categorical(values) if kind == "category" else values
 

@@ -42,6 +42,7 @@ def test_names_and_levels_may_be_typed_in_any_letter_case(data):
     )
     assert hb.prepare(data, typed).spec == SPEC.replace(groups=[["lead", "zinc"]])
     assert hb.prepare(data, SPEC.replace(reference={"Town": "oak"})).data["town"].cat.categories[0] == "Oak"
+    assert hb.prepare(data.rename(columns={"age": "Age at_visit"}), hb.Spec("y", ["age_at_visit"])).n_used == 60
     assert hb.prepare(data.assign(Lead=data["age"] ** 2), SPEC).data["lead"].tolist() == data["lead"].tolist()
 
 

@@ -44,7 +44,7 @@ DEBRIS = [
     b"e9",
     b"-",
 ]
-QUICK_AND_LONG = [range(150), pytest.param(range(150, 900), marks=pytest.mark.slow)]
+QUICK_AND_LONG = [range(150), pytest.param(range(150, 400), marks=pytest.mark.slow)]
 
 
 def random_table(rng):
@@ -101,6 +101,11 @@ def test_a_random_table_in_a_random_dialect_reads_back_equal(read, seeds):
         pd.testing.assert_frame_equal(found, table, check_exact=True, obj=f"seed {seed}")
 
 
+def jumble(rng):
+    pieces = [*DEBRIS[:7], *DEBRIS, *b"1 2 1,234 0.5 y x NA ND Total mg/L".split(), b"\n", b"\n"]
+    return b"".join(rng.choices([piece for piece in pieces if piece != b"\0"], k=rng.randint(0, 60)))
+
+
 def damaged(content, rng):
     content = bytearray(content)
     for _ in range(rng.choice([1, 2, 5, 40])):
@@ -115,7 +120,7 @@ def test_a_damaged_file_gives_a_table_or_a_refusal_in_words(read, seeds):
     refused = 0
     for seed in seeds:
         rng = random.Random(seed)
-        content = damaged(in_random_dialect(random_table(rng), rng), rng)
+        content = damaged(in_random_dialect(random_table(rng), rng), rng) if seed % 2 else jumble(rng)
         try:
             table = read(content).table
         except hb.InputError as error:

@@ -45,6 +45,8 @@ SAME = {
     **{f"thousands {mark!r}": CLEAN.replace("1234", f'"1{mark}234').replace("234.5", '234.5"') for mark in ", \u202f'"},
     "thousands with points": EUROPEAN.replace("1234", "1.234"),
     "Unicode minus": CLEAN.replace("-", "−"),
+    "full-width digits": CLEAN.replace("-1.5", "－１．５"),
+    "levels spelt otherwise": CLEAN.replace("3.5,Bern", "3.5,Ｂern."),
     "exponents": EUROPEAN.replace("0,25", "2,5E−01"),
     "title": "Lead study\n" + CLEAN,
     "title with commas": "Lead study, wave 2, Bern, final\n" + CLEAN,
@@ -53,12 +55,14 @@ SAME = {
     "grouped headings": ",Measures,,Place\n" + CLEAN,
     "units": f"{HEADER}\n,points,µg/dL,\n{BODY}",
     "units for all": f"{HEADER}\n(no.),[z],(ppq),name\n{BODY}",
+    "dashes for units": f"{HEADER}\n,-,-,\n{BODY}",
     "labels": f"{HEADER}\nPerson number,Test score,Blood lead,Home town\n{BODY}",
     "empty rows": "\n\n" + CLEAN.replace("Bern\n", "Bern\n,,,\n \n"),
     "empty columns": "\n".join("," + line.replace(",", ",,", 1) + ",," for line in CLEAN.splitlines()),
     "trailing delimiters": HEADER + "\n" + BODY.replace("\n", ",\n"),
     "footnotes": CLEAN + "\n* Measured twice, in May, June, July, and August\nSource: registry, 2024\nEnd,,,\n",
     "totals": CLEAN + "Total,1248.25,15.875,\n",
+    "mean and sd": CLEAN + "Mean,312.1,5.3,\nSD,615,6.1,\n",
     "header repeated": CLEAN.replace("3,7", HEADER + "\n3,7"),
     **{
         f"missing as {word}": CLEAN.replace(",,", f",{word},")
@@ -148,6 +152,20 @@ def test_what_is_truly_ambiguous_is_asked_and_an_option_settles_it(read, text, m
     assert read(text, **option).table["x"][0] == value
 
 
+@pytest.mark.parametrize(
+    ("text", "delimiter"),
+    [
+        ("y\ta, b\tsex\n1,5\t2\tMale\n2,5\t3\tMale\n", "\t"),
+        ("y,pressure,x\n1,120;80,3\n2,130;85,4\n", ","),
+        ("1,5;2,5\n3,5;4,5\n", ";"),
+        ("y | x\n1 200,5 | 2 300,5\n3 100,5 | 4 100,5\n", "|"),
+        ("name;town\nA B;C D\nE F;G H\n", ";"),
+    ],
+)
+def test_a_mark_that_is_regular_within_cells_is_not_taken_for_the_delimiter(read, text, delimiter):
+    assert read(text).how["delimiter"] == delimiter
+
+
 def test_the_header_row_and_delimiter_can_be_given(read):
     assert read("1,2\n3,4\n").table.to_dict("list") == {"column 1": [1, 3], "column 2": [2, 4]}
     assert read("1,2\n3,4\n", header_row=1).table.to_dict("list") == {"1": [3], "2": [4]}
@@ -155,7 +173,7 @@ def test_the_header_row_and_delimiter_can_be_given(read):
     assert list(read("id,2019,2020\nA,1,2\nB,3,4\n").table) == ["id", "2019", "2020"]
 
 
-@pytest.mark.parametrize("odd", ["P9,ND,<LOD", "P9,NA,NA", "P9,,", "P9,refused,refused", "P9,high,2"])
+@pytest.mark.parametrize("odd", ["P9,ND,<LOD", "P9,NA,NA", "P9,,", "P9,refused,refused", "P9,high,2", "SD,1,2"])
 @pytest.mark.parametrize("place", [0, 3])
 def test_an_odd_first_or_last_row_is_still_data(read, odd, place):
     rows = ["P1,1.5,2", "P2,2.5,3", "P3,3.5,4"]

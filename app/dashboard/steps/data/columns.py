@@ -7,7 +7,7 @@ import pandas as pd
 from dash import html
 
 from app.dashboard import display
-from app.dashboard.controls import button, select, text_field
+from app.dashboard.controls import button, select, show_more, text_field
 from app.dashboard.page import Page, set_option
 from app.dashboard.panels import Card
 from app.dashboard.steps.data.rereading import (
@@ -18,7 +18,7 @@ from app.dashboard.steps.data.rereading import (
     set_missing_codes,
 )
 from app.figures.exposures import bar_heights
-from app.figures.wording import counted, number
+from app.figures.wording import counted
 from hbkmr_engine.data.cells import numbers_in
 from hbkmr_engine.names import folded
 
@@ -26,7 +26,7 @@ Profile = Mapping[str, Any]
 
 _TYPES = {"number": "Number", "category": "Categories", "text": "Text, as typed"}
 _PAGE = 25
-_MOST_REMARKS = 8
+_MOST_REMARKS, _MOST_REMARKS_AT_ALL = 6, 200
 _MOST_PREVIEWED = 100
 
 
@@ -36,13 +36,17 @@ def worth_a_look(page: Page) -> Card | None:
     remarks = [remark for column in reading.result("profile")["columns"] for remark in _remarks(page, column)]
     if not remarks:
         return None
+    most = _MOST_REMARKS_AT_ALL if page.option("remarks", False, [True]) else _MOST_REMARKS
     items = [
         html.Li([html.P([html.Strong(name), f" {words}"]), *action], className="spread")
-        for name, words, *action in remarks[:_MOST_REMARKS]
+        for name, words, *action in remarks[:most]
     ]
-    rest = len(remarks) - len(items)
-    more = display.note(f"And {rest:,} more. Those in your model's columns are named before you run it.")
-    body = [html.Ul(items, className="remarks"), more if rest else None]
+    more: Any = display.note(
+        f"And {len(remarks) - len(items):,} more. Those in your model's columns are named before you run it."
+    )
+    if len(remarks) <= _MOST_REMARKS_AT_ALL:
+        more = show_more("remarks", len(items), len(remarks), "remarks")
+    body = [html.Ul(items, className="remarks"), more]
     return Card("Worth a look", "Nothing here has been changed. It matters only in columns that you will use.", body)
 
 
@@ -92,9 +96,9 @@ def data_columns(page: Page) -> Card | None:
 def _row(page: Page, column: Profile, sample: pd.Series, rows: int) -> list[Any]:
     name, small = column["name"], {"hide_label": True, "size": "xs"}
     kind = page.analysis.options.get("types", {}).get(name, "")
-    detected = "Detect" if kind else f"{_TYPES['number' if column['numeric'] else 'category']} (detected)"
+    detected = "Auto" if kind else f"{_TYPES['number' if column['numeric'] else 'category']} (auto)"
     if "range" in column:
-        values = " to ".join(dict.fromkeys(number(end, 4) for end in column["range"]))
+        values = " to ".join(dict.fromkeys(_short(end) for end in column["range"]))
     else:
         values = counted(column["distinct"], "level") if column["distinct"] else "No values"
     bars = bar_heights((numbers_in(sample) if column["numeric"] else sample).dropna())
@@ -107,6 +111,10 @@ def _row(page: Page, column: Profile, sample: pd.Series, rows: int) -> list[Any]
         text_field(f"Missing codes of {name}", ", ".join(missing_codes(page, name)), set_missing_codes, name, **small),
         html.Div([display.sparkline(bars, f"Distribution of {name}"), values], className="shapes"),
     ]
+
+
+def _short(value: float) -> str:
+    return (f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}").replace("-", "−")
 
 
 def _pages(start: int, shown: int, total: int) -> html.Div | None:

@@ -46,11 +46,11 @@ def data_file(page: Page) -> Card:
             return [display.notice("bad", "This file could not be read", *reading.problems, actions=actions)]
         finished(reading)
         gaps = sum(column["missing"] > 0 for column in profile["columns"])
-        sizes = {"Rows": profile["rows"], "Columns": len(profile["columns"]), "With missing values": gaps}
+        sizes = {"Rows": profile["rows"], "Columns": len(profile["columns"]), "Columns with gaps": gaps}
         figures = display.figures({"Format": how["format"]} | {name: f"{count:,}" for name, count in sizes.items()})
         onward = link("Choose the model's columns", page.link("model"), "primary", "next")
         return [
-            display.notice("info", "In reading it", *profile["notes"]) if profile["notes"] else None,
+            display.notice("info", "How it was read", *profile["notes"]) if profile["notes"] else None,
             html.Div([figures, onward], className="spread file-summary"),
         ]
 
@@ -65,13 +65,15 @@ def _controls(page: Page, how: Mapping[str, Any]) -> list[Any]:
     if "sheets" in how:
         sheets = {name: name for name in how["sheets"]}
         controls.append(select("Sheet", sheets, options.get("sheet", how["sheet"]), set_reading_option, "sheet"))
+    elif not how and ".xls" in page.analysis.dataset.filename.lower():
+        controls.append(text_field("Sheet", options.get("sheet", ""), set_reading_option, "sheet", placeholder="Auto"))
     for key, (label, choices) in _CHOICES.items():
         if key in how or not how:
             found = choices.get(how.get(key, ""), how.get(key))
-            automatic = f"{found} (detected)" if found and key not in options else "Detect"
+            automatic = f"{found} (auto)" if found and key not in options else "Auto"
             controls.append(select(label, {"": automatic, **choices}, options.get(key, ""), set_reading_option, key))
     if "header_row" in how or not how:
-        found = f"{how['header_row'] or 'None'} (detected)" if how and "header_row" not in options else "Detect"
+        found = f"{how['header_row'] or 'None'} (auto)" if how and "header_row" not in options else "Auto"
         whole = {"min": 0, "allowDecimal": False, "placeholder": found}
         controls.append(
             number_field("Header row", options.get("header_row"), set_reading_option, "header_row", **whole)

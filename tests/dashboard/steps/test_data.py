@@ -1,0 +1,89 @@
+"""The Data step, and its card of detection limits in the Model step."""
+
+import io
+
+import pytest
+from playwright.sync_api import expect
+
+from app.dashboard.draft import Draft
+from hbkmr_engine import simulate
+from tests.dashboard.visiting import Visitor
+
+
+def untidy():
+    """Simulated, and saved as a European laboratory might."""
+    data = simulate(60).data.round(2)[["behaviour_score", "lead", "maternal_age", "sex"]].astype(object)
+    data["race"] = [1, 2, 3, 4, 5] * 12
+    data.loc[[0, 1], "lead"], data.loc[2, "maternal_age"] = ("<0.1", "ND"), -99
+    header, body = data.to_csv(sep=";", index=False).replace(".", ",").split("\n", 1)
+    return f"Simulated <b>study</b>\n{header}\n;µg/L;years;;\n{body}".encode("cp1252")
+
+
+@pytest.fixture
+def upload(server):
+    def visit(content, name="data.csv"):
+        analysis = server.workspace().create(name, io.BytesIO(content))
+        return Visitor(server.workspace(), analysis.id).open("data"), lambda: server.workspace().open(analysis.id)
+
+    return visit
+
+
+def test_it_shows_how_the_file_was_read_and_points_out_codes_without_changing_them(upload):
+    visitor, analysis = upload(untidy())
+    detected = [field["data"][0]["label"] for field in visitor.find("Select", "data-file")]
+    assert detected == ["Windows-1252 (auto)", "Semicolon (auto)", "Comma (auto)"]
+    assert "Simulated <b>study</b>" in visitor.text("data-file")
+    for words in ("has −99, far from", "has only 5 whole values", "has 2 values below the detection limit"):
+        assert words in visitor.text("worth-a-look")
+    assert len(visitor.find("Img", "data-columns")) == 5
+    assert analysis().table()["maternal_age"][2] == -99
+
+
+def test_a_columns_type_and_missing_codes_can_be_set_and_undone(upload):
+    visitor, analysis = upload(untidy())
+    first = analysis().reading().id
+    visitor.do("add_missing_codes", "maternal_age", ["-99"])
+    visitor.do("set_column_type", "race", "category")
+    table = analysis().table()
+    assert (table["maternal_age"].isna().sum(), table["race"].dtype) == (1, "category")
+    assert "−99" not in visitor.text("worth-a-look")
+    visitor.do("set_missing_codes", "maternal_age", "")
+    visitor.do("set_column_type", "race", "")
+    assert analysis().reading().id == first
+
+
+def test_an_ambiguous_file_keeps_the_control_that_settles_it(upload):
+    visitor, analysis = upload(b"y\tweight\n1\t3,250\n2\t950\n")
+    assert "Choose the decimal mark" in visitor.text("data-file")
+    assert "Decimal mark" in [field["label"] for field in visitor.find("Select", "data-file")]
+    visitor.do("set_reading_option", "decimal", ".")
+    assert analysis().table()["weight"].tolist() == [3250, 950]
+
+
+def test_a_reading_that_fails_or_a_broken_upload_loses_nothing(upload, analysis, visitor):
+    fits = [job.id for job in analysis.fits()]
+    assert "cut short" in upload(b"PK\x03\x04 half a workbook", "broken.xlsx")[0].text("data-file")
+    visitor.open("data").do("set_reading_option", "header_row", 9999)
+    assert "Line 9999 is empty or past the end" in visitor.text("data-file")
+    assert "no decimal mark" in visitor.do("set_reading_option", "decimal", "!")["error"]
+    visitor.do("detect_everything")
+    assert [job.id for job in visitor.workspace.open(analysis.id).fits()] == fits
+
+
+def test_from_an_untidy_upload_to_a_model_that_can_run(server, open_tab, tmp_path):
+    (tmp_path / "lab.csv").write_bytes(untidy())
+    tab = open_tab(server.link)
+    tab.upload("Upload your data", tmp_path / "lab.csv")
+    tab.click("maternal_age: Treat −99 as missing")
+    expect(tab.field("Missing codes of maternal_age")).to_have_value("-99")
+    tab.settled()
+    tab.step("Model")
+    tab.pick("Outcome", "behaviour_score")
+    tab.pick("Exposures", "lead")
+    expect(tab.panel("ready-to-run")).to_contain_text("2 values below the detection limit")
+    tab.pick("Replace values of lead with", "Limit / 2")
+    expect(tab.panel("ready-to-run")).to_contain_text("does not state the detection limit for 1 value")
+    tab.type("Detection limit of lead", 0.2)
+    expect(tab.button("Run")).to_be_enabled()
+    analysis = server.workspace().open(tab.page.url.split("/")[-2])
+    assert Draft.load(analysis.document).spec().detection == (("lead", "half:0.2"),)
