@@ -21,6 +21,11 @@ def telling_columns(study: Study) -> list[str]:
     return list(dict.fromkeys([*predictors, *study.variance_tests["column"]]))[:_MOST_COLUMNS]
 
 
+def levels(values: pd.Series) -> pd.Series:
+    """Each value as its own category."""
+    return values.astype("category").cat.rename_categories(lambda v: v if isinstance(v, str) else f"{v:.15g}")
+
+
 def grouped(values: pd.Series) -> pd.Series:
     """A column as categories: its commonest levels, its few values, or its quarters."""
     if isinstance(values.dtype, pd.CategoricalDtype):
@@ -30,7 +35,7 @@ def grouped(values: pd.Series) -> pd.Series:
         kept = [level for level in values.cat.categories if level in commonest]
         return values.cat.set_categories(list(dict.fromkeys([*kept, _POOLED]))).fillna(_POOLED)
     if values.nunique() <= 5:
-        return values.astype("category").cat.rename_categories(lambda value: f"{value:.15g}")
+        return levels(values)
     # Ties can merge quarters, and all of them when most values sit at a detection limit.
     quarters = np.searchsorted(np.unique(values.quantile([0.25, 0.5, 0.75])), values)
     ends = values.groupby(quarters).agg(["min", "max"])

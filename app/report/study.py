@@ -15,7 +15,7 @@ from hbkmr_engine import Design, Fit, InputError, Spec, compare, variance_tests
 from hbkmr_engine.errors import quoted
 from hbkmr_engine.variance.search import MIN_GAIN
 
-_ROW_NUMBERS = re.compile(r" \(rows? \d[\d, …]*\)|(?<=\()rows? \d[\d, …]*; ")
+_ROW_NUMBERS = re.compile(r"(?<=\()rows? \d[\d, …]*")
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +114,7 @@ class Study:
     def warnings(self, fit: Fit) -> list[str]:
         """A warning can tie a value to a row number, so the numbers go unless rows were asked for."""
         warnings = fit.summary()["warnings"]
-        return warnings if self.rows else [_ROW_NUMBERS.sub("", warning) for warning in warnings]
+        return warnings if self.rows else [_ROW_NUMBERS.sub("row numbers withheld", warning) for warning in warnings]
 
     # Tables
 

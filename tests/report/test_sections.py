@@ -26,7 +26,8 @@ def test_the_methods_come_from_the_spec_and_the_file(document, awkward):
     used = awkward.data[awkward.data[AGE] != 777]
     below = (used[LEAD] == "<0,8").sum()
     for words in [
-        f"natural logarithm of {LEAD}, {MERCURY} and {MANGANESE}.",
+        f"The exposures were {LEAD} (µg/L), {MERCURY} and {MANGANESE}.",
+        "natural logarithm of all exposures.",
         f"Of 107 values of {LEAD}, {below} ({below / 107:.1%}) were below the detection limit (0.8 µg/L) and "
         "replaced by the limit/√2.",
         f"read as missing: 777 in {AGE}.",
@@ -67,7 +68,7 @@ def test_the_text_names_just_the_exposures_whose_intervals_leave_out_zero(docume
 
 
 def test_every_table_figure_and_reference_is_cited_and_in_order(document, elaborate, lone):
-    for written in (document, compose(Study([elaborate])), compose(Study(lone))):
+    for written in (document, compose(Study([elaborate], rows=True)), compose(Study(lone))):
         prose = " ".join(block.text for block in written.blocks if isinstance(block, Paragraph))
         for kind in (Table, Figure):
             labels = [block.label for block in written.blocks if isinstance(block, kind)]

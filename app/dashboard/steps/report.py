@@ -28,7 +28,9 @@ _FILES = {
 
 @views
 def build_report(page: Page) -> None:
-    page.analysis.calculate("report", *_request(page))
+    job = page.analysis.calculate("report", *_request(page))
+    if job.can_retry:  # a copy of this analysis may have cancelled the same report
+        page.analysis.retry(job.id)
 
 
 def contents(page: Page) -> Card:

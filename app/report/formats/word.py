@@ -1,6 +1,7 @@
 """The report as a Word document. It uses named styles and real tables, so that it can be edited and restyled."""
 
 import io
+import unicodedata
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
@@ -22,7 +23,7 @@ from app.report.formats.xml import legal
 from app.report.study import Study
 
 _TEXT_WIDTH = 165  # mm, which fits A4 and US Letter
-_UNBROKEN_ROWS = 30  # a table of up to so many stays on one page
+_UNBROKEN_ROWS = 16  # a table of up to so many stays on one page
 _RED = "#ab2a22"
 # Name: font size, bold, colour, and points of space before and after.
 _STYLES = {
@@ -90,6 +91,9 @@ def _blank(document: Document) -> Any:
     hanging = file.styles["Bibliography"].paragraph_format
     hanging.left_indent, hanging.first_line_indent = Mm(6), Mm(-6)
     file.styles["Normal"].element.rPr.append(_element("lang", val="en-GB"))
+
+    # The template is from Word 2010, and would open in compatibility mode.
+    file.settings.element.xpath("//w:compatSetting[@w:name='compatibilityMode']")[0].set(qn("w:val"), "15")
 
     page = file.sections[0]
     page.page_width, page.page_height = Mm(210), Mm(297)
@@ -159,18 +163,29 @@ def _table(file: Any, table: Table) -> None:
 
 
 def _widths(table: Table) -> list[float]:
-    """In mm. Numbers get the room that keeps them on one line; words and headings share the rest."""
-    columns = list(zip(table.headings, *table.rows, strict=True))
-    longest_word = np.array([max(len(word) for text in column for word in text.split(" ")) for column in columns])
-    longest_cell = np.array([max(map(len, column[1:])) for column in columns])
-    is_text = np.arange(len(columns)) < table.text_columns
-    least = 5 + 1.8 * np.minimum(longest_word, 16)
-    least = np.where(is_text, least, np.maximum(least, 5 + 1.55 * longest_cell))
-    wanted = np.maximum(least, 5 + 1.7 * np.array([min(max(map(len, column)), 50) for column in columns]))
-    if least.sum() < _TEXT_WIDTH < wanted.sum():
-        wanted = least + (wanted - least) * (_TEXT_WIDTH - least.sum()) / (wanted - least).sum()
-    widths = least if least.sum() >= _TEXT_WIDTH else wanted
-    return list(widths * _TEXT_WIDTH / widths.sum())
+    """In mm. Room goes first to whole words and numbers, then to whole cells, and last to whole headings."""
+    needs = []
+    for position, (heading, *cells) in enumerate(zip(table.headings, *table.rows, strict=True)):
+        words = [word for text in (heading, *cells) for word in text.split(" ")]
+        word, cell = min(max(map(_length, words)), 40), min(max(map(_length, cells)), 90)
+        needs.append([word if position < table.text_columns else max(word, cell), cell, _length(heading)])
+    widths = np.zeros(len(needs))
+    for wanted in np.maximum.accumulate(np.transpose(needs)):
+        if wanted.sum() > _TEXT_WIDTH:
+            return list(widths + (wanted - widths) * (_TEXT_WIDTH - widths.sum()) / (wanted - widths).sum())
+        widths = wanted
+    return list(widths + (_TEXT_WIDTH - widths.sum()) / len(widths))
+
+
+def _length(text: str) -> float:
+    """Roughly the mm that a cell needs for one line of text, with its margins."""
+
+    def width(letter: str) -> float:
+        if unicodedata.east_asian_width(letter) == "W":
+            return 3.2
+        return 1.0 if letter in " ().,fijlt" else 2.4 if letter.isupper() or letter in "%mw" else 1.85
+
+    return 4.2 + sum(map(width, text))
 
 
 def _element(tag: str, *children: Any, **attributes: str) -> Any:

@@ -34,7 +34,8 @@ def compose(study: Study) -> Document:
     document.heading("Summary", 1)
     document.paragraph(
         "" if study.main.converged else PROVISIONAL,
-        *(section.summary(study) for section in (overall, exposures, inclusion, variance)),
+        overall.summary(study).replace("95% CrI", "95% credible interval"),
+        *(section.summary(study) for section in (exposures, inclusion, variance)),
     )
     document.heading("Methods", 1)
     methods.write(study, document)

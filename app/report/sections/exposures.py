@@ -40,7 +40,7 @@ def write(study: Study, document: Document) -> None:
 
 
 def _single(study: Study, document: Document) -> None:
-    labels, table, medians = study.labels, _rises(study), _at_medians(study)
+    labels, table, medians = study.labels, study.effect("single"), _at_medians(study)
     caption = f"{effect_scale(labels)} as one exposure rises from its 25th to its 75th percentile"
     document.sheet("single", f"{caption}, with the others at fixed_quantile", table)
     figures = [
@@ -57,6 +57,8 @@ def _single(study: Study, document: Document) -> None:
     cells = {"Exposure": [labels.name(row.exposure) for row in main], "Rise": [_rise(row, labels) for row in main]}
     cells |= estimates.columns(medians) | estimates.width_column(medians)
     note = estimates.width_note(medians)
+    if any(map(study.spec.transform, study.spec.exposures)):
+        note += " Percentiles are interpolated after any transform, which can shift their last digit."
     numbers = document.table("single", f"{caption}, with the others at their medians.", cells, 2, note)
 
     shown_in = listed([*(figure.label for figure in figures), numbers.label])
@@ -70,14 +72,8 @@ def _single(study: Study, document: Document) -> None:
     document.add(*figures, numbers)
 
 
-def _rises(study: Study) -> pd.DataFrame:
-    # A trip through the logarithm can tip 11.95 to 12.0, where the table of percentiles has 11.9.
-    table, ends = study.effect("single"), ["from_value", "to_value"]
-    return table.assign(**table[ends].map(lambda value: float(f"{value:.12g}")))
-
-
 def _at_medians(study: Study) -> pd.DataFrame:
-    return written(_rises(study).query("fixed_quantile == 0.5"))
+    return written(study.effect("single").query("fixed_quantile == 0.5"))
 
 
 def _rise(row: Any, labels: Labels) -> str:

@@ -32,6 +32,9 @@ def _variables(study: Study, document: Document) -> None:
 
     def transformed(kind: str, words: str) -> str:
         names = [name for name in columns if any(fit.spec.transform(name) == kind for fit in study.models)]
+        others = [labels.name(name) for name in names if name not in spec.exposures]
+        if len(names) - len(others) == len(spec.exposures) > 2:
+            return f"We took the {words} of {listed(['all exposures', *others])}."
         return f"We took the {words} of {listed(map(labels.name, names))}." if names else ""
 
     standardised = {
@@ -129,7 +132,10 @@ def _selection(study: Study) -> str:
     spec = study.spec
     if not spec.selection:
         return "No variable selection was applied to the exposures."
-    averaged = "All estimates average over which exposures were included."
+    averaged = (
+        "All estimates average over which exposures were included, so their posteriors can be far from normal and "
+        "their symmetric intervals are approximate."
+    )
     if not spec.groups:
         return (
             "We used component-wise variable selection: each r was either 0 or drawn from its prior, and each exposure "

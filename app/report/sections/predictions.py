@@ -44,14 +44,16 @@ def write(study: Study, document: Document) -> None:
     def coverages(rows: pd.DataFrame) -> str:
         return listed(f"{span(map(share, sorted(s.rows['coverage'])))} under {s.name}" for s in by_model(rows))
 
+    each_row = _each_row(study, document) if study.rows else None
     document.heading("Prediction coverage")
     document.paragraph(
         "With each outcome predicted from all the others, the share inside their 95% prediction interval was "
         f"{coverages(everyone)}.",
         f"Within groups by {listed(map(labels.name, names))}, it was {coverages(pd.concat(parts))} "
         f"({numbers.label}, {figure.label}).",
+        f"{each_row.label} shows every row's interval." if each_row else "",
     )
-    document.add(numbers, figure, _each_row(study, document) if study.rows else None)
+    document.add(numbers, figure, each_row)
 
 
 def _each_row(study: Study, document: Document) -> Figure:

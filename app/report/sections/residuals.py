@@ -21,6 +21,7 @@ _SPREAD = "SD of standardised residuals"
 
 def write(study: Study, document: Document) -> None:
     tests, spread, normality = _tests(study, document), _spread(study, document), _normality(study, document)
+    each_row = _each_row(study, document) if study.rows else None
     standardized = study.main.residuals()["standardized"]
     document.heading("Residual diagnostics")
     document.paragraph(
@@ -28,8 +29,9 @@ def write(study: Study, document: Document) -> None:
         f"{tests.label} gives the tests, and {spread.label} the spread by group.",
         f"The main model's residuals had a skewness of {decimal(standardized.skew(), 2)} and an excess kurtosis of "
         f"{decimal(standardized.kurt(), 2)}, where normal residuals have 0 for both ({normality.label}).",
+        f"{each_row.label} shows every residual." if each_row else "",
     )
-    document.add(tests, spread, normality, _each_row(study, document) if study.rows else None)
+    document.add(tests, spread, normality, each_row)
 
 
 def _finding(study: Study, fit: Fit) -> str:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from app.figures import exposures
 from app.figures.wording import decimal, number, percentile
-from app.report import charts
+from app.report import charts, groups
 from app.report.document import Document, Table
 from app.report.prose import listed, share, span, unrepeated
 from app.report.study import Study
@@ -27,7 +27,7 @@ def write(study: Study, document: Document) -> None:
         if exclusions
         else f"All {everyone} had complete data and were analysed.",
         f"They fell into {clusters:,} clusters by {study.labels.name(spec.cluster)}." if spec.cluster else "",
-        f"{characteristics.label} describes them.",
+        f"{characteristics.label} describes those analysed.",
     )
     document.add(exclusions, characteristics)
     _exposures(study, document)
@@ -67,9 +67,9 @@ def _characteristics(study: Study, document: Document) -> Table:
 
 
 def _summary(values: pd.Series) -> pd.DataFrame:
-    """A row for each level of a category, or one row for a column of numbers."""
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        counts = values.value_counts(sort=False)
+    """A row for each level of a category or an indicator, or one row for any other column."""
+    if isinstance(values.dtype, pd.CategoricalDtype) or values.nunique() == 2:
+        counts = groups.levels(values).value_counts(sort=False)
         return pd.DataFrame({"column": values.name, "level": list(counts.index), "n": counts.to_numpy()})
     numbers = {"n": len(values), "mean": values.mean(), "sd": values.std()}
     numbers |= {f"p{rank}": values.quantile(rank / 100) for rank in (25, 50, 75)}

@@ -36,6 +36,9 @@ def write(study: Study, document: Document) -> None:
     document.paragraph(
         summary(study),
         f"{comparison.label} gives the scores" + (f", and {steps.label} the steps of the search." if steps else "."),
+        "Some of the search's candidates did not converge, so its choice is in doubt."
+        if study.search is not None and not study.search["converged"].all()
+        else "",
         _standing(study) if len(study.models) > 1 else "",
     )
     document.add(comparison, steps)
