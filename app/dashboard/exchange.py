@@ -114,9 +114,9 @@ class _Drawing:
                 if card.table and self.is_whole
                 else None
             )
-            words = html.Div([html.H2(card.title), html.P(card.reading) if card.reading else None])
+            words = [html.H2(card.title), offer, html.P(card.reading) if card.reading else None]
             controls = html.Div(list(card.controls), className="controls") if card.controls else None
-            self.head = [html.Div([words, offer], className="card-title"), controls]
+            self.head = [html.Div(words, className="card-title"), controls]
 
     def _guarded(self, draw: Callable[[], Any]) -> Any:
         try:

@@ -13,7 +13,7 @@ from app.dashboard.actions import views
 from app.dashboard.calculating import finished
 from app.dashboard.draft import Draft
 from app.dashboard.models import Models
-from app.figures.wording import Labels
+from app.figures.wording import Labels, distinguishing
 from hbkmr_engine import InputError
 from hbkmr_store import Analysis, Workspace
 
@@ -90,6 +90,12 @@ class Page:
     def name(self, column: str) -> str:
         """A column's display name."""
         return self._names.get(column, column)
+
+    @cached_property
+    def exposure_names(self) -> dict[str, str]:
+        """The exposures' display names, cut to what tells them apart if they are too long for a list."""
+        exposures = self.draft.listed("exposures")
+        return dict(zip(exposures, distinguishing(list(map(self.name, exposures)), 24), strict=True))
 
     @cached_property
     def _names(self) -> dict[str, str]:

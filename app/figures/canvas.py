@@ -25,7 +25,8 @@ def escape(text: object) -> str:
 
 def wrap(text: object, width: int, lines: int = 2) -> str:
     """Escaped text in at most so many lines. What is cut goes from the middle, as names differ at the end."""
-    parts = textwrap.wrap(str(text), width) or [""]
+    # A name_like_this breaks after an underscore, not in the middle of a word.
+    parts = [part.replace("_ ", "_") for part in textwrap.wrap(str(text).replace("_", "_ "), width)] or [""]
     if len(parts) > lines:
         whole, tail = str(text), width // 2
         head = parts[: lines - 1]
@@ -60,7 +61,7 @@ def axis(title: str = "", width: int = 40, **settings: Any) -> dict[str, Any]:
 
 def log_scale(low: float, high: float, prefix: str = "") -> dict[str, Any]:
     """Axis settings with round ticks. Plotly's own crowd each other, or drop their leading digits."""
-    ticks = log_ticks(low, high)
+    ticks = log_ticks(low, high, most=6 if low > 0.005 and high < 5000 else 4)
     return {"type": "log", "tickvals": list(ticks), "ticktext": [prefix + text for text in ticks.values()]}
 
 
@@ -92,7 +93,7 @@ def guide(along: str, at: float) -> dict[str, Any]:
 
 def figure(traces: list[Trace], x: dict[str, Any], y: dict[str, Any], height: int, **layout: Any) -> Figure:
     """A plain dict, since building Plotly's validated objects would cost more than the rest of a page."""
-    legend = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "font": {"color": style.INK}}
+    legend = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "tracegroupgap": 0, "font": {"color": style.INK}}
     defaults = {
         "xaxis": x,
         "yaxis": y,

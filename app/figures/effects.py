@@ -108,7 +108,9 @@ def slice_at(table: pd.DataFrame, quantile: float, first: str, labels: Labels) -
 def surface(table: pd.DataFrame, model: str, first: str, second: str, labels: Labels) -> Figure:
     """One model's surface, blank where there are no data nearby, on a colour scale shared by all models."""
     shown = table.assign(est=table["est"].where(table["supported"]))
-    reach = float(shown["est"].abs().max())
+    # Where effects are smaller than their intervals the map stays pale, and shows no pattern that is only noise.
+    known = table[table["supported"]]
+    reach = float(max(known["est"].abs().max(), (known["upper"] - known["lower"]).median() / 2))
     series = next(by_model(shown[shown["model"] == model]))
     series = replace(series, rows=series.rows.sort_values(["second_value", "first_value"]))
     grid = series.rows.pivot(index="second_value", columns="first_value", values="est")

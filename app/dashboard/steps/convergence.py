@@ -61,6 +61,8 @@ def chains(page: Page) -> Card:
         "Each colour is one chain of the sampler. In a good trace they overlap as one fuzzy band, with no drift; "
         "in a good rank plot they all stay near the dotted line."
     )
+    if model.spec.selection:
+        reading += " An r rests at 0 while its exposure is out of the model."
     return Card("Trace and rank plots", reading, body, lambda: model.fit.draws(), controls)
 
 
@@ -106,8 +108,9 @@ def _verdict(page: Page, model: Model) -> Any:
 
 
 def _examined(page: Page) -> Model:
-    wanted = page.options.get("examined")
-    return next((m for m in page.models.all if "|".join(m.spec.variance) == wanted), page.models.chosen)
+    """The one asked for, or else the one in use that most needs a look."""
+    asked = [model for model in page.models.all if "|".join(model.spec.variance) == page.options.get("examined")]
+    return [page.models.chosen, *(model for model in page.models.shown if model.unconverged), *asked][-1]
 
 
 def _slowest_first(table: pd.DataFrame) -> list[str]:

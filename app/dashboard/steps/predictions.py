@@ -78,7 +78,7 @@ def coverage(page: Page) -> Card:
 
     reading = (
         "Each person is predicted from all the others, and 95% of every group should land inside their interval. "
-        "Constant variance fails here: too few in a group that scatters widely, too many in one that does not."
+        "Constant variance can fail here, with too few in a group that scatters widely and too many in the rest."
     )
     if page.models.spec.cluster:
         reading += " One row is left out at a time, not its whole cluster."
@@ -94,9 +94,12 @@ def coverage(page: Page) -> Card:
 def new_people(page: Page) -> Card:
     spec, upload = page.models.spec, page.analysis.document.get("new_people")
     needed = [name for name in spec.columns if name not in (spec.outcome, *spec.complete)]
+    listed = ", ".join(needed)
     area = upload_area(
         "Upload another file" if upload else "Upload new people",
-        f"It needs these columns, in any order: {', '.join(needed)}.",
+        f"It needs these columns: {listed}."
+        if len(listed) < 200
+        else f"It needs the model's {len(needed)} columns, by name.",
         f"{page.prefix}uploads?analysis={page.analysis.id}",
         current_app.config["MAX_UPLOAD_BYTES"],
         use_new_people,

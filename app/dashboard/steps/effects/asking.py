@@ -96,4 +96,7 @@ def ordered_exposures(page: Page) -> list[str]:
 def concentrations(page: Page, quantiles: list[float]) -> pd.DataFrame:
     """Each exposure (columns) at each quantile (rows), in the file's units."""
     design = page.models.ready[0].fit.design
-    return design.data[list(design.spec.exposures)].quantile(quantiles)
+    undo = {"log": np.exp, "sqrt": np.square, None: np.positive}
+    # Interpolated on the model's scale, as the effects are.
+    values = design.transformed[list(design.spec.exposures)].quantile(quantiles)
+    return values.apply(lambda column: undo[design.spec.transform(column.name)](column))

@@ -3,6 +3,7 @@
 from typing import Any
 
 import pandas as pd
+from dash import html
 
 from app.dashboard import display
 from app.dashboard.controls import segments
@@ -10,7 +11,7 @@ from app.dashboard.page import Page, set_option
 from app.dashboard.panels import Card
 from app.figures import effects
 from app.figures.canvas import by_model
-from app.figures.wording import decimal, distinguishing
+from app.figures.wording import decimal
 
 _LEVELS = {"group": "Groups", "within": "Within its group", "exposure": "Exposures overall"}
 
@@ -19,7 +20,12 @@ def inclusion(page: Page) -> Card | None:
     spec = page.models.spec
     if not spec.selection:
         return None
-    level = page.option("pips", "group", _LEVELS) if spec.groups else "exposure"
+    groups = {
+        f"Group {number}: ": ", ".join(page.exposure_names[name] for name in group)
+        for number, group in enumerate(spec.groups, 1)
+        if len(group) > 1
+    }
+    level = page.option("pips", "group", _LEVELS) if groups else "exposure"
 
     def body(table: pd.DataFrame) -> list[Any]:
         shown = _at_level(page, table, level)
@@ -29,6 +35,7 @@ def inclusion(page: Page) -> Card | None:
             cells[series.name] = [f"{decimal(row.pip, 2)} ± {decimal(row.mcse, 3)}" for row in series.rows.itertuples()]
         return [
             display.plot(effects.inclusion(shown, page.labels), "Inclusion probabilities"),
+            html.Div([display.note([html.Strong(title), members]) for title, members in groups.items()]),
             display.disclosure("The numbers, with Monte Carlo errors", display.table("Inclusion probabilities", cells)),
         ]
 
@@ -36,7 +43,7 @@ def inclusion(page: Page) -> Card | None:
         "The probability that each belongs in the model. The black tick is where it stood before the data were "
         "seen: only a bar well past its tick is evidence. The plots below follow the exposures' order of PIP."
     )
-    controls = [segments("Inclusion of", _LEVELS, level, set_option, "pips")] if spec.groups else []
+    controls = [segments("Inclusion of", _LEVELS, level, set_option, "pips")] if groups else []
     return Card("Which exposures matter?", reading, body, lambda: page.models.stored(lambda fit: fit.pips()), controls)
 
 
@@ -44,18 +51,10 @@ def _at_level(page: Page, table: pd.DataFrame, level: str) -> pd.DataFrame:
     """The table with `exposure`, `pip`, `mcse` and `prior` standing for groups, or for members of groups."""
     if level == "exposure":
         return table
-    members = table.drop_duplicates("exposure").groupby("group")["exposure"].agg(list)
-    sizes = table["group"].map(members.map(len))
-    exposures = page.models.spec.exposures
-    short = dict(zip(exposures, distinguishing([page.name(name) for name in exposures], 26), strict=True))
-    names = table["exposure"].map(short)
+    sizes = table.groupby(["model", "group"])["exposure"].transform("size")
+    names, groups = table["exposure"].map(page.exposure_names), "Group " + table["group"].astype(str)
     if level == "within":
         within = {"pip": table["conditional_pip"], "mcse": table["conditional_mcse"], "prior": 1 / sizes}
-        return table.assign(exposure="Group " + table["group"].astype(str) + ": " + names, **within)[sizes > 1]
-    listed = {
-        number: f"Group {number}: {', '.join(short[name] for name in group)}" for number, group in members.items()
-    }
+        return table.assign(exposure=groups + ": " + names, **within)[sizes > 1]
     whole = {"pip": table["group_pip"], "mcse": table["group_mcse"], "prior": table["group_prior"]}
-    return table.assign(exposure=table["group"].map(listed).where(sizes > 1, names), **whole).drop_duplicates(
-        ["model", "group"]
-    )
+    return table.assign(exposure=groups.where(sizes > 1, names), **whole).drop_duplicates(["model", "group"])

@@ -46,10 +46,16 @@ def overall(page: Page) -> Card:
 
     controls = [REFERENCE.field(page, "Compared with")]
     if len(exposures) > 1:
-        names = {name: labels.name(name) for name in exposures}
+        names = page.exposure_names
         picked = page.option_list("moving", [], exposures)
         hint = "Add another" if picked else "All of them"
         controls.append(multi_select("Exposures that move", names, picked, set_option, "moving", placeholder=hint))
+    if groups := page.models.spec.groups:
+        ordered = [tuple(name for name in exposures if name in group) for group in groups]
+        choices = {(): "All"} | {group: f"Group {number}" for number, group in enumerate(ordered, 1)}
+        controls.append(
+            labelled("Or a group", segments("Group that moves", choices, tuple(moving), set_option, "moving"))
+        )
     if moving:
         controls.append(REST.field(page, "The others held at"))
     if labels.spec.outcome in labels.spec.log:

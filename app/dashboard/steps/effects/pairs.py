@@ -28,7 +28,7 @@ def surface(page: Page) -> Card | None:
         ]
         return html.Div(plots, className="pair")
 
-    names = {name: labels.name(name) for name in exposures}
+    names = page.exposure_names
     controls = [
         option_select("First exposure", "first", names, first),
         option_select("Second exposure", "second", {n: words for n, words in names.items() if n != first}, second),

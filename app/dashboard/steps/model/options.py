@@ -131,22 +131,23 @@ def _groups(page: Page) -> list[Any]:
     boxes = []
     for index, group in enumerate(groups):
         title = f"Group {index + 1}"
-        members = [
-            button(page.name(name), toggle_member, index, name, look="small", aria_pressed=str(name in group).lower())
-            for name in exposures
-            if name in group or name in alone
-        ]
+        members = [_member(page, index, name, name in group) for name in exposures if name in group or name in alone]
         remove = button("Remove", remove_group, index, look="quiet small", aria_label=f"Remove {title.lower()}")
         head = html.Div([html.H3(title), remove], className="spread")
         label: dict[str, Any] = {"aria-label": title}
         boxes.append(html.Div([head, html.Div(members, className="buttons")], className="group", role="group", **label))
-    rest = f" On their own: {', '.join(map(page.name, alone))}." if alone else ""
+    rest = f" On their own: {', '.join(page.exposure_names[name] for name in alone)}." if alone else ""
     actions = [button("Add a group", add_group, symbol="plus"), button("Suggest from correlations", suggest_groups)]
     return [
         *boxes,
         display.note(f"Click an exposure to put it in a group or take it out.{rest}"),
         html.Div(actions, className="buttons"),
     ]
+
+
+def _member(page: Page, index: int, name: str, is_in: bool) -> html.Button:
+    look: dict[str, Any] = {"look": "small", "symbol": "check" if is_in else "plus", "aria_pressed": str(is_in).lower()}
+    return button(page.exposure_names[name], toggle_member, index, name, **look)
 
 
 def _setting(page: Page, field: str) -> Any:
