@@ -65,7 +65,7 @@ class Accounts:
             return _issue(session, _SIGN_IN, user.id, SIGN_IN_SECONDS)
 
     def signed_in(self, secret: str) -> User | None:
-        with self._store.read() as session:
+        with self._store.read(snapshot=False) as session:
             return session.scalar(select(User).join(Token).where(_valid(secret, _SIGN_IN), ~User.disabled))
 
     def sign_out(self, secret: str) -> None:

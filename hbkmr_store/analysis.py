@@ -36,7 +36,7 @@ class Visit:
 
 
 class Analysis:
-    """Its attributes are a snapshot. Its methods check the user's role again each time."""
+    """It lasts for one request. Whatever reads or changes the database checks the user's role again."""
 
     def __init__(self, visit: Visit, session: Session, analysis_id: str) -> None:
         self._visit, self._store, self._user = visit, visit.store, visit.user
@@ -45,6 +45,7 @@ class Analysis:
         self.can_edit = self.role != VIEW
         self.owner_name = session.get_one(User, self._row.owner_id).name
         self.dataset = session.get_one(Dataset, self._row.dataset_id)
+        self._reading: Job | None = None
 
     @property
     def name(self) -> str:
@@ -117,7 +118,10 @@ class Analysis:
     # The data
 
     def reading(self) -> Job:
-        return self.job(self._row.reading_id)
+        # Pages ask many times over, and a finished reading never changes.
+        if not (self._reading and self._reading.done and self._reading.id == self._row.reading_id):
+            self._reading = self.job(self._row.reading_id)
+        return self._reading
 
     @property
     def options(self) -> dict[str, Any]:
@@ -216,7 +220,7 @@ class Analysis:
 
     @contextmanager
     def _query(self, needed: str = VIEW) -> Iterator[Session]:
-        with self._store.read() as session:
+        with self._store.read(snapshot=False) as session:
             authorize(session, self._user, self.id, needed)
             yield session
 

@@ -95,5 +95,5 @@ class Job:
 
 
 def queue_order(store: Store, lane: str) -> list[str]:
-    with store.read() as session:
+    with store.read(snapshot=False) as session:
         return queue.order(session, lane)

@@ -30,6 +30,7 @@ class Store:
             (directory / name).mkdir(mode=0o700, exist_ok=True)
         self._engine = _connect(database_url, directory / "hbkmr.sqlite")
         self._sqlite = self._engine.dialect.name == "sqlite"
+        self._latest = self._engine if self._sqlite else self._engine.execution_options(isolation_level="AUTOCOMMIT")
 
     @classmethod
     def open(cls, settings: Settings) -> "Store":
@@ -38,11 +39,15 @@ class Store:
         return store
 
     @contextmanager
-    def read(self) -> Iterator[Session]:
-        """A consistent snapshot. It never waits for a writer, and its rows stay readable afterwards."""
-        with Session(self._engine) as session:
-            begin = "BEGIN" if self._sqlite else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY"
-            session.execute(text(begin))
+    def read(self, snapshot: bool = True) -> Iterator[Session]:
+        """It never waits for a writer, and its rows stay readable afterwards.
+
+        Without a `snapshot` each query sees the latest state, which saves PostgreSQL three round trips.
+        """
+        with Session(self._engine if snapshot else self._latest, autoflush=False) as session:
+            if snapshot:
+                begin = "BEGIN" if self._sqlite else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY"
+                session.execute(text(begin))
             yield session
 
     @contextmanager

@@ -59,14 +59,14 @@ class Workspace:
     def colleagues(self) -> list[User]:
         """The people with whom an analysis can be shared."""
         others = select(User).where(User.id != self.user.id, User.email.is_not(None), ~User.disabled)
-        with self._store.read() as session:
+        with self._store.read(snapshot=False) as session:
             return list(session.scalars(others.order_by(User.name)))
 
     def storage(self) -> tuple[int, int | None]:
         """The bytes used, and the quota if there is one."""
-        with self._store.read() as session:
+        with self._store.read(snapshot=False) as session:
             return storage.used_by(session, self.user.id), self._visit.quota
 
     def workers_running(self) -> bool:
-        with self._store.read() as session:
+        with self._store.read(snapshot=False) as session:
             return bool(workers.alive(session))

@@ -1,5 +1,6 @@
 """Runs the application in waitress, a production web server."""
 
+import gc
 import socket
 from typing import Any
 
@@ -12,6 +13,9 @@ from app.server.site import Site
 def create_server(site: Site, listener: socket.socket) -> Any:
     """A server whose `run` returns once the main thread is told to exit."""
     app = create_app(site)
+    # A page makes thousands of short-lived objects, and each full collection would walk every library too.
+    gc.freeze()
+    gc.set_threshold(20_000)
     proxies = site.settings.proxies
     trust = {"trusted_proxy": "*", "trusted_proxy_count": proxies, "trusted_proxy_headers": "x-forwarded-for"}
     return waitress.create_server(
