@@ -7,26 +7,25 @@ and a field its cursor while other results arrive.
 
 import hashlib
 import logging
+import math
 import time
-from collections.abc import Callable
 from typing import Any
 
-from dash import html
 from plotly.io.json import to_json_plotly
 
-from app.dashboard import display, frame, jobs
+from app.dashboard import frame
 from app.dashboard.actions import ACTIONS, view_only
 from app.dashboard.calculating import NotReady
-from app.dashboard.controls import download_link
+from app.dashboard.drawing import UNEXPECTED, Drawing
+from app.dashboard.jobs import LONG_JOBS
 from app.dashboard.page import Page
-from app.dashboard.panels import Card, Panel, slot
+from app.dashboard.panels import slot
 from hbkmr_engine import InputError
-from hbkmr_store import Denied, Workspace
+from hbkmr_store import Workspace
 
 _log = logging.getLogger(__name__)
 _STAND_IN = "~"  # starts the digest of a body that is not a result
 _FIRST_PAINT_SECONDS = 0.04
-_UNEXPECTED = "Something went wrong on our side. Nothing is lost, and the server's log has the details."
 
 
 def answer(workspace: Workspace, prefix: str, request: dict[str, Any]) -> dict[str, Any]:
@@ -52,87 +51,73 @@ def _act(page: Page, name: str, *arguments: Any) -> str | None:
         return "That is not ready yet. Try again when it is."
     except Exception:
         _log.exception("An action failed")
-        return _UNEXPECTED
+        return UNEXPECTED
     return None
 
 
 def _changes(page: Page, view: frame.View, request: dict[str, Any]) -> dict[str, Any]:
-    version = _digest([page.url, view.state, list(map(slot, view.panels))])
-    held = dict(request.get("held", {}))
-    slots = {"bar": view.bar, "steps": view.steps, "activity": view.activity, "main": view.main}
-    if held.get("main") != _digest(view.main):
-        held = {name: digest for name, digest in held.items() if name in slots}
+    slots = _Slots(request.get("held", {}))
+    slots.put_frame({"bar": view.bar, "steps": view.steps, "activity": view.activity, "main": view.main})
 
     # While nothing that is stored changes, only the panels that were waiting need another look.
+    version = _digest([page.url, view.state])
     unchanged = request.get("version") == version and not request.get("event")
-    marks: dict[str, str] = {}
-    pending, dimmed, deadline, cut_short = [], [], None, False
+    pending, dimmed = [], []
+    deadline = math.inf
     for panel in view.panels:
         name = slot(panel)
-        if unchanged and f"{name}-body" in held and name not in request.get("pending", ()):
-            continue
-        if f"{name}-body" not in held:
+        if f"{name}-body" not in slots.held:
             # The top of a new page goes out first. The browser asks for the rest at once.
-            deadline = deadline or time.monotonic() + _FIRST_PAINT_SECONDS
-            if cut_short := time.monotonic() > deadline:
+            if time.monotonic() > deadline:
                 continue
-        drawing = _Drawing(page, panel)
-        slots[f"{name}-head"] = drawing.head
-        if drawing.waits:
+            deadline = min(deadline, time.monotonic() + _FIRST_PAINT_SECONDS)
+        elif unchanged and name not in request.get("pending", ()):
+            continue
+        drawing = Drawing(page, panel)
+        slots.put(f"{name}-head", drawing.head)
+        if drawing.awaited:
             pending.append(name)
-        # A plot that is being recalculated stays, dimmed, so that the page does not jump.
-        if drawing.recalculates and not held.get(f"{name}-body", _STAND_IN).startswith(_STAND_IN):
+        # A result that is being recalculated stays, dimmed, so that the page does not jump.
+        if drawing.awaited and drawing.awaited.name not in LONG_JOBS and slots.has_result(f"{name}-body"):
             dimmed.append(name)
         else:
-            slots[f"{name}-body"] = drawing.body
-            marks[f"{name}-body"] = "" if drawing.is_whole else _STAND_IN
+            slots.put(f"{name}-body", drawing.body, drawing.is_whole)
 
-    digests = {name: marks.get(name, "") + _digest(content) for name, content in slots.items()}
     return {
         "url": page.url,
         "title": view.title,
         "version": version,
         "pending": pending,
         "dimmed": dimmed,
-        "partial": cut_short,
+        "partial": any(f"{slot(panel)}-body" not in slots.held for panel in view.panels),
         "busy": bool(pending) or view.busy,
-        "slots": [[name, slots[name]] for name in slots if held.get(name) != digests[name]],
-        "held": held | digests,
+        "slots": slots.changed,
+        "held": slots.held,
     }
 
 
-class _Drawing:
-    """A panel's head and body, with a designed state in place of whatever is not ready or went wrong."""
+class _Slots:
+    """What the browser holds, as a digest for each element's id, and what it must be sent."""
 
-    def __init__(self, page: Page, panel: Panel) -> None:
-        self._page, self.waits, self.recalculates, self.is_whole = page, False, False, True
-        self.head, self.body = None, self._guarded(lambda: panel(page))
-        if isinstance(card := self.body, Card):
-            self.body = self._guarded(card.draw)
-            offer = (
-                download_link(page.link(f"{page.step}/{slot(panel)}.csv"), card.title)
-                if card.table and self.is_whole
-                else None
-            )
-            words = [html.H2(card.title), offer, html.P(card.reading) if card.reading else None]
-            controls = html.Div(list(card.controls), className="controls") if card.controls else None
-            self.head = [html.Div(words, className="card-title"), controls]
+    def __init__(self, held: dict[str, str]) -> None:
+        self.held = dict(held)
+        self.changed: list[tuple[str, Any]] = []
 
-    def _guarded(self, draw: Callable[[], Any]) -> Any:
-        try:
-            return draw()
-        except NotReady as wait:
-            self.waits = wait.job.active
-            self.recalculates = wait.job.active and wait.job.name not in jobs.LONG_JOBS
-            stand_in = jobs.waiting(self._page, wait.job)
-        except InputError as error:
-            title = "This is not available" if isinstance(error, Denied) else "This needs your attention"
-            stand_in = display.notice("bad", title, *error.problems)
-        except Exception:
-            _log.exception("A panel could not be drawn")
-            stand_in = display.notice("bad", "This could not be shown", _UNEXPECTED)
-        self.is_whole = False
-        return stand_in
+    def put(self, name: str, content: Any, is_result: bool = True) -> None:
+        digest = ("" if is_result else _STAND_IN) + _digest(content)
+        if self.held.get(name) != digest:
+            self.held[name] = digest
+            self.changed.append((name, content))
+
+    def put_frame(self, parts: dict[str, Any]) -> None:
+        """The panels are inside "main", so a new one leaves the browser with none."""
+        for name, content in parts.items():
+            self.put(name, content)
+        if "main" in dict(self.changed):
+            self.held = {name: self.held[name] for name in parts}
+
+    def has_result(self, name: str) -> bool:
+        return name in self.held and not self.held[name].startswith(_STAND_IN)
 
 
 def _digest(content: Any) -> str:

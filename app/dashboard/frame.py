@@ -63,7 +63,7 @@ def _step_view(page: Page, step: Step) -> View:
         className="step",
     )
     search = page.models.search if page.has_run else None
-    watched = [job for job in (reading, *analysis.fits(), search) if job]
+    watched = [job for job in (reading, *page.fits, search) if job]
     progress = [(job.id, job.state, job.stages if job.active else ()) for job in watched]
     state = [analysis.document, analysis.role, progress, page.workspace.workers_running()]
     return View(

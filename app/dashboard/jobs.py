@@ -57,7 +57,7 @@ def cancel_button(page: Page, job: Job, what: str) -> html.Button:
 
 def activity(page: Page) -> Any:
     """What is being fitted now, in view on every step."""
-    active = sorted((job for job in page.analysis.fits() if job.active), key=lambda job: job.state != "running")
+    active = sorted((job for job in page.fits if job.active), key=lambda job: job.state != "running")
     if not active:
         return None
     items: list[Any] = []

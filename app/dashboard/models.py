@@ -41,13 +41,14 @@ class Model:
 class Models:
     """Fits are found by their spec, so those of an earlier model can never pass for current ones."""
 
-    def __init__(self, analysis: Analysis, spec: Spec, baseline_spec: Spec) -> None:
-        self._analysis, self.spec, self.baseline_spec = analysis, spec, baseline_spec
+    def __init__(self, analysis: Analysis, fits: Sequence[Job], spec: Spec, baseline_spec: Spec) -> None:
+        self._analysis, self._fits = analysis, fits
+        self.spec, self.baseline_spec = spec, baseline_spec
 
     @cached_property
     def _by_terms(self) -> dict[frozenset[str], Model]:
         found: dict[frozenset[str], Model] = {}
-        for job in sorted(self._analysis.fits(), key=lambda job: job.spec.effort):
+        for job in sorted(self._fits, key=lambda job: job.spec.effort):
             if job.spec.replace(effort=1) == self.with_terms(job.spec.variance):
                 found.setdefault(frozenset(job.spec.variance), Model([])).runs.append(job)
         return found
@@ -112,7 +113,8 @@ class Models:
 
     def with_prior(self, r_prior: str) -> "Models":
         """The same models under another prior on r."""
-        return Models(self._analysis, *(spec.replace(r_prior=r_prior) for spec in (self.spec, self.baseline_spec)))
+        specs = (spec.replace(r_prior=r_prior) for spec in (self.spec, self.baseline_spec))
+        return Models(self._analysis, self._fits, *specs)
 
 
 def _stack(tables: list[tuple[Model, pd.DataFrame]]) -> pd.DataFrame:

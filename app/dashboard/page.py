@@ -15,7 +15,7 @@ from app.dashboard.draft import Draft
 from app.dashboard.models import Models
 from app.figures.wording import Labels, distinguishing
 from hbkmr_engine import InputError
-from hbkmr_store import Analysis, Workspace
+from hbkmr_store import Analysis, Job, Workspace
 
 
 class Page:
@@ -68,9 +68,14 @@ class Page:
             document.update(draft.dump())
 
     @cached_property
+    def fits(self) -> list[Job]:
+        """Read once, so that every part of the page sees each fit in the same state."""
+        return self.analysis.fits()
+
+    @cached_property
     def models(self) -> Models:
         """Raises `InputError` while the draft is not yet a model."""
-        return Models(self.analysis, self.draft.spec(), self.draft.baseline())
+        return Models(self.analysis, self.fits, self.draft.spec(), self.draft.baseline())
 
     @property
     def has_run(self) -> bool:

@@ -20,7 +20,7 @@ def run(page: Page) -> None:
     if earlier != models.baseline_spec and (search := analysis.search(earlier)):
         analysis.cancel(search.id)
     current = {job.id for model in models.all for job in model.runs}
-    for job in analysis.fits():
+    for job in page.fits:
         if job.active and job.id not in current:
             analysis.cancel(job.id)
     models.start(())

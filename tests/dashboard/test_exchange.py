@@ -24,6 +24,12 @@ def test_a_plot_is_kept_and_dimmed_while_it_is_recalculated(visitor):
     assert visitor.reply["dimmed"] == []
 
 
+def test_another_reading_of_the_file_hides_the_results(visitor, analysis):
+    analysis.reread({"missing": ["Coast"]})
+    assert "The file is now read differently" in visitor.open("effects").text()
+    assert not visitor.find("Graph")
+
+
 def test_a_change_made_in_one_tab_reaches_another(server, analysis, visitor):
     other = Visitor(server.workspace(), analysis.id).open("effects")
     visitor.open("model").do("set_name", "lead", "Pb")

@@ -1,0 +1,52 @@
+"""Drawing one panel, with a designed state in place of whatever is not ready or went wrong."""
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+from dash import html
+
+from app.dashboard import display, jobs
+from app.dashboard.calculating import NotReady
+from app.dashboard.controls import download_link
+from app.dashboard.page import Page
+from app.dashboard.panels import Card, Panel, slot
+from hbkmr_engine import InputError
+from hbkmr_store import Job
+
+UNEXPECTED = "Something went wrong on our side. Nothing is lost, and the server's log has the details."
+
+_log = logging.getLogger(__name__)
+
+
+class Drawing:
+    """`is_whole` is False if `body` only stands in for the result, and `awaited` is the job that will bring it."""
+
+    def __init__(self, page: Page, panel: Panel) -> None:
+        self._page = page
+        self.is_whole = True
+        self.awaited: Job | None = None
+        self.head, self.body = None, self._guarded(lambda: panel(page))
+        if isinstance(card := self.body, Card):
+            self.body = self._guarded(card.draw)
+            self.head = self._head(card, f"{page.step}/{slot(panel)}.csv")
+
+    def _head(self, card: Card, table_path: str) -> list[Any]:
+        offer = download_link(self._page.link(table_path), card.title) if card.table and self.is_whole else None
+        words = [html.H2(card.title), offer, html.P(card.reading) if card.reading else None]
+        controls = html.Div(list(card.controls), className="controls") if card.controls else None
+        return [html.Div(words, className="card-title"), controls]
+
+    def _guarded(self, draw: Callable[[], Any]) -> Any:
+        try:
+            return draw()
+        except NotReady as wait:
+            self.awaited = wait.job if wait.job.active else None
+            stand_in = jobs.waiting(self._page, wait.job)
+        except InputError as error:
+            stand_in = display.notice("bad", "This needs your attention", *error.problems)
+        except Exception:
+            _log.exception("A panel could not be drawn")
+            stand_in = display.notice("bad", "This could not be shown", UNEXPECTED)
+        self.is_whole = False
+        return stand_in
