@@ -68,9 +68,9 @@ def _changes(page: Page, view: frame.View, request: dict[str, Any]) -> dict[str,
         name = slot(panel)
         if f"{name}-body" not in slots.held:
             # The top of a new page goes out first. The browser asks for the rest at once.
-            if time.monotonic() > deadline:
+            if time.thread_time() > deadline:
                 continue
-            deadline = min(deadline, time.monotonic() + _FIRST_PAINT_SECONDS)
+            deadline = min(deadline, time.thread_time() + _FIRST_PAINT_SECONDS)
         elif unchanged and name not in request.get("pending", ()):
             continue
         drawing = Drawing(page, panel)

@@ -7,7 +7,7 @@ from dash import html
 from app.dashboard import display
 from app.dashboard.actions import edits
 from app.dashboard.controls import button, closer, dialog, opener, segments, text_field
-from app.dashboard.page import Page
+from app.dashboard.page import Page, set_option
 
 _ROLES = {None: "No access", "view": "Can view", "edit": "Can edit"}
 
@@ -71,11 +71,14 @@ def menu(page: Page) -> Any:
         ),
     ]
     if page.workspace.has_accounts:
-        items = [opener("Share", "share-dialog", "quiet compact", "people"), _share_dialog(page), *items]
+        # Colleagues are listed only once asked for, as the top bar is drawn on every poll.
+        ask = button("Share", set_option, "sharing", True, look="quiet compact", symbol="people", data_open="sharing")
+        asked = page.option("sharing", False, [True])
+        items = [ask, dialog("sharing", "Share this analysis", *(_sharing(page) if asked else ())), *items]
     return html.Div(items, className="buttons")
 
 
-def _share_dialog(page: Page) -> html.Dialog:
+def _sharing(page: Page) -> list[Any]:
     roles = {user.id: role for user, role in page.analysis.shares()}
     people = [
         html.Li(
@@ -87,9 +90,7 @@ def _share_dialog(page: Page) -> html.Dialog:
         )
         for user in page.workspace.colleagues()
     ]
-    return dialog(
-        "share-dialog",
-        "Share this analysis",
+    return [
         html.P("Anyone who can view it sees its results and its rows of data. Editors can also change and run it."),
         html.Ul(people, className="people") if people else display.note("Nobody else has an account here yet."),
-    )
+    ]

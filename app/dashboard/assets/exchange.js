@@ -38,7 +38,7 @@
     sent.answered = true;
     const took = performance.now() - sent.at;
     const quiet = !sent.event && sent.url === shown.url && sent.version === reply.version && !shown.partial;
-    if (!quiet) easing = 0;
+    if (sent.event) easing = 0;
     if (document.getElementById("offline").firstChild) setProps("offline", { children: null });
     if (reply.error) complain(reply.error);
 
@@ -53,7 +53,7 @@
     if (!current || reply.partial) return send();
     setTimeout(() => sent || document.body.removeAttribute("data-working")); // once React has drawn
     // A server that is slow to say "nothing new" is crowded, so it is asked less often.
-    if (quiet) easing = Math.min(POLL_MS.longest, 10 * took);
+    if (quiet) easing = Math.min(POLL_MS.longest, 30 * took);
     timer = setTimeout(() => document.hidden || send(), Math.max(easing, shown.busy ? POLL_MS.busy : POLL_MS.idle));
   }
 
