@@ -9,7 +9,7 @@ from hbkmr_engine.errors import InputError, quoted
 
 
 def folded(text: str) -> str:
-    """The text without what a person would not count as a difference: letter case, spacing, a last full stop, µ or μ."""
+    """The text without what people overlook: letter case, spacing, a last full stop, µ or μ."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().replace("_", " ").split()).rstrip(".")
 
 

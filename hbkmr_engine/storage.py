@@ -25,7 +25,8 @@ from hbkmr_engine.solvers.recipe import Error, Recipe
 from hbkmr_engine.spec import Spec
 
 FORMAT = 1
-OPTIONAL_EXPORTS = ("pips", "cluster_sd")
+# What an earlier fit, or the command that made it, may have left, and would now be taken for this fit's.
+STALE = ("fit.json", "summary.json", "pips.csv", "cluster_sd.csv", "search.csv", "source.json")
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
 
 
@@ -56,7 +57,7 @@ def save(
     tables = dict(results.tables)  # read before anything is overwritten, in case this is where they came from
     state = directory / "state"
     state.mkdir(parents=True, exist_ok=True)
-    for stale in ("fit.json", "summary.json", *(f"{name}.csv" for name in OPTIONAL_EXPORTS)):
+    for stale in STALE:
         (directory / stale).unlink(missing_ok=True)
     for name, table in {"data": design.data, **tables}.items():
         table.to_parquet(state / f"{name}.parquet")

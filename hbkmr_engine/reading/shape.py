@@ -31,7 +31,7 @@ class Shape:
     def __init__(self, sample: Sequence[Row]) -> None:
         numbered = [row for row in sample if any(map(is_number, row))] or list(sample)
         self._typical = median(map(_filled, numbered[len(numbered) // 2 :]))
-        body = [row for row in numbered if _filled(row) > self._typical / 2]
+        body = [row for row in numbered if _filled(row) > self._typical / 2] or numbered
         self._seen = Counter((i, cell) for row in sample for i, cell in enumerate(row))
         cells = [(i, cell) for row in body for i, cell in enumerate(row) if cell]
         numbers = Counter(i for i, cell in cells if is_number(cell))
@@ -41,33 +41,31 @@ class Shape:
         self._numeric = {i for i in numbers if numbers[i] > words[i]}
 
     def header(self, sample: Sequence[Row], lines: Sequence[int]) -> int | None:
-        """The position of the header: of the rows above the data, the one that names most columns."""
-        best, best_names, run, data_since = None, len(self._used) / 2, 0, False
-        for index, row in enumerate(sample if self._numeric else ()):
+        """The position of the header among the rows of the sample, if there is one."""
+        if self._numeric and (best := self._best_above_data(sample, lines)) is not None:
+            return best
+        # The headings are numbers, such as years, or there are none, or no column has numbers to go by.
+        first = next((index for index, row in enumerate(sample) if _filled(row) > self._typical / 2), 0)
+        has_a_name = any(is_word(cell) and self._seen[i, cell] == 1 for i, cell in enumerate(sample[first]))
+        return first if has_a_name or not self._numeric else None
+
+    def _best_above_data(self, sample: Sequence[Row], lines: Sequence[int]) -> int | None:
+        """The row that names the most columns, and over half of them."""
+        best, most, run, data_since = None, len(self._used) / 2, 0, False
+        for index, row in enumerate(sample):
             run = run + 1 if self._is_data(row) else 0
+            data_since |= run > 0
             if run == _RUN:
                 break
-            names = self._names(row)
             if run or (best is not None and self._is_units(row)):
-                data_since |= bool(run)
-            elif names > best_names or (
+                continue
+            names, wins_tie = self._names(row), False
+            if best is not None and not data_since:
                 # A title that happens to have as many cells has more spaces, or a blank line under it.
-                names == best_names
-                and best is not None
-                and not data_since
-                and (_spaces(row) < _spaces(sample[best]) or lines[index] - lines[best] > index - best)
-            ):
-                best, best_names, data_since = index, names, False
-        if best is not None:
-            return best
-        # The headings are numbers, such as years, or there is none, or no column has numbers to go by.
-        first = next((index for index, row in enumerate(sample) if _filled(row) > self._typical / 2), 0)
-        return (
-            first
-            if any(is_word(cell) and self._seen[i, cell] == 1 for i, cell in enumerate(sample[first]))
-            or not self._numeric
-            else None
-        )
+                wins_tie = _spaces(row) < _spaces(sample[best]) or lines[index] - lines[best] > index - best
+            if names > most or (names == most and wins_tie):
+                best, most, data_since = index, names, False
+        return best
 
     def subheading(self, row: Row) -> str | None:
         """ "unit" or "label" for a row under the header that describes the columns, and None for data."""

@@ -59,6 +59,7 @@ SAME = {
     "labels": f"{HEADER}\nPerson number,Test score,Blood lead,Home town\n{BODY}",
     "empty rows": "\n\n" + CLEAN.replace("Bern\n", "Bern\n,,,\n \n"),
     "empty columns": "\n".join("," + line.replace(",", ",,", 1) + ",," for line in CLEAN.splitlines()),
+    "far to the right": "\n".join("," * 70 + line for line in CLEAN.splitlines()),
     "trailing delimiters": HEADER + "\n" + BODY.replace("\n", ",\n"),
     "footnotes": CLEAN + "\n* Measured twice, in May, June, July, and August\nSource: registry, 2024\nEnd,,,\n",
     "totals": CLEAN + "Total,1248.25,15.875,\n",

@@ -7,7 +7,7 @@ from dash import html
 
 from app.dashboard import display
 from app.dashboard.actions import edits
-from app.dashboard.controls import number_field, select
+from app.dashboard.controls import button, number_field, select
 from app.dashboard.page import Page
 from app.dashboard.panels import Card
 from app.figures.wording import counted
@@ -38,12 +38,11 @@ def set_detection_method(page: Page, column: str, method: str) -> None:
 def detection_limits(page: Page) -> Card | None:
     draft, columns = page.draft, page.columns
     others = [*(Term.parse(term).column for term in draft.listed("variance")), *draft.listed("complete")]
-    rows = []
-    for name in dict.fromkeys([*draft.main_columns, *others]):
-        found = columns.loc[name].dropna() if name in columns.index else {}
-        # Zeros are looked for only in exposures. Elsewhere they are ordinary values.
-        if "below_limit" in found or ("zeros" in found and name in draft.listed("exposures")) or _rule(page, name):
-            rows += [_row(page, name)] if len(found) else []
+    used = [name for name in dict.fromkeys([*draft.main_columns, *others]) if name in columns.index]
+    rows = [_row(page, name) for name in used if _needs_a_choice(page, name)]
+    for name in draft.model.get("detection", {}):
+        if name not in columns.index:  # since the file was read another way
+            rows.append([html.Strong(name), "Not in the data", button("Remove", set_detection, name, "", None), None])
     if not rows:
         return None
     reading = (
@@ -54,6 +53,13 @@ def detection_limits(page: Page) -> Card | None:
     return Card(
         "Detection limits", reading, display.rich_table("Detection limits", headings, rows, "text-all stacked limits")
     )
+
+
+def _needs_a_choice(page: Page, name: str) -> bool:
+    """Zeros are looked for only in exposures. Elsewhere they are ordinary values."""
+    found = page.columns.loc[name].dropna()
+    has_zeros = "zeros" in found and name in page.draft.listed("exposures")
+    return "below_limit" in found or has_zeros or _rule(page, name) is not None
 
 
 def _rule(page: Page, column: str) -> Detection | None:
