@@ -46,8 +46,10 @@ class Person:
         while self.reply["partial"]:
             self.request(self.reply["url"])
         self.seconds[kind].append(took := time.monotonic() - started)
-        nothing_new = kind == "poll" and before["version"] == self.reply["version"]
-        self.easing = min(5, 10 * took) if nothing_new else 0
+        if event:
+            self.easing = 0
+        elif kind == "poll" and before["version"] == self.reply["version"]:
+            self.easing = min(5, 30 * took)
 
     def request(self, url, event=None):
         started = time.monotonic()
