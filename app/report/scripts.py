@@ -73,7 +73,7 @@ def command(study: Study, fit: Fit, data: str | None = None) -> str:
     """`hbkmr fit` for a POSIX shell. `data` is a word of shell that stands in for the file's name."""
     folder = next(folder for folder, known in folders(study).items() if known is fit)
     flags = [*reading_flags(dict(study.source.options) if study.source else {}), *model_flags(fit.spec)]
-    lines = [f"hbkmr fit {data or shlex.quote(_file(study))}"]
+    lines = [f"hbkmr fit {data or shlex.quote(file_name(study))}"]
     for flag in [*flags, f"--out=refit/{folder}"]:
         name, equals, value = flag.partition("=")
         word = f"{name}={shlex.quote(value)}" if equals and name.startswith("--") else shlex.quote(flag)
@@ -87,7 +87,7 @@ def command(study: Study, fit: Fit, data: str | None = None) -> str:
 def shell(study: Study) -> str:
     commands = [command(study, fit, '"$data"') + " || [ $? -eq 3 ]" for fit in folders(study).values()]
     return _SHELL.format(
-        name=shlex.quote(_file(study)), check=_check(study, _SHELL_CHECK), commands="\n\n".join(commands)
+        name=shlex.quote(file_name(study)), check=_check(study, _SHELL_CHECK), commands="\n\n".join(commands)
     )
 
 
@@ -95,7 +95,7 @@ def python(study: Study) -> str:
     options = study.source.options if study.source else {}
     return _PYTHON.format(
         imports="import hashlib\n" * bool(study.source),
-        name=_file(study),
+        name=file_name(study),
         check=_check(study, _PYTHON_CHECK),
         reading=", ".join(["path", *(f"{name}={value!r}" for name, value in options.items())]),
         specs="".join(
@@ -104,7 +104,7 @@ def python(study: Study) -> str:
     )
 
 
-def _file(study: Study) -> str:
+def file_name(study: Study) -> str:
     """A name that starts with a dash would be taken for a flag."""
     name = study.source.name if study.source else "data.csv"
     return f"./{name}" if name.startswith("-") else name

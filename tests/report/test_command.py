@@ -42,7 +42,7 @@ def test_a_fit_that_did_not_converge_exits_with_3(elaborate, tmp_path, capsys):
     assert "NOT EVERY FIT CONVERGED" in capsys.readouterr().err
     assert main(["report", str(tmp_path / "fit"), "--out", str(tmp_path / "bundle.zip")]) == 3
     with zipfile.ZipFile(tmp_path / "bundle.zip") as archive:
-        assert "DID NOT CONVERGE" in archive.read("README.txt").decode().splitlines()[2]
+        assert "did not converge" in archive.read("README.txt").decode().splitlines()[2]
 
 
 @pytest.mark.parametrize(

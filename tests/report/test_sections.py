@@ -98,6 +98,7 @@ def test_selection_groups_clusters_and_a_logged_outcome_are_described(elaborate)
         "the absolute standardised value of lead",
         "Per cent difference in behaviour_score",
         "not adjusted for any covariate",
+        "complete data on all these variables and on family.",
     ]:
         assert words in text_of(document)
     shown = table(document, "Posterior inclusion").iloc[:2, 3].str.lstrip("<> ").astype(float)

@@ -67,7 +67,7 @@ def contents(page: Page) -> Card:
 
 def files(page: Page) -> Card:
     title, reading = "Files", "The text is written from your model and its numbers. Read it through before you send it."
-    if not all(model.job.done for model in page.models.shown) or _searching(page):
+    if not _fitting_has_ended(page):
         return Card(title, reading, display.empty("Not yet", "The report can be built once the fitting has ended."))
     job = page.analysis.calculation("report", *_request(page))
     if job is None:
@@ -114,12 +114,15 @@ def _fits(page: Page) -> list[Job]:
 
 def _part(page: Page, spec: Spec) -> str:
     if spec.r_prior != page.models.spec.r_prior:
-        return "Sensitivity to the prior"
-    return "Main model" if spec == page.models.chosen.spec else "Compared with it"
+        return "Other prior"
+    return "Main model" if spec == page.models.chosen.spec else "Compared"
 
 
-def _searching(page: Page) -> bool:
-    return bool(page.models.search and page.models.search.active)
+def _fitting_has_ended(page: Page) -> bool:
+    """A model that is still being fitted would be missing from those that the report says were tried."""
+    models = page.models
+    under_way = [models.search, *(model.job for model in models.all)]
+    return all(model.job.done for model in models.shown) and not any(job and job.active for job in under_way)
 
 
 def _with_rows(page: Page) -> bool:
@@ -130,6 +133,7 @@ STEP = Step(
     "report",
     "Report",
     "What goes in the paper, and how can others check it?",
-    (caveats, models_shown, contents, files),
+    (caveats, models_shown, files),
     "reports#in-the-dashboard",
+    aside=(contents,),
 )

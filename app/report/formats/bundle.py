@@ -18,6 +18,7 @@ from hbkmr_engine import Fit
 
 FORMAT = 1
 _DIMENSIONS = {"r": "exposure", "beta": "covariate", "gamma": "variance_predictor"}
+_WITH_ROWS = "THIS ARCHIVE HOLDS INDIVIDUAL ROWS, in rows-used.csv and each predictions.csv."
 _README = """\
 {title}
 
@@ -26,7 +27,8 @@ _README = """\
     sh reproduce.sh
     python reproduce.py
 
-{file}
+If the file is not called {file}, add its name to the command.
+{check}
 
 Results go to refit/, in folders named as those in fits/:
 
@@ -55,6 +57,7 @@ def write(study: Study, document: Document, path: Path) -> Iterator[float]:
         "fits": list(folders),
         "main": main,
     }
+    tables = ["overall", "single", "curves"] + ["pips"] * bool(study.spec.selection) + ["predictions"] * study.rows
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("README.txt", _readme(study, document, main))
         archive.writestr("manifest.json", _as_json(manifest))
@@ -67,35 +70,22 @@ def write(study: Study, document: Document, path: Path) -> Iterator[float]:
             archive.writestr(f"fits/{folder}/spec.json", _as_json(fit.spec.to_dict()))
             archive.writestr(f"fits/{folder}/summary.json", _as_json(fit.summary() | {"warnings": study.warnings(fit)}))
             archive.writestr(f"fits/{folder}/draws.nc", _as_netcdf(fit))
-            tables = [
-                "overall",
-                "single",
-                "curves",
-                *["pips"] * bool(fit.spec.selection),
-                *["predictions"] * study.rows,
-            ]
             for name in tables:
                 archive.writestr(f"fits/{folder}/{name}.csv", as_csv(getattr(fit, name)()))
 
 
 def _readme(study: Study, document: Document, main: str) -> str:
-    folders = scripts.folders(study).items()
+    names = {folder: study.flagged_name(fit) for folder, fit in scripts.folders(study).items()}
+    names[main] += " (main model)"
+    notices = [f"{notice.title}. {notice.lines[0]}\n\n" for notice in document.notices if notice.grave]
     return _README.format(
         title=document.title,
-        notices="".join(
-            f"{notice.title.upper()}. {notice.lines[0]}\n\n" for notice in document.notices if notice.grave
-        ),
-        file=f"The file is {study.source.name}; if yours has another name, add it to the command.\nBoth scripts first "
-        "check it against the checksum."
-        if study.source
-        else "The file was not recorded with these fits, so add its name to the command.\nIt has no checksum.",
-        folders="\n".join(
-            f"    {name:<10}{study.flagged_name(fit)}{' (main model)' * (name == main)}" for name, fit in folders
-        ),
+        notices="".join(notices),
+        file=scripts.file_name(study),
+        check="Both scripts first check its checksum." if study.source else "Its checksum was not recorded.",
+        folders="\n".join(f"    {folder:<10}{name}" for folder, name in names.items()),
         main=main,
-        rows="THIS ARCHIVE HOLDS INDIVIDUAL ROWS, in rows-used.csv and each predictions.csv."
-        if study.rows
-        else "This archive holds no individual rows.",
+        rows=_WITH_ROWS if study.rows else "This archive holds no individual rows.",
     )
 
 

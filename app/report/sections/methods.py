@@ -55,7 +55,8 @@ def _variables(study: Study, document: Document) -> None:
         *(transforms if any(transforms) else ["No variable was transformed."]),
         standardised[spec.standardize],
     )
-    further = [labels.name(name) for name in spec.columns if name not in columns]
+    named = (spec.outcome, *spec.exposures, *spec.covariates)
+    further = [labels.name(name) for name in dict.fromkeys([*columns, *spec.columns]) if name not in named]
     document.paragraph(
         _missing_codes(study),
         f"We analysed the {study.people} with complete data on all these variables"
@@ -75,12 +76,10 @@ def _detection(study: Study, document: Document) -> str:
         )
     sentences = []
     for column, method, below, total, limits in records.values():
-        limit = (
-            f" ({span(f'{value:g}' for value in limits)} {study.units.get(column, '')}".rstrip() + ")" if limits else ""
-        )
+        amount = f"{span(f'{value:g}' for value in limits)} {study.units.get(column, '')}".strip() if limits else ""
         sentences.append(
             f"Of {total:,} values of {study.labels.name(column)}, {below:,} ({share(below / total)}) "
-            f"{'was' if below == 1 else 'were'} below the detection limit{limit} and "
+            f"{'was' if below == 1 else 'were'} below the detection limit{f' ({amount})' * bool(amount)} and "
             + ("treated as missing." if method == "missing" else f"replaced by {METHOD_WORDS[method]}.")
         )
     if any(record.method != "missing" for record in records.values()):
