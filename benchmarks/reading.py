@@ -1,6 +1,6 @@
 """How the time and memory that reading takes grow with the number of rows.
 
-    python benchmarks/reading.py [--formats csv,parquet] [--rows 100000,1000000]
+    python benchmarks/reading.py [--formats csv,untidy.csv] [--rows 100000,1000000]
 
 Each simulated file is read three times, each in a new process. The time is the least of the three, in CPU seconds.
 The memory is the process's peak, less what it held after reading a tiny file of the same format.
@@ -17,7 +17,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyreadstat
 
 import hbkmr_engine as hb
 
@@ -34,8 +33,6 @@ def untidy(table: pd.DataFrame, path: Path) -> None:
 WRITERS = {
     "csv": lambda table, path: table.to_csv(path, index=False),
     "untidy.csv": untidy,
-    "dta": pyreadstat.write_dta,
-    "parquet": pd.DataFrame.to_parquet,
 }
 
 
