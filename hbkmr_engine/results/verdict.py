@@ -15,7 +15,7 @@ MIN_ESS = 400
 MAX_RHAT = 1.01
 MAX_PIP_ERROR = 0.015
 # A group that is seldom in gives few draws to share among its members, and nothing rests on how they fall.
-MIN_GROUP_PIP = 0.1
+MIN_GROUP_PIP = 0.2
 
 
 class Verdict:

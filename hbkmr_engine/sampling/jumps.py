@@ -1,8 +1,12 @@
-"""Moves between subsets of the exposures. Each returns a new θ and the log proposal ratio, like any move."""
+"""Moves that know the model: between subsets of the exposures, and between noise and h.
+
+Each returns a new θ and the log proposal ratio, like any move.
+"""
 
 import math
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from hbkmr_engine.arrays import Floats
 from hbkmr_engine.model.prior import OUT, Prior
@@ -73,3 +77,22 @@ def resize(prior: Prior, theta: Floats, rng: np.random.Generator) -> tuple[Float
     proposal = theta.copy()
     proposal[prior.choices][changed] = np.where(inside, OUT, np.floor(rng.random(total) * prior.sizes))[changed]
     return proposal, prior.log_choice_probability(theta) - prior.log_choice_probability(proposal)
+
+
+def absorb(prior: Prior, theta: Floats, rng: np.random.Generator) -> tuple[Floats, float]:
+    """Scale γ, and let τ take up the change in the noise variance.
+
+    With many exposures K is close to the identity, so h can stand in for the noise. The posterior then has a vast
+    plateau on which σ² is all but 0, joined to the rest by a narrow neck along which τ + σ² is constant.
+    """
+    proposal, log_factor = theta.copy(), 0.8 * rng.standard_normal()
+    proposal[prior.gamma] *= math.exp(log_factor)
+    before, after = np.exp([theta[prior.gamma.start], proposal[prior.gamma.start]])
+    share = ndtr(theta[0])  # √τ over its bound
+    square = share**2 + (before - after) / prior.sd_bound**2
+    if not 0 < square < 1:
+        return theta, 0.0
+    proposal[0] = ndtri(math.sqrt(square))
+    # τ is only shifted, so the Jacobian in u is the ratio of dτ/du, which goes as Φ(u) φ(u).
+    jacobian = 0.5 * (math.log(share**2 / square) + proposal[0] ** 2 - theta[0] ** 2)
+    return proposal, prior.n_gamma * log_factor + jacobian

@@ -104,4 +104,5 @@ def stand_in(recipe: Recipe, data: Matrices, prior: Prior) -> Generator[None, No
     if len(data) <= 80:
         return None
     solver = yield from recipe.build(data, prior.beta_variance)
-    return None if len(data) <= 800 and solver.expected_error > 1.8 else solver
+    bearable = 1.8 if len(data) <= 800 else 5 if len(data) <= MAX_DENSE_ROWS else math.inf
+    return None if solver.expected_error > bearable else solver

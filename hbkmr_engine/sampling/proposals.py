@@ -1,5 +1,6 @@
 """What the sampler has learnt of the posterior's shape, and the moves that follow from it."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -28,19 +29,25 @@ class Shape:
     centres: Floats
 
     def refitted(self, draws: Floats, guess: Floats, prior: Prior) -> "Shape":
-        """From draws (chains, draws, θ). The fewer they are worth, the more their covariance leans on `guess`."""
-        size = prior.n_continuous
-        pooled = draws[..., :size].reshape(-1, size)
-        empirical = np.cov(pooled.T)
-        simple = guess.copy()
-        kernel = np.setdiff1d(np.arange(size), np.arange(size)[prior.gamma])
-        simple[kernel, kernel] = empirical.diagonal()[kernel] + 1e-3 * guess.diagonal()[kernel]
-        worth = float(np.median([ess_bulk(draws[..., j]) for j in range(size)]))
-        lean = size / (size + 2 * worth)
-        centres = draws[..., :size].mean(axis=1)
-        apart = (centres.var(axis=0) > 0.5 * empirical.diagonal()).any()
-        covariance = (1 - lean) * empirical + lean * simple
-        return Shape(pooled.mean(axis=0), covariance, self.steps, centres if apart else centres[:0])
+        """From draws (chains, draws, θ), keeping only what stands out from their Monte Carlo noise.
+
+        With many exposures that noise alone would make whole draws useless. `guess` supplies γ's correlations
+        and a floor for chains that have not moved.
+        """
+        draws = draws[..., : prior.n_continuous]
+        worth = float(np.median([ess_bulk(entry) for entry in np.moveaxis(draws, -1, 0)]))
+        root = np.linalg.cholesky(guess)
+        pooled = draws.reshape(-1, len(guess))
+        empirical = np.cov(np.linalg.solve(root, pooled.T)) + 1e-4 * np.eye(len(guess))
+        mean, sd = pooled.mean(axis=0), np.sqrt(empirical.diagonal())
+        correlation = _without_noise(empirical / np.outer(sd, sd), worth)
+        scales = prior.scales
+        mean[scales] = _towards_each_other(mean[scales], pooled[:, scales].var(axis=0) / worth)
+        sd[scales] = np.exp(_towards_each_other(np.log(sd[scales]), np.full(1, 0.5 / worth)))
+        sd[prior.gamma] = np.sqrt((worth * sd[prior.gamma] ** 2 + 10) / (worth + 10))
+        centres = draws.mean(axis=1)
+        apart = (centres.var(axis=0) > 0.5 * pooled.var(axis=0)).any()
+        return Shape(mean, (root * sd) @ correlation @ (root * sd).T, self.steps, centres if apart else centres[:0])
 
     def restepped(self, tally: Floats) -> "Shape":
         """With longer steps where they were often accepted, and shorter where seldom."""
@@ -60,8 +67,9 @@ class Shape:
             (whole, 0.3 + 3 * self.steps[0] ** 2),
             (kernel_only, 0.5 + 1.5 * self.steps[1] ** 2),
             (noise_only, 1 - 0.7 * self.steps[0]),
-            (WideStep(self.covariance, kernel), 0.4 + len(kernel) / 8),
+            (WideStep(self.covariance, kernel), 0.4 + len(kernel) / 8 * (1.5 - self.steps[1])),
             (WideStep(self.covariance, noise), 1.1 - self.steps[2]),
+            (partial(jumps.absorb, prior), min(len(kernel) / 30, 2) ** 2),
         ]
         # Where the data allow an sd of 0, its posterior has a long shoulder on that side.
         for sd in everything[[0, -1] if prior.clustered else [0]]:
@@ -85,3 +93,18 @@ class Shape:
         ]
         moves += [partial(jumps.flip, prior)] * prior.selecting
         return Mixture(moves, [1] * len(moves))
+
+
+def _towards_each_other(estimates: Floats, noise: Floats) -> Floats:
+    """Empirical Bayes shrinkage of estimates whose sampling variances are `noise`."""
+    gaps = estimates - np.median(estimates)
+    real = max(float(np.mean(gaps**2 - noise)), 1e-6)
+    return estimates - gaps * noise / (real + noise)
+
+
+def _without_noise(correlation: Floats, worth: float) -> Floats:
+    """Correlations shrunk, and set to 0 where they are of a size that `worth` independent draws give by chance."""
+    chance = math.log(len(correlation)) * (1 - correlation**2) ** 2 / worth
+    sizes, directions = np.linalg.eigh(correlation * np.maximum(1 - chance / (correlation**2 + 1e-12), 0))
+    floor = max(np.linalg.eigvalsh(correlation)[0], 0.03)
+    return (directions * np.maximum(sizes, floor)) @ directions.T

@@ -11,7 +11,9 @@ TABLES = ["overall", "single", "curves", "interaction", "predictions", "loo", "r
 
 def test_a_saved_fit_opens_whole_and_can_be_saved_over_itself(cohort, cohort_fit, tmp_path):
     cohort_fit.save(tmp_path)
+    (tmp_path / "search.csv").touch()
     hb.load(tmp_path).save(tmp_path)
+    assert not (tmp_path / "search.csv").exists()
     loaded = hb.load(tmp_path)
     assert (loaded.spec, loaded.summary()) == (cohort_fit.spec, cohort_fit.summary())
     for name in TABLES:

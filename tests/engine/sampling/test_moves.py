@@ -78,6 +78,19 @@ def test_leaps_weigh_two_distant_modes():
     assert errors_in_sds([draws[..., 0] > 20], [0.2]) < 3.5
 
 
+def test_trading_noise_for_h_keeps_the_prior():
+    prior = Prior(((0,),), n_gamma=2, sd_bound=2, gamma_variance=1)
+    rng = np.random.default_rng(0)
+    moves = Mixture([partial(jumps.absorb, prior)], [1])
+
+    def target(theta):
+        return Point(theta, prior.log_density(theta))
+
+    ends = np.array([moves.walk(target, target(theta), 8, rng).theta for theta in rng.normal(size=(4, 4000)).T])
+    u, _, level, slope = ends.reshape(4, -1, 4).transpose(2, 0, 1)
+    assert errors_in_sds([u, u**2, level, level**2, slope**2], [0, 1, 0, 1, 1]) < 3.5
+
+
 def prior_alone(groups, names):
     """Which exposures are active, and their u, with the likelihood switched off."""
     prior = Prior(groups, n_gamma=1, selecting=True)
