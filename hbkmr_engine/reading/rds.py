@@ -81,4 +81,5 @@ def _value_labels(vector: RObject, converter: SimpleConverter) -> dict[Any, str]
 
 def _arrow(values: np.ndarray, missing: Any = False) -> pa.Array:
     plain = np.asarray(np.ma.getdata(values))
-    return pa.array(plain, mask=np.ma.getmaskarray(values) | missing, from_pandas=True)
+    # R's NA is a signalling NaN, which would make NumPy warn at every sum.
+    return pa.array(plain, mask=np.ma.getmaskarray(values) | pd.isna(plain) | missing)
