@@ -20,9 +20,9 @@ def main() -> None:
         tab = Tab(window, server.link)
         tab.click("Try the example")
         save(tab, "variance")
-        tab.click("Suggest a model")
-        tab.settled()
-        tab.click("Use this model")
+        tab.step("Model")
+        tab.pick("Variance predictors", "District", "Lead")
+        tab.click("Run")
         tab.step("Effects")
         save(tab, "effects")
 
@@ -32,9 +32,7 @@ def save(tab: Tab, name: str) -> None:
     tab.page.mouse.move(0, 0)
     # A palette makes the file a third of the size, and a flat page hardly shows it.
     image = Image.open(io.BytesIO(tab.page.screenshot())).convert("RGB")
-    image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
-        IMAGES / f"{name}.png", optimize=True
-    )
+    image.quantize(256, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE).save(IMAGES / f"{name}.png", optimize=True)
     print(IMAGES / f"{name}.png")
 
 

@@ -48,17 +48,11 @@ def mount(server: Flask) -> Dash:
     )
     app.layout = _layout()
 
-    @app.callback(
-        Output("reply", "data"),
-        Input("request", "data"),
-        running=[(Output("awaiting", "data"), True, False)],
-        prevent_initial_call=True,
-    )
+    @app.callback(Output("reply", "data"), Input("request", "data"), prevent_initial_call=True)
     def answer(request: dict[str, Any]) -> dict[str, Any]:
         return exchange.answer(current_workspace(), prefix, request)
 
     app.clientside_callback(ClientsideFunction("hbkmr", "receive"), Input("reply", "data"))
-    app.clientside_callback(ClientsideFunction("hbkmr", "watch"), Input("awaiting", "data"))
     app.clientside_callback(ClientsideFunction("hbkmr", "edited"), Input({"field": ALL, "kind": ALL}, "value"))
     return app
 
@@ -78,7 +72,7 @@ def _layout() -> dmc.MantineProvider:
             ),
             html.Div(id="offline", role="status"),
             dmc.NotificationContainer(id="toasts", position="top-center", autoClose=12_000),
-            *(dcc.Store(name) for name in ("request", "reply", "awaiting")),
+            *(dcc.Store(name) for name in ("request", "reply")),
             # An unseen plot, so that Plotly is loaded by the time that a real one needs it.
             html.Div(dcc.Graph(config={"staticPlot": True}), hidden=True),
         ],

@@ -62,7 +62,8 @@ def multi_select(
 ) -> dmc.MultiSelect:
     # A value whose column has gone stays listed, so that it can be seen and taken out.
     choices = {**{value: str(value) for value in values if value not in choices}, **choices}
-    settings = _choosing(choices) | {"searchable": True, "hidePickedOptions": True} | props
+    # Without a search value, a redrawn field gets back a stale one.
+    settings = _choosing(choices) | {"searchable": True, "searchValue": "", "hidePickedOptions": True} | props
     chosen = [json.dumps(value) for value in values]
     return dmc.MultiSelect(value=chosen, **_field(label, action, arguments, "choice", settings))
 

@@ -61,7 +61,7 @@ def single(table: pd.DataFrame, order: list[str], labels: Labels) -> Figure:
         traces.append(_key(f"Others at {percentile(quantile)}", {"symbol": symbol, "color": style.MUTED, "size": 8}))
     moves = table.drop_duplicates("exposure").set_index("exposure")
     names = [
-        f"<b>{short}</b><br>" + wrap(labels.amount(name, *moves.loc[name, ["from_value", "to_value"]]), 22, 1)
+        f"<b>{short}</b><br>" + wrap(labels.amount(name, *moves.loc[name, ["from_value", "to_value"]]), 22)
         for name, short in zip(order, wrap_all(map(labels.name, order), 18), strict=True)
     ]
     return _forest(traces, names, labels.effect, row_height=max(52, 24 * len(fixed)))

@@ -138,9 +138,12 @@ def test_a_model_can_be_set_up_fitted_and_chosen_by_keyboard(server, open_tab, a
         return pytest.fail(f"Tab never reaches {target}")
 
     reach(tab.field("Covariates"), "ArrowDown")
-    keyboard.type("sex")
-    expect(tab.page.get_by_role("option")).to_have_count(1)
-    keyboard.press("Enter")
+    for name in ("sex", "educ", "cadm"):  # each is typed while the last is being answered
+        keyboard.type(name)
+        tab.answered()
+        expect(tab.page.get_by_role("option")).to_have_count(1)
+        keyboard.press("Enter")
+    tab.answered()
     reach(tab.button("Run"))
     reach(tab.button("Add abs(Blood lead) to the variance model"))
     reach(tab.button("Add Blood lead to the variance model"))
@@ -149,7 +152,7 @@ def test_a_model_can_be_set_up_fitted_and_chosen_by_keyboard(server, open_tab, a
     reach(tab.page.get_by_role("link", name="Next: Effects"))
     assert "HBKMR" in tab.traces("Overall effect")
     model = opened(server, tab).document["model"]
-    assert (model["covariates"], model["variance"]) == (["district", "sex"], ["lead"])
+    assert (model["covariates"], model["variance"]) == (["district", "sex", "education", "cadmium"], ["lead"])
 
 
 def test_the_slips_that_people_make(server, open_tab, analysis):
@@ -194,3 +197,14 @@ def test_the_slips_that_people_make(server, open_tab, analysis):
     assert len(analysis.fits()) == 5
     tab.click("Retry", within="comparison")
     expect(tab.panel("comparison").get_by_text("Converged")).to_have_count(2)
+
+
+def test_a_page_outlasts_the_loss_of_its_server(server, open_tab, analysis):
+    tab = visit(server, open_tab, analysis, "convergence")
+    tab.context.set_offline(True)
+    expect(tab.page.get_by_text("Cannot reach the server")).to_be_visible()
+    analysis.rename("Renamed meanwhile")
+    tab.context.set_offline(False)
+    expect(tab.field("Name of this analysis")).to_have_value("Renamed meanwhile")
+    expect(tab.page.get_by_text("Cannot reach the server")).to_have_count(0)
+    tab.faults.clear()  # the browser logs each request that failed

@@ -34,8 +34,7 @@
   }
 
   function receive(reply) {
-    if (!reply) return send();
-    sent.answered = true;
+    if (!reply || !sent) return send();
     const took = performance.now() - sent.at;
     const quiet = !sent.event && sent.url === shown.url && sent.version === reply.version && !shown.partial;
     if (sent.event) easing = 0;
@@ -63,6 +62,10 @@
     document.title = reply.title;
     // A copy, because Dash still holds the reply and plots are about to be taken out of it.
     for (const [slot, children] of structuredClone(reply.slots)) {
+      if (isSearchedIn(slot)) {
+        forget(slot);
+        continue;
+      }
       prepare(slot, children);
       setProps(slot, { children });
     }
@@ -80,20 +83,24 @@
     shown = { ...shown, version: null, held: { ...shown.held, [slot]: "" } };
   }
 
-  // The request ended with no reply: the server is away, or the sign-in is over.
-  function watch(awaiting) {
+  // Dash says nothing when a callback fails, so its requests are watched. One that ends with no reply means
+  // that the server is away, or that the sign-in is over.
+  new PerformanceObserver((ended) => {
     const request = sent;
-    if (awaiting !== false || !request) return;
-    setTimeout(async () => {
-      if (request.answered || sent !== request) return;
-      const probe = await fetch(address(), { method: "HEAD", redirect: "manual" }).catch(() => null);
-      if (probe && (probe.type === "opaqueredirect" || [401, 403].includes(probe.status))) return location.reload();
-      if (request.event) complain("The server did not answer, so that may not have been done.");
-      setProps("offline", { children: "Cannot reach the server. Your work is saved. Trying again…" });
-      for (const slot of Object.keys(shown.held)) if (request.event && slot !== "main") forget(slot);
-      sent = null;
-      send();
-    }, 2000);
+    const isOurs = ({ name, startTime }) => name.includes("_dash-update-component") && startTime >= request.at;
+    if (request && ended.getEntries().some(isOurs)) setTimeout(recover, 2000, request);
+  }).observe({ type: "resource" });
+
+  async function recover(request) {
+    if (sent !== request) return;
+    const probe = await fetch(address(), { method: "HEAD", redirect: "manual" }).catch(() => null);
+    if (sent !== request) return;
+    if (probe?.type === "opaqueredirect" || probe?.status === 401) return location.reload();
+    if (request.event) complain("The server did not answer, so that may not have been done.");
+    setProps("offline", { children: "Cannot reach the server. Your work is saved. Trying again…" });
+    for (const slot of Object.keys(shown.held)) if (request.event && slot !== "main") forget(slot);
+    sent = null;
+    send();
   }
 
   function* components(tree) {
@@ -107,9 +114,16 @@
   function prepare(slot, tree) {
     let plots = 0;
     for (const node of components(tree)) {
-      if (node.props.id?.field) values.set(node.props.id.field, JSON.stringify(node.props.value ?? null));
+      const { id, value = null } = node.props;
+      if (id?.field) values.set(id.field, JSON.stringify(value));
       if (node.props.className === "plot") window.hbkmr.hold(node, `${slot}-plot-${++plots}`);
     }
+  }
+
+  // Someone who adds columns by keyboard is typing the next name by the time that the last one is answered.
+  function isSearchedIn(slot) {
+    const input = document.activeElement;
+    return input.matches(".mantine-MultiSelect-inputField") && input.value && input.closest(`#${slot}`)?.matches(".panel > div");
   }
 
   const decode = (choice) => (Array.isArray(choice) ? choice.map(decode) : JSON.parse(choice));
@@ -151,5 +165,5 @@
 
   window.hbkmr = { ...window.hbkmr, act, complain };
   window.dash_clientside ??= {};
-  window.dash_clientside.hbkmr = { receive, watch, edited };
+  window.dash_clientside.hbkmr = { receive, edited };
 })();
