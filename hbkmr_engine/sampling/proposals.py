@@ -18,7 +18,7 @@ TARGET_ACCEPTANCE = 0.15
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """A normal approximation to θ's continuous part, and the step of each `Redraw` (all, kernel, noise).
+    """A normal approximation to θ's continuous part, and the step of each `Redraw` (all, kernel, noise, prior).
 
     `centres` holds each chain's mean where the chains disagree, and is otherwise empty.
     """
@@ -60,15 +60,20 @@ class Shape:
         kernel, noise = np.split(everything, [prior.scales.stop])
         whole, kernel_only, noise_only = (
             Redraw(self.mean, self.covariance, block, step)
-            for block, step in zip((everything, kernel, noise), self.steps, strict=True)
+            for block, step in zip((everything, kernel, noise), self.steps[:3], strict=True)
         )
+        # Of many exposures the data say little each, and then their prior is a better guide than noisy estimates.
+        size = len(everything)
+        from_prior = Redraw(np.zeros(size), np.eye(size), kernel[1:], self.steps[3], tails=1000)
+        crowding = max(1.0, len(kernel) / 10)  # many exposures must not starve the noise of moves
         # Whole draws do nearly all the work where they can be taken in one step, and little where they cannot.
         weighted: list[tuple[Move, float]] = [
             (whole, 0.3 + 3 * self.steps[0] ** 2),
             (kernel_only, 0.5 + 1.5 * self.steps[1] ** 2),
-            (noise_only, 1 - 0.7 * self.steps[0]),
+            (noise_only, (1 - 0.7 * self.steps[0]) * crowding),
+            (from_prior, min(len(kernel) / 20, 3) ** 2 * (0.2 + self.steps[3] ** 2)),
             (WideStep(self.covariance, kernel), 0.4 + len(kernel) / 8 * (1.5 - self.steps[1])),
-            (WideStep(self.covariance, noise), 1.1 - self.steps[2]),
+            (WideStep(self.covariance, noise), (1.1 - self.steps[2]) * crowding),
             (partial(jumps.absorb, prior), min(len(kernel) / 30, 2) ** 2),
         ]
         # Where the data allow an sd of 0, its posterior has a long shoulder on that side.

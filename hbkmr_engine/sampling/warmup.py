@@ -39,7 +39,7 @@ def warm_up(data: Matrices, prior: Prior, rng: np.random.Generator) -> Generator
     outsiders = [mode.theta for mode in modes if mode.log_density < modes[0].log_density - NEGLIGIBLE_MASS]
     modes = modes[: len(modes) - len(outsiders)]
     guess = rough_covariance(rows, prior)
-    shape = Shape(modes[0].theta[: prior.n_continuous], guess, np.ones(3), np.empty((0, prior.n_continuous)))
+    shape = Shape(modes[0].theta[: prior.n_continuous], guess, np.ones(4), np.empty((0, prior.n_continuous)))
     starts = np.array([scatter(modes[c % len(modes)].theta, guess, prior, rng) for c in range(CHAINS)])
     best = modes[0].theta
     draws = np.array([[scatter(best, guess, prior, rng) for _ in range(3)] for _ in range(CHAINS)])
