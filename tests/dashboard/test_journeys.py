@@ -192,7 +192,7 @@ def test_the_slips_that_people_make(server, open_tab, analysis):
 
     # A double click starts one run, which can be cancelled.
     tab.button("Run").dblclick()
-    tab.button("Cancel HBKMR: Blood lead").click()
+    tab.button("Cancel HBKMR: Blood lead").first.click()  # several panels may wait for that fit
     expect(tab.panel("comparison").get_by_text("Cancelled")).to_be_visible()
     assert len(analysis.fits()) == 5
     tab.click("Retry", within="comparison")
