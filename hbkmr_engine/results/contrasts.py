@@ -20,9 +20,6 @@ class Contrasts:
         self._distances = np.array([(stacked[a] - stacked[b]) ** 2 for a, b in pairs])
         self._pair_signs = np.array([2.0 * signs[a] * signs[b] for a, b in pairs])
 
-    def __len__(self) -> int:
-        return len(self._where[0])
-
     def prior(self, conditional: Conditional) -> tuple[Floats, Floats]:
         """Their prior covariance with h at the knots (n, knots), and their prior variance (n,)."""
         covariance = conditional.cross_covariance(self._points)
