@@ -11,3 +11,8 @@ def shared():
     if not (SHARED / "reference").is_dir():
         pytest.skip("needs the public data and reference results in ../shared, which is absent")
     return SHARED
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Name a file's content by its argument. It may hold the time, and all test processes must agree on the names."""
+    return argname if isinstance(val, bytes) or (isinstance(val, str) and "\n" in val) else None
