@@ -17,7 +17,7 @@ from scipy.stats import chisquare
 
 from hbkmr_engine.model.matrices import Matrices
 from hbkmr_engine.model.prior import Parameters, Prior
-from hbkmr_engine.results.contrasts import Contrasts, joint_moments
+from hbkmr_engine.results.contrasts import Contrasts
 from hbkmr_engine.sampling import plan, sampler
 from hbkmr_engine.sampling.convergence import least_ess
 from hbkmr_engine.sampling.moves import Redraw
@@ -58,10 +58,10 @@ def trial(path: str, seed: int) -> list[dict]:
         draws, solver = finish(run)
 
         packed, beta = draws.parameters.reshape(-1, 6), draws.beta.ravel()
-        contrast, values = Contrasts([profiles[:1], profiles[1:]]), []
+        contrast, values = Contrasts.of([profiles[:1], profiles[1:]]), []
         for i in np.linspace(0, len(beta) - 1, KEPT).astype(int):
             p = Parameters.unpacked(packed[i], 2)
-            (mean,), (variance,) = joint_moments([contrast], solver.condition(p))
+            (mean,), (variance,) = contrast.moments(solver.condition(p))
             values.append([p.tau, *p.r, *p.gamma, beta[i], rng.normal(mean, variance**0.5)])
     return [dict(zip(QUANTITIES, (np.array(values) < truth).sum(axis=0).tolist(), strict=True))]
 

@@ -16,7 +16,7 @@ Ints = NDArray[np.intp]
 
 def cholesky(matrix: Floats) -> Floats:
     """Lower L with L L' = matrix. Overwrites the matrix, which must be symmetric."""
-    root, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
+    root, failed = lapack.dpotrf(matrix.T, 1, 1, 1)  # lower, zeros above, overwrite
     if failed:
         raise np.linalg.LinAlgError("the matrix is not positive definite")
     return root
@@ -26,12 +26,25 @@ def whiten(root: Floats, rows: Floats) -> Floats:
     """L⁻¹a for each row a of `rows` (k, m), as rows again."""
     if not rows.size:
         return rows
+    if len(rows) > 2 * len(root):
+        return rows @ inverse_root(root).T
     return blas.dtrsm(1.0, root, rows.T, lower=True).T
 
 
 def inverse_root(root: Floats) -> Floats:
     """L⁻¹. Multiplying by it is much quicker than solving when the right-hand side is wide."""
     return lapack.dtrtri(root, lower=True)[0] if root.size else root
+
+
+def lower_triangle(matrix: Floats) -> Floats:
+    """A copy with zeros above the diagonal."""
+    index = np.arange(len(matrix))
+    return matrix * (index[:, None] >= index)
+
+
+def diagonal_of(matrix: Floats) -> Floats:
+    """The diagonal of a contiguous square matrix, as a view that can be written to."""
+    return matrix.ravel("K")[:: len(matrix) + 1]
 
 
 def log_determinant(root: Floats) -> float:

@@ -1,7 +1,7 @@
 """A fit: the draws, and every table that follows from them."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +14,10 @@ from hbkmr_engine.data.new_rows import match
 from hbkmr_engine.errors import InputError, quoted
 from hbkmr_engine.results import predictions
 from hbkmr_engine.results.averaging import Average, sweep
-from hbkmr_engine.results.contrasts import joint_moments
 from hbkmr_engine.results.effects import FIXED_QUANTILES, Effect, Effects
 from hbkmr_engine.results.parameters import UserParameters
 from hbkmr_engine.results.residuals import least_squares_residuals, point_residuals, residual_table
-from hbkmr_engine.results.summary import Results, summarise
+from hbkmr_engine.results.summary import Results, Summariser
 from hbkmr_engine.results.tables import with_interval
 from hbkmr_engine.results.verdict import Verdict
 from hbkmr_engine.sampling.sampler import Draws
@@ -222,7 +221,7 @@ class Fit:
     def _results(self) -> Results:
         if self._stored is None:
             with repeatable():
-                self._stored = finish(summarise(self.design, self._draws, self._solver, self._point_residuals))
+                self._stored = finish(Summariser(self.design).run(self._draws, self._solver, self._point_residuals))
         return self._stored
 
     def _average(self, average: Average) -> Average:
@@ -231,7 +230,7 @@ class Fit:
         return average
 
     def _estimate(self, effect: Effect) -> pd.DataFrame:
-        average = self._average(Average(partial(joint_moments, [effect.contrasts])))
+        average = self._average(Average(effect.contrasts.moments))
         scale = self.design.coding.outcome.scale
         return with_interval(effect.keys, average.mean * scale, average.sd * scale)
 

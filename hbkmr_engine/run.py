@@ -12,15 +12,15 @@ import pandas as pd
 
 from hbkmr_engine.data.design import Design, prepare
 from hbkmr_engine.fitted import Fit
-from hbkmr_engine.results.summary import summarise
+from hbkmr_engine.results.summary import Summariser
 from hbkmr_engine.results.verdict import Verdict
+from hbkmr_engine.sampling.plan import FIXED_BASIS_ROWS
 from hbkmr_engine.sampling.sampler import Sampler
 from hbkmr_engine.spec import Spec
 from hbkmr_engine.steps import Progress, repeatable, retold
 from hbkmr_engine.version import __version__
 
 CHECKPOINT_FORMAT = 1
-SAMPLING_SHARE = 0.72
 SECONDS_BETWEEN_REPORTS = 0.1
 THREADED_ROWS = 1500
 
@@ -35,7 +35,7 @@ class Run:
     def __init__(self, design: Design, threads: int = 1) -> None:
         self.design, self._threads = design, threads
         self.fit: Fit | None = None
-        spec = design.spec
+        spec, self._summariser = design.spec, Summariser(design)
         self._sampler = Sampler(
             design.matrices,
             design.prior,
@@ -43,6 +43,7 @@ class Run:
             spec.seed,
             spec.effort,
             threads,
+            self._summariser.note,
         )
         self._steps, self._fraction = self._work(), 0.0
 
@@ -62,17 +63,19 @@ class Run:
 
     def _work(self) -> Generator[Progress, None, None]:
         design = self.design
+        # On few rows, most of the summing up is done during the sampling.
+        share = 0.7 if design.n_used >= FIXED_BASIS_ROWS else 0.92
         sampling = self._sampler.run()
-        draws, solver = yield from retold(lambda p: p._replace(fraction=SAMPLING_SHARE * p.fraction), sampling)
+        draws, solver = yield from retold(lambda p: p._replace(fraction=share * p.fraction), sampling)
         self.fit = Fit(design, draws, solver=solver)
 
         def tell(done: float) -> Progress:
-            fraction = SAMPLING_SHARE + (0.99 - SAMPLING_SHARE) * done
+            fraction = share + (0.99 - share) * done
             return Progress("summarising", fraction, "Averaging the results over the draws")
 
         yield tell(0.0)
         threads = self._threads if design.n_used >= THREADED_ROWS else 1
-        results = yield from retold(tell, summarise(design, draws, solver, self.fit.residuals("point"), threads))
+        results = yield from retold(tell, self._summariser.run(draws, solver, self.fit.residuals("point"), threads))
         self.fit = Fit(design, draws, results, solver)
         yield Progress("summarising", 1.0, "Done")
 

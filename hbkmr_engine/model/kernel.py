@@ -6,54 +6,69 @@ import numpy as np
 
 from hbkmr_engine.arrays import Floats
 
+ALL = slice(None)
+
 # Far below rounding error, and it keeps slow subnormal numbers out of the factorisations.
 _SMALLEST_EXPONENT = -80.0
+_MAX_TABULATED = 30_000
 
 
 class Kernel:
     """τK(z, z') = τ exp(−Σ_m r_m (z_m − z'_m)²) among fixed points z (n, M).
 
-    The exponent is one matrix product, (2r∘z, −|z|², 1) · (z', 1, log τ − |z'|²) with |z|² = Σ r z². The points
+    The exponent is one matrix product, (2r∘z, 1, −|z|²) · (z', log τ − |z'|², 1) with |z|² = Σ r z². The points
     are centred first, which keeps that sum from cancelling.
     """
 
     def __init__(self, z: Floats) -> None:
-        self._centre = z.mean(axis=0)
-        self._z = np.ascontiguousarray((z - self._centre).T)
-        self._squares = self._z**2
+        self.centre = z.mean(axis=0)
+        self.points = np.vstack([(z - self.centre).T, np.ones((2, len(z)))])
+        self.squares = self.points[:-2] ** 2
+        few = z.size * len(z) <= _MAX_TABULATED
+        self._exponents = -((z.T[:, None] - z.T[..., None]) ** 2).reshape(z.shape[1], -1) if few else None
 
     def at(self, tau: float, r: Floats) -> "Covariance":
-        right = np.empty((len(r) + 2, self._z.shape[1]))
-        right[:-2] = self._z
-        right[-2] = 1.0
-        right[-1] = math.log(tau) - r @ self._squares
-        return Covariance(tau, r, self._centre, right)
+        return Covariance(self, tau, r)
+
+    def correlation(self, r: Floats) -> Floats:
+        """K among all the points. For a few points, a table of their distances is the quicker way."""
+        if self._exponents is None:
+            return self.at(1.0, r).between(ALL, ALL)
+        return _exponential(r.dot(self._exponents), 0.0).reshape(self.points.shape[1], -1)
 
 
 class Covariance:
     """The kernel at one value of τ and r."""
 
-    def __init__(self, tau: float, r: Floats, centre: Floats, right: Floats) -> None:
-        self._log_tau, self._r, self._centre, self._right = math.log(tau), r, centre, right
+    def __init__(self, kernel: Kernel, tau: float, r: Floats) -> None:
+        self._kernel, self._r, self._log_tau = kernel, r, math.log(tau)
+        self._right = kernel.points.copy()
+        self._right[-2] = self._log_tau - r.dot(kernel.squares)
+        self._doubled = 2.0 * r[:, None]
 
     def between(self, rows: np.ndarray | slice, columns: np.ndarray | slice) -> Floats:
         """The covariance of some of the fixed points with others."""
-        picked = self._right[:, rows]
-        return self._exponential(picked[:-2].T, picked[-1] - self._log_tau, columns)
+        left = self._pick(rows).copy()
+        left[-1] = left[-2] - self._log_tau
+        return self._with(left, columns)
 
     def of(self, points: Floats, columns: np.ndarray | slice) -> Floats:
         """The covariance of new points (n, M) with some of the fixed ones."""
-        centred = points - self._centre
-        return self._exponential(centred, -(centred**2 @ self._r), columns)
+        left = np.empty((len(self._right), len(points)))
+        left[:-2] = (points - self._kernel.centre).T
+        left[-1] = -self._r.dot(left[:-2] ** 2)
+        return self._with(left, columns)
 
-    def _exponential(self, z: Floats, minus_length: Floats, columns: np.ndarray | slice) -> Floats:
-        left = np.empty((len(z), len(self._right)))
-        np.multiply(z, 2.0 * self._r, out=left[:, :-2])
-        left[:, -2] = minus_length
-        left[:, -1] = 1.0
-        exponent = left @ self._right[:, columns]
-        np.maximum(exponent, self._log_tau + _SMALLEST_EXPONENT, out=exponent)
-        return np.exp(exponent, out=exponent)
+    def _with(self, left: Floats, columns: np.ndarray | slice) -> Floats:
+        """`left` comes with z at the top and −|z|² at the bottom."""
+        left[:-2] *= self._doubled
+        left[-2] = 1.0
+        return _exponential(left.T @ self._pick(columns), self._log_tau)
+
+    def _pick(self, which: np.ndarray | slice) -> Floats:
+        return self._right[:, which] if isinstance(which, slice) else self._right.take(which, axis=1)
 
 
-ALL = slice(None)
+def _exponential(exponent: Floats, largest: float) -> Floats:
+    np.maximum(exponent, largest + _SMALLEST_EXPONENT, out=exponent)
+    return np.exp(exponent, out=exponent)

@@ -90,7 +90,7 @@ class Prior:
 
     def log_density(self, theta: Floats) -> float:
         """log p(θ) up to a constant."""
-        continuous = -0.5 * float((theta * theta) @ self.precision)
+        continuous = -0.5 * float((theta * theta).dot(self.precision))
         return continuous + self.log_choice_probability(theta) if self.selecting else continuous
 
     def log_choice_probability(self, theta: Floats) -> float:
@@ -107,7 +107,7 @@ class Prior:
             group, position = self.places
             r = np.where(theta[self.choices][group] == position, r[group], 0.0)
         cluster_variance = (self.sd_bound * uniform[-1]) ** 2 if self.clustered else 0.0
-        return Parameters((self.sd_bound * uniform[0]) ** 2, r, theta[self.gamma], cluster_variance)
+        return Parameters((self.sd_bound * float(uniform[0])) ** 2, r, theta[self.gamma], cluster_variance)
 
     def u_of_variance(self, variance: float) -> float:
         """The u of τ or of σ_b², kept inside the prior's range."""

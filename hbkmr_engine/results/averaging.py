@@ -1,6 +1,6 @@
 """One pass over the draws, which answers any number of questions."""
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -43,13 +43,23 @@ class Average:
 
 
 def sweep(
-    solver: Solver, packed: Floats, n_exposures: int, collectors: Sequence[Collector], threads: int = 1
+    solver: Solver,
+    packed: Floats,
+    n_exposures: int,
+    collectors: Sequence[Collector],
+    threads: int = 1,
+    known: Mapping[bytes, list[Any]] | None = None,
 ) -> Generator[float, None, None]:
-    """Show every draw to every collector, yielding the share done. A draw that repeats is factored once."""
+    """Show every draw to every collector, yielding the share done. A draw that repeats is factored once.
+
+    `known` holds what the collectors would measure at some draws, by the bytes of their packed parameters.
+    """
     firsts: Ints = np.flatnonzero(np.r_[True, (packed[1:] != packed[:-1]).any(axis=1)])
     runs = [range(start, stop) for start, stop in zip(firsts, [*firsts[1:], len(packed)], strict=True)]
 
     def measure(draws: range) -> list[Any]:
+        if known and (measured := known.get(packed[draws.start].tobytes())):
+            return measured
         conditional = solver.condition(Parameters.unpacked(packed[draws.start], n_exposures))
         return [collector.measure(conditional, draws) for collector in collectors]
 

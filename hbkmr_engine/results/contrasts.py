@@ -2,36 +2,49 @@
 
 from collections.abc import Sequence
 from itertools import combinations
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from hbkmr_engine.arrays import Floats
 from hbkmr_engine.solvers.conditional import Conditional
 
 
-class Contrasts:
-    """n contrasts Σ_t s_t h(profile_t), from t arrays of profiles (n, M) and signs that add up to 0."""
+class Contrasts(NamedTuple):
+    """n contrasts, `weights` @ h(`points`), whose prior variances are τ `pair_weights` @ (K − 1 at `distances`).
 
-    def __init__(self, profiles: Sequence[Floats], signs: Sequence[float] = (1, -1)) -> None:
+    Since each one's weights add up to 0, K − 1 can stand for K, and nothing cancels when the profiles are close.
+    """
+
+    points: Floats
+    weights: Any
+    distances: Floats
+    pair_weights: Any
+
+    @classmethod
+    def of(cls, profiles: Sequence[Floats], signs: Sequence[float] = (1, -1)) -> "Contrasts":
+        """Σ_t s_t h(profile_t), from t arrays of profiles (n, M) and signs that add up to 0."""
         stacked = np.array(np.broadcast_arrays(*profiles))
-        self._points, where = np.unique(stacked.reshape(-1, stacked.shape[-1]), axis=0, return_inverse=True)
-        self._where, self._signs = where.reshape(stacked.shape[:2]), signs
+        n = stacked.shape[1]
+        points, where = np.unique(np.vstack(stacked), axis=0, return_inverse=True)
+        entries = np.repeat(signs, n), (np.tile(np.arange(n), len(signs)), where.ravel())
         pairs = list(combinations(range(len(signs)), 2))
-        self._distances = np.array([(stacked[a] - stacked[b]) ** 2 for a, b in pairs])
-        self._pair_signs = np.array([2.0 * signs[a] * signs[b] for a, b in pairs])
+        return cls(
+            points,
+            sparse.csr_array(entries, dtype=float),
+            np.vstack([(stacked[a] - stacked[b]) ** 2 for a, b in pairs]),
+            sparse.hstack([2.0 * signs[a] * signs[b] * sparse.eye_array(n) for a, b in pairs], "csr"),
+        )
 
-    def prior(self, conditional: Conditional) -> tuple[Floats, Floats]:
-        """Their prior covariance with h at the knots (n, knots), and their prior variance (n,)."""
-        covariance = conditional.cross_covariance(self._points)
-        cross = self._signs[0] * covariance[self._where[0]]
-        for sign, where in zip(self._signs[1:], self._where[1:], strict=True):
-            cross += sign * covariance[where]
-        # Since the signs add up to 0, K − 1 can stand for K, and nothing cancels when the profiles are close.
+    @classmethod
+    def joined(cls, sets: Sequence["Contrasts"]) -> "Contrasts":
+        points, weights, distances, pair_weights = zip(*sets, strict=True)
+        weights, pair_weights = (sparse.block_diag(blocks, "csr") for blocks in (weights, pair_weights))
+        return cls(np.vstack(points), weights, np.vstack(distances), pair_weights)
+
+    def moments(self, conditional: Conditional) -> tuple[Floats, Floats]:
+        """Their posterior means and variances."""
         tau, r, *_ = conditional.parameters
-        return cross, tau * (self._pair_signs @ np.expm1(-(self._distances @ r)))
-
-
-def joint_moments(sets: Sequence[Contrasts], conditional: Conditional) -> tuple[Floats, Floats]:
-    """The posterior mean and variance of several sets of contrasts, one after another."""
-    cross, variance = (np.concatenate(part) for part in zip(*(s.prior(conditional) for s in sets), strict=True))
-    return conditional.moments(cross, variance)
+        prior_variance = tau * (self.pair_weights @ np.expm1(-(self.distances @ r)))
+        return conditional.moments(self.weights @ conditional.cross_covariance(self.points), prior_variance)

@@ -39,7 +39,7 @@ class Effects:
         moving = [self._position(name) for name in (self._names if exposures is None else exposures)]
         is_moving = np.isin(np.arange(len(self._names)), moving)
         profiles = np.where(is_moving, self._at([reference, *QUANTILES]), self._at(fixed))
-        return Effect(pd.DataFrame({"quantile": QUANTILES}), Contrasts([profiles[1:], profiles[0]]))
+        return Effect(pd.DataFrame({"quantile": QUANTILES}), Contrasts.of([profiles[1:], profiles[0]]))
 
     def single(self, fixed: Sequence[float] = FIXED_QUANTILES, low: float = 0.25, high: float = 0.75) -> Effect:
         """One exposure from its `low` to its `high` quantile, with the rest at each of `fixed`."""
@@ -50,12 +50,12 @@ class Effects:
             [(name, rest, start[m], end[m]) for rest in fixed for m, name in enumerate(self._names)],
             columns=["exposure", "fixed_quantile", "from_value", "to_value"],
         )
-        return Effect(keys, Contrasts([np.vstack([self._each(q, rest) for rest in fixed]) for q in (high, low)]))
+        return Effect(keys, Contrasts.of([np.vstack([self._each(q, rest) for rest in fixed]) for q in (high, low)]))
 
     def interaction(self, low: float = 0.25, high: float = 0.75) -> Effect:
         """Each single effect with the rest at `high`, minus that with the rest at `low`."""
         corners = [self._each(own, rest) for rest in (high, low) for own in (high, low)]
-        return Effect(pd.DataFrame({"exposure": self._names}), Contrasts(corners, (1, -1, -1, 1)))
+        return Effect(pd.DataFrame({"exposure": self._names}), Contrasts.of(corners, (1, -1, -1, 1)))
 
     def curves(self, fixed: float = 0.5) -> Effect:
         """One exposure over its range with the rest at `fixed`, against all at `fixed`."""
@@ -65,7 +65,7 @@ class Effects:
             profiles.append(self._varying(centre, {m: grid}))
             values.append(in_file)
         keys = pd.DataFrame({"exposure": np.repeat(self._names, CURVE_POINTS), "value": np.concatenate(values)})
-        return Effect(keys, Contrasts([np.vstack(profiles), centre]))
+        return Effect(keys, Contrasts.of([np.vstack(profiles), centre]))
 
     def surface(self, first: str, second: str, fixed: float = 0.5) -> Effect:
         """Two exposures over their ranges. `supported` says whether any row lies near that point."""
@@ -81,7 +81,7 @@ class Effects:
         supported = nearest.ravel() <= SUPPORT_RADIUS**2
         keys = pd.DataFrame({"first_value": values_a[i], "second_value": values_b[j], "supported": supported})
         centre = self._at(fixed)
-        return Effect(keys, Contrasts([self._varying(centre, {a: grid_a[i], b: grid_b[j]}), centre]))
+        return Effect(keys, Contrasts.of([self._varying(centre, {a: grid_a[i], b: grid_b[j]}), centre]))
 
     def slices(self, first: str, second: str, fixed: float = 0.5) -> Effect:
         """The first exposure over its range, with the second at its 0.1, 0.5 and 0.9 quantiles."""
@@ -96,7 +96,7 @@ class Effects:
                 "second_value": self._value(b, levels),
             }
         )
-        return Effect(keys, Contrasts([self._varying(centre, {a: grid[i], b: levels}), centre]))
+        return Effect(keys, Contrasts.of([self._varying(centre, {a: grid[i], b: levels}), centre]))
 
     def contrast(self, profile: Mapping[str, float], reference: Mapping[str, float]) -> Effect:
         """One profile against another, in the file's units. An exposure that is left out sits at its median."""
@@ -107,7 +107,7 @@ class Effects:
                 raise InputError(f'Give "{name}" a number, not {value!r}.')
         table = pd.DataFrame([medians | dict(profile), medians | dict(reference)], index=[1, 2], dtype=float)
         z = matrix(self._design.coding.exposures, apply_transforms(table, self._design.spec))
-        return Effect(pd.DataFrame(index=range(1)), Contrasts([z[:1], z[1:]]))
+        return Effect(pd.DataFrame(index=range(1)), Contrasts.of([z[:1], z[1:]]))
 
     def _at(self, quantiles: float | Sequence[float]) -> Floats:
         wanted = np.asarray(quantiles, float)

@@ -13,13 +13,17 @@ from hbkmr_engine.arrays import Floats, Ints, chunks, quadratic_forms
 from hbkmr_engine.model.matrices import Matrices
 from hbkmr_engine.model.prior import Parameters
 from hbkmr_engine.results.psis import smoothed_weights
-from hbkmr_engine.solvers.conditional import LOG_TWO_PI, Solver
+from hbkmr_engine.solvers.conditional import LOG_TWO_PI, Conditional, Solver
 from hbkmr_engine.solvers.fixed_basis import FixedBasis, row_terms_of
 from hbkmr_engine.steps import in_parallel
 
 MAX_DRAWS = 1000  # unlike a contrast, a row's results do not rest on rare draws
 MAX_ENTRIES = 100_000_000
 WATCHED_ROWS = 200
+
+
+def compact_row_terms(conditional: Conditional) -> np.ndarray:
+    return np.array(conditional.row_terms(), np.float32)
 
 
 class Rows:
@@ -34,10 +38,10 @@ class Rows:
         self._kept: list[Any] = []
 
     def _wanted(self, draws: range) -> int:
-        return int(np.diff(self._picks.searchsorted([draws.start, draws.stop]))[0])
+        return int(self._picks.searchsorted(draws.stop) - self._picks.searchsorted(draws.start))
 
     def measure(self, conditional: Any, draws: range) -> Any:
-        return np.array(conditional.row_terms(), np.float32) if self._wanted(draws) else None
+        return compact_row_terms(conditional) if self._wanted(draws) else None
 
     def add(self, measured: Any, draws: range) -> None:
         self._kept += [measured] * self._wanted(draws)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,20 +11,22 @@ import pandas as pd
 from hbkmr_engine.data.design import Design
 from hbkmr_engine.errors import counted, rows_named
 from hbkmr_engine.results.averaging import Average, sweep
-from hbkmr_engine.results.contrasts import joint_moments
+from hbkmr_engine.results.contrasts import Contrasts
 from hbkmr_engine.results.effects import Effects
 from hbkmr_engine.results.parameters import UserParameters
-from hbkmr_engine.results.rows import row_collector
+from hbkmr_engine.results.rows import compact_row_terms, row_collector
 from hbkmr_engine.results.tables import with_interval
 from hbkmr_engine.results.verdict import Verdict
 from hbkmr_engine.results.waic import JointWaic
 from hbkmr_engine.sampling.sampler import Draws
-from hbkmr_engine.solvers.conditional import Solver
+from hbkmr_engine.solvers.conditional import Conditional, Solver
+from hbkmr_engine.solvers.fixed_basis import FixedBasis
 from hbkmr_engine.steps import retold
 from hbkmr_engine.version import __version__
 
 MAX_PARETO_K = 0.7
 MIN_EVENNESS = 0.5
+MAX_NOTE_BYTES = 100_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,26 +40,52 @@ class Results:
         return self.tables[name].copy()
 
 
-def summarise(
-    design: Design, draws: Draws, solver: Solver, point_residuals: pd.DataFrame, threads: int = 1
-) -> Generator[float, None, Results]:
-    """Yields the share of the work that is done."""
-    data, scale, definitions = design.matrices, design.coding.outcome.scale, Effects(design)
-    packed = draws.parameters.reshape(-1, draws.parameters.shape[-1])
-    effects = {name: getattr(definitions, name)() for name in ("overall", "single", "curves", "interaction")}
-    average = Average(partial(joint_moments, [effect.contrasts for effect in effects.values()]))
-    rows, waic = row_collector(solver, data, packed), JointWaic()
-    # The rows' table costs in proportion to N, and the sweep hardly grows with it.
-    share = 1 / (1 + len(data) / 20_000)
-    yield from retold(lambda done: share * done, sweep(solver, packed, data.z.shape[1], [average, rows, waic], threads))
-    row_table = yield from retold(lambda done: share + (1 - share) * done, rows.table(threads))
-    row_table["elpd"] -= math.log(scale)
+class Summariser:
+    """Works out the results. Whatever it could `note` during the sampling, it need not factor again."""
 
-    ends = np.cumsum([len(effect.keys) for effect in effects.values()])
-    estimates = np.hsplit(np.array([average.mean, average.sd]) * scale, ends[:-1])
-    tables = {name: with_interval(e.keys, *found) for (name, e), found in zip(effects.items(), estimates, strict=True)}
-    summary = _summary(design, draws, row_table, waic.value() + 2 * len(data) * math.log(scale))
-    return Results(summary, tables | {"rows": row_table, "point_residuals": point_residuals})
+    def __init__(self, design: Design) -> None:
+        self._design, definitions = design, Effects(design)
+        self._effects = {name: getattr(definitions, name)() for name in ("overall", "single", "curves", "interaction")}
+        self._contrasts = Contrasts.joined([effect.contrasts for effect in self._effects.values()])
+        self._solver: Solver | None = None
+        self._notes: dict[bytes, list[Any]] = {}
+        self._max_notes = MAX_NOTE_BYTES // (8 * design.n_used + 16 * self._contrasts.weights.shape[0])
+
+    def note(self, solver: Solver, conditional: Conditional) -> None:
+        if isinstance(solver, FixedBasis):  # what is measured of its rows depends on the draws
+            return
+        if solver is not self._solver:
+            self._solver, self._notes = solver, {}
+        if len(self._notes) < self._max_notes:
+            self._notes[conditional.parameters.packed().tobytes()] = [
+                self._contrasts.moments(conditional),
+                compact_row_terms(conditional),
+                conditional.evidence.joint_moments(),
+            ]
+
+    def run(
+        self, draws: Draws, solver: Solver, point_residuals: pd.DataFrame, threads: int = 1
+    ) -> Generator[float, None, Results]:
+        """Yields the share of the work that is done."""
+        design, effects = self._design, self._effects
+        data, scale = design.matrices, design.coding.outcome.scale
+        packed = draws.parameters.reshape(-1, draws.parameters.shape[-1])
+        average, rows, waic = Average(self._contrasts.moments), row_collector(solver, data, packed), JointWaic()
+        notes, self._notes = self._notes if solver is self._solver else {}, {}
+        sweeping = sweep(solver, packed, data.z.shape[1], [average, rows, waic], threads, notes)
+        # The rows' table costs in proportion to N, and the sweep hardly grows with it.
+        share = 1 / (1 + len(data) / 20_000)
+        yield from retold(lambda done: share * done, sweeping)
+        row_table = yield from retold(lambda done: share + (1 - share) * done, rows.table(threads))
+        row_table["elpd"] -= math.log(scale)
+
+        ends = np.cumsum([len(effect.keys) for effect in effects.values()])
+        estimates = np.hsplit(np.array([average.mean, average.sd]) * scale, ends[:-1])
+        tables = {
+            name: with_interval(e.keys, *part) for (name, e), part in zip(effects.items(), estimates, strict=True)
+        }
+        summary = _summary(design, draws, row_table, waic.value() + 2 * len(data) * math.log(scale))
+        return Results(summary, tables | {"rows": row_table, "point_residuals": point_residuals})
 
 
 def _summary(design: Design, draws: Draws, rows: pd.DataFrame, waic: float) -> dict[str, Any]:

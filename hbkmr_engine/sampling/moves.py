@@ -23,23 +23,24 @@ class Redraw:
     def __init__(self, mean: Floats, covariance: Floats, block: Ints, step: float = 1, tails: float = 5) -> None:
         precision = np.linalg.inv(covariance)
         root = np.linalg.cholesky(precision[np.ix_(block, block)])
-        self._mean, self._block, self._step = mean, block, step
+        self._mean, self._size, self._step = mean, len(block), step
         self._standardise = np.linalg.solve(root, precision[block])
-        self._restore = np.linalg.inv(root).T
+        self._restore = np.zeros((len(mean), len(block)))
+        self._restore[block] = np.linalg.inv(root).T
         self._freedom = tails + len(block)
 
     def __call__(self, theta: Floats, rng: np.random.Generator) -> tuple[Floats, float]:
-        size, freedom = len(self._block), self._freedom
-        old = self._standardise @ (theta[: len(self._mean)] - self._mean)
-        old_length = freedom + old @ old
+        size, freedom = self._size, self._freedom
+        old = self._standardise.dot(theta[: len(self._mean)] - self._mean)
+        old_length = freedom + float(old.dot(old))
         if self._step >= 1:
             new = math.sqrt(freedom / rng.chisquare(freedom)) * rng.standard_normal(size)
         else:
             scale = self._step * math.sqrt(old_length / rng.chisquare(freedom + size))
             new = math.sqrt(1 - self._step**2) * old + scale * rng.standard_normal(size)
         proposal = theta.copy()
-        proposal[self._block] += self._restore @ (new - old)
-        return proposal, 0.5 * (freedom + size) * math.log((freedom + new @ new) / old_length)
+        proposal[: len(self._mean)] += self._restore.dot(new - old)
+        return proposal, 0.5 * (freedom + size) * math.log((freedom + float(new.dot(new))) / old_length)
 
 
 class WideStep:

@@ -10,19 +10,19 @@ import numpy as np
 from hbkmr_engine.arrays import Floats
 from hbkmr_engine.model.prior import Parameters, Prior
 from hbkmr_engine.sampling.chain import Density, Point
-from hbkmr_engine.solvers.conditional import Evidence, Solver
+from hbkmr_engine.solvers.conditional import Conditional, Solver
 from hbkmr_engine.solvers.fixed_basis import FixedBasis
 
 # A stand-in errs on the side of the wiggly tail by this power of how far it is beyond its reach.
 TAIL_FAVOUR = 0.25
 
 
-def density(prior: Prior, solver: Solver) -> Density:
-    """log p(θ | y) up to a constant. A point's `extra` is its `Evidence`, from which β is drawn."""
+def density(prior: Prior, solver: Solver, keep: bool = False) -> Density:
+    """log p(θ | y) up to a constant. With `keep`, a point's `extra` is its `Conditional`, which may be large."""
 
-    def likelihood(parameters: Parameters) -> tuple[float, Evidence]:
-        evidence = solver.condition(parameters).evidence
-        return evidence.log_likelihood, evidence
+    def likelihood(parameters: Parameters) -> tuple[float, Conditional | None]:
+        conditional = solver.condition(parameters)
+        return conditional.evidence.log_likelihood, conditional if keep else None
 
     return _posterior(prior, likelihood)
 
@@ -43,7 +43,7 @@ def stand_in_density(prior: Prior, solver: FixedBasis) -> Density:
     def likelihood(p: Parameters) -> tuple[float, None]:
         rows = gram(p.gamma.tobytes(), p.cluster_variance)
         score = solver.log_likelihood(p.tau, p.r, *rows)
-        if (p.r > solver.reach).any():
+        if np.count_nonzero(p.r > solver.reach):
             beyond = float(np.prod(np.maximum(p.r / solver.reach, 1.0)))
             seen = p.tau / math.sqrt(beyond)
             smoothed = solver.log_likelihood(seen, np.minimum(p.r, solver.reach), *rows)

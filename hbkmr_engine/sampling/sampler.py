@@ -15,7 +15,7 @@ from hbkmr_engine.sampling.modes import rough_covariance
 from hbkmr_engine.sampling.plan import Plan, make_plan, stand_in
 from hbkmr_engine.sampling.posterior import density, stand_in_density
 from hbkmr_engine.sampling.warmup import CHAINS, warm_up
-from hbkmr_engine.solvers.conditional import Solver
+from hbkmr_engine.solvers.conditional import Conditional, Solver
 from hbkmr_engine.solvers.recipe import FIXED_BASIS, Error, Recipe, cost, measure_error
 from hbkmr_engine.steps import Progress, in_parallel, retold, saying
 
@@ -46,6 +46,8 @@ class Draws:
 
 # By what factor the draws fall short: 1 or less is enough.
 Judge = Callable[[Draws], float]
+# Is shown each new draw while its factor is at hand. It may be called on any thread.
+Observer = Callable[[Solver, Conditional], None]
 
 
 @dataclass
@@ -65,9 +67,16 @@ class Sampler:
     """The draws depend on the data, the prior and the seed alone: not on threads, stops or resumes."""
 
     def __init__(
-        self, data: Matrices, prior: Prior, judge: Judge, seed: int, effort: int = 1, threads: int = 1
+        self,
+        data: Matrices,
+        prior: Prior,
+        judge: Judge,
+        seed: int,
+        effort: int = 1,
+        threads: int = 1,
+        observe: Observer = lambda *_: None,
     ) -> None:
-        self._data, self._prior, self._judge = data, prior, judge
+        self._data, self._prior, self._judge, self._observe = data, prior, judge, observe
         self._seed, self._effort, self._threads = seed, effort, threads
         self._attempt: Attempt | None = None
 
@@ -109,14 +118,17 @@ class Sampler:
         move_cost = cost(len(data), FIXED_BASIS, coarse.rank) if coarse else plan.fine_cost
         moves = plan.moves_per_draw(move_cost)
         transition = Transition(
-            density(prior, fine),
+            density(prior, fine, keep=True),
             stand_in_density(prior, coarse) if coarse else None,
             plan.shape.moves(prior),
             moves,
             plan.shape.direct_moves(prior),
         )
         thetas = [t[-1][1 : 1 + len(s)] if t else s for t, s in zip(attempt.traces, attempt.starts, strict=True)]
-        chains = [Chain(transition, theta, rng) for theta, rng in zip(thetas, attempt.generators, strict=True)]
+        chains = [
+            self._settled(Chain(transition, theta, rng), fine)
+            for theta, rng in zip(thetas, attempt.generators, strict=True)
+        ]
         budget = self._effort * min(MAX_DRAWS, MAX_LIKELIHOODS // moves)
         draw_cost = plan.fine_cost + moves * move_cost
         batch = max(1, int(40 / draw_cost))
@@ -125,7 +137,8 @@ class Sampler:
             chain, trace = chains[index], attempt.traces[index]
             for _ in range(min(batch, attempt.goal - len(trace))):
                 upheld = chain.step()
-                trace.append(np.concatenate([[upheld], chain.point.theta, chain.point.extra.draw_beta(chain.rng)]))
+                theta, _, evidence = self._settled(chain, fine).point
+                trace.append(np.concatenate([[upheld], theta, evidence.draw_beta(chain.rng)]))
 
         with in_parallel(self._threads if max(plan.fine_cost, move_cost) > THREADED_COST else 1) as each:
             while True:
@@ -139,6 +152,13 @@ class Sampler:
                     return fine, moves, True
                 attempt.done = max(attempt.done, 1 / shortfall)
                 attempt.goal = min(budget, max(MIN_DRAWS, int(count * np.clip(1.05 * shortfall, 1.1, 2))))
+
+    def _settled(self, chain: Chain, solver: Solver) -> Chain:
+        """If the chain has a new point, show it to the observer, and keep of its factor only what β is drawn from."""
+        if isinstance(conditional := chain.point.extra, Conditional):
+            self._observe(solver, conditional)
+            chain.point = chain.point._replace(extra=conditional.evidence)
+        return chain
 
     def _struggling(self, attempt: Attempt, count: int) -> bool:
         """Whether the stand-in is often overruled, or the chains mix far worse than the plan expected."""

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from hbkmr_engine.arrays import Floats, Ints, cholesky, inverse_root, log_determinant, row_squares
+from hbkmr_engine.arrays import Floats, Ints, cholesky, diagonal_of, inverse_root, log_determinant, row_squares
 from hbkmr_engine.model.prior import Parameters
 
 LOG_TWO_PI = math.log(2 * math.pi)
@@ -26,7 +26,7 @@ class Evidence:
         p = len(gram) - 1
         bordered = gram.copy()
         # The same ridge on y's entry lets one factorisation give the quadratic form too.
-        bordered.flat[:: p + 2] += 1.0 / beta_variance
+        diagonal_of(bordered)[:] += 1.0 / beta_variance
         self._bordered = cholesky(bordered)
         quadratic = self._bordered[p, p] ** 2 - 1.0 / beta_variance
         log_det = p * math.log(beta_variance) + log_determinant(self._bordered[:p, :p])

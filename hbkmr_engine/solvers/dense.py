@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import blas
 
-from hbkmr_engine.arrays import Floats, Ints, cholesky, inverse_root, log_determinant, row_squares, whiten
+from hbkmr_engine.arrays import Floats, Ints, cholesky, diagonal_of, inverse_root, log_determinant, row_squares, whiten
 from hbkmr_engine.model.kernel import ALL, Kernel
 from hbkmr_engine.model.matrices import Matrices
 from hbkmr_engine.model.prior import Parameters
@@ -26,7 +26,7 @@ class DenseConditional(Conditional):
         self._covariance = solver.kernel.at(parameters.tau, parameters.r)
         self._variance = np.exp(data.w @ parameters.gamma)
         v = self._covariance.between(ALL, ALL)
-        v.flat[:: len(data) + 1] = parameters.tau + self._variance
+        diagonal_of(v)[:] = parameters.tau + self._variance
         if data.cluster is not None:
             np.add(v, parameters.cluster_variance, out=v, where=data.cluster[:, None] == data.cluster)
         self._root = cholesky(v)

@@ -15,6 +15,7 @@ from hbkmr_engine.arrays import (
     Ints,
     cholesky,
     chunks,
+    diagonal_of,
     inverse_root,
     log_determinant,
     quadratic_forms,
@@ -69,14 +70,14 @@ class FixedBasis:
         With T T' the prior covariance of (h(knots), β), and a last entry for y, the factor of I + T'(gram)T holds
         the determinant on its diagonal and the quadratic form in its last entry.
         """
-        m, size = self.rank, len(gram)
-        prior = np.zeros((size, size))
-        prior[:m, :m] = self.kernel.at(tau, r).between(ALL, ALL)
-        prior.flat[:: size + 1] = self.beta_variance
-        prior.flat[: m * size : size + 1] = tau * (1 + 1e-12)  # just enough to factor a singular kernel
+        m = self.rank
+        prior = np.zeros(gram.shape)
+        np.multiply(self.kernel.correlation(r), tau, out=prior[:m, :m])
+        variances = diagonal_of(prior)
+        variances[:m], variances[m:] = tau * (1 + 1e-12), self.beta_variance  # just enough to factor a singular kernel
         root = cholesky(prior)
-        inner = root.T @ gram @ root
-        inner.flat[:: size + 1] += 1.0
+        inner = root.T.dot(gram).dot(root)
+        diagonal_of(inner)[:] += 1.0
         diagonal = cholesky(inner).diagonal()
         quadratic = (diagonal[-1] ** 2 - 1.0) / self.beta_variance
         return -0.5 * (len(self.data) * LOG_TWO_PI + log_det_noise + quadratic) - np.log(diagonal[:-1]).sum()

@@ -28,14 +28,14 @@ class LinearGram:
 
     def at(self, gamma: Floats) -> tuple[Floats, float] | None:
         """The Gram matrix and log |D|; or None so far from γ₀ that a weight would come near 0."""
-        ratio = np.exp((self.gamma - gamma) @ self.predictors)
-        c = self.directions @ ratio
-        linear = c @ self.directions
-        if not (linear > 0.25 * ratio).all():
+        ratio = np.exp((self.gamma - gamma).dot(self.predictors))
+        c = self.directions.dot(ratio)
+        linear = c.dot(self.directions)
+        if np.count_nonzero(linear > 0.25 * ratio) < len(ratio):
             return None
-        gram = (c @ self.grams.reshape(len(c), -1)).reshape(self.grams.shape[1:])
-        gram[-1, -1] += (ratio - linear) @ self.squares
-        return gram, float(self.totals @ gamma)
+        gram = c.dot(self.grams.reshape(len(c), -1)).reshape(self.grams.shape[1:])
+        gram[-1, -1] += (ratio - linear).dot(self.squares)
+        return gram, float(self.totals.dot(gamma))
 
 
 def pays_to_expand(data: Matrices, rank: int) -> bool:

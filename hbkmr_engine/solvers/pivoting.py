@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from hbkmr_engine.arrays import Floats, Ints, chunks, inverse_root, row_squares
+from hbkmr_engine.arrays import Floats, Ints, chunks, diagonal_of, inverse_root, lower_triangle, row_squares
 
 Block = Callable[[Ints, np.ndarray | slice], Floats]
 
@@ -24,7 +24,7 @@ class Factor(NamedTuple):
 
     def knot_root(self) -> Floats:
         """The lower Cholesky factor of the covariance among the knots."""
-        return np.tril(self.features[:, self.knots].T)
+        return lower_triangle(self.features[:, self.knots].T)
 
 
 @lru_cache(maxsize=4)
@@ -58,23 +58,27 @@ def grow_factor(
         excess = leftover * weights
         rows, expansion = _priority_sample(excess, 56 + rank // 2)
         known, roots = features[:rank, rows], np.sqrt(weights[rows])
-        residual = (block(rows, rows) - known.T @ known) * roots * roots[:, None]
+        residual = block(rows, rows)
+        if rank:
+            residual -= known.T @ known
+        residual *= roots
+        residual *= roots[:, None]
         squares = residual * residual
-        np.fill_diagonal(squares, 0.0)
-        error = math.sqrt(0.5 * expansion @ squares @ expansion)
-        diagonal = residual.diagonal()
-        rounding = 1e-13 * variance * roots.max() ** 2
+        diagonal_of(squares)[:] = 0.0
+        error = math.sqrt(0.5 * expansion.dot(squares).dot(expansion))
         allowed = tolerance * min(max(1.0, rank / easing_rank) ** 2, 5.0)
         enough = rank >= min_rank and not error > allowed
-        if enough or rank == max_rank or diagonal.max() <= rounding:
+        diagonal = residual.diagonal().tolist()
+        rounding = 1e-13 * variance * roots.max() ** 2
+        if enough or rank == max_rank or max(diagonal) <= rounding:
             return Factor(features[:rank], knots[:rank], leftover, error, enough)
 
         needed = allowed / error if error > allowed else 0.1
-        smallest = max(diagonal.mean() * needed, diagonal.max() * steepest, rounding)
+        smallest = max(sum(diagonal) / len(diagonal) * needed, max(diagonal) * steepest, rounding)
         root, order, count, _ = lapack.dpstrf(residual, tol=smallest, lower=True)
         count = min(count, max_rank - rank)
         order = order[:count] - 1
-        inverse = inverse_root(np.tril(root[:count, :count]) / roots[order, None])
+        inverse = inverse_root(lower_triangle(root[:count, :count]) / roots[order, None])
         for chunk in chunks(n):
             panel = block(rows[order], chunk)
             if rank:
