@@ -1,7 +1,8 @@
 """Simulated data that trips samplers up. Each fit must agree with a long dense run, or say that it did not converge.
 
 Agreement is every overall and single effect within 0.21 reference sd, and its sd within 11%: the usual 0.15 and 8%,
-times √2 because both runs have Monte Carlo error. Each seed is a new data set.
+times √2 because both runs have Monte Carlo error. Each seed is a new data set. A fit whose sds miss that is silent
+unless it warns that they are unsure, and misses by no more than three times the error that it states.
 
 python benchmarks/hard_cases.py [CASE …] [--count 1] [--minutes M]
 """
@@ -13,6 +14,7 @@ import study
 from cases import show
 
 import hbkmr_engine as hb
+from hbkmr_engine.results.summary import MAX_SD_ERROR
 from hbkmr_engine.sampling.convergence import least_ess
 from hbkmr_engine.sampling.sampler import Draws
 from hbkmr_engine.solvers.recipe import DENSE, Recipe
@@ -52,10 +54,20 @@ def trial(case: str, seed: int) -> list[dict]:
             "converged": fit.converged,
             "est": float(((ours["est"] - theirs["est"]) / theirs["sd"]).abs().max()),
             "sd": float((ours["sd"] / theirs["sd"] - 1).abs().max()),
+            "sd_error": fit.summary()["max_sd_error"],
             "wiggly": [float((f.draws()["r[a]"] > 2).mean()) for f in (fit, reference)],
             "reference_ess": least_ess(walk),
         }
     ]
+
+
+def verdict(row) -> str:
+    if not row.converged:
+        return "says not converged"
+    if row.est <= 0.21 and row.sd <= 0.11:
+        return "agrees"
+    warned = row.est <= 0.21 and row.sd_error > MAX_SD_ERROR and row.sd <= 3 * row.sd_error
+    return f"estimates agree; warns of a {row.sd_error:.0%} error in sds" if warned else "WRONG AND SILENT"
 
 
 def main() -> None:
@@ -67,13 +79,7 @@ def main() -> None:
             "Largest gap in sd": f"{row.sd:.0%}",
             "Draws with r > 2: fit, reference": ", ".join(f"{share:.0%}" for share in row.wiggly),
             "Reference ESS": f"{row.reference_ess:,.0f}",
-            "Verdict": (
-                "says not converged"
-                if not row.converged
-                else "agrees"
-                if row.est <= 0.21 and row.sd <= 0.11
-                else "WRONG"
-            ),
+            "Verdict": verdict(row),
         }
         for row in study.run("hard_cases", trial, CASES, 1, __doc__).itertuples()
     ]

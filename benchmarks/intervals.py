@@ -1,7 +1,12 @@
 """Coverage and width of 95% intervals on simulated cohorts of 250 rows, and what the search suggests.
 
+The study takes some 2,500 fits, so each stops sooner than the product's would: at 400 draws or more, worth at least
+100, with R-hat at most 1.05. That adds at most 1% to the variance of an estimate's error.
+
 python benchmarks/intervals.py [SCENARIO …] [--count 100] [--minutes M]
 """
+
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -9,6 +14,8 @@ import study
 from cases import show
 
 import hbkmr_engine as hb
+from hbkmr_engine.results import verdict
+from hbkmr_engine.sampling import sampler
 
 ROWS, NEW_ROWS = 250, 300
 TRUE_MODEL, WRONG_MODEL = ("district", "lead"), ("maternal_age", "sex")
@@ -50,6 +57,8 @@ def judge(fit: hb.Fit, h, new: pd.DataFrame) -> dict:
     }
 
 
+@patch.multiple(verdict, MIN_ESS=100, MAX_RHAT=1.05)
+@patch.multiple(sampler, MIN_DRAWS=sampler.FIRST_CHECK)
 def trial(scenario: str, seed: int) -> list[dict]:
     (simulation, data), (_, new) = cohort(scenario, ROWS, seed), cohort(scenario, NEW_ROWS, 10**6 + seed)
     spec, fits = simulation.spec.baseline().replace(seed=seed), {}

@@ -19,8 +19,10 @@ import pandas as pd
 import plain_sampler
 
 import hbkmr_engine as hb
+from hbkmr_engine.results.verdict import Verdict
 from hbkmr_engine.sampling.convergence import least_ess
-from hbkmr_engine.steps import repeatable
+from hbkmr_engine.sampling.sampler import Sampler
+from hbkmr_engine.steps import finish, repeatable
 
 CASES = {"example": cases.simulated, "all-active": cases.all_active}
 # Its dense sampler, and its two low-rank ones at ranks that it is quickest with, whether or not they are accurate.
@@ -41,10 +43,10 @@ def timed(work: Callable[[], np.ndarray]) -> tuple[float, float]:
 
 
 def ours(design: hb.Design) -> np.ndarray:
-    run = hb.Run(design)
-    next(step for step in run if step.stage == "summarising")
-    assert run.fit.converged
-    return run.fit.draws().drop(columns=["chain", "draw"]).to_numpy().reshape(4, -1, len(run.fit.diagnostics()))
+    sampler = Sampler(design.matrices, design.prior, lambda draws: Verdict(design, draws).shortfall(), seed=1)
+    draws, _ = finish(sampler.run())
+    assert not Verdict(design, draws).problems()
+    return np.concatenate([draws.parameters, draws.beta], axis=-1)
 
 
 def paper(design: hb.Design, sweeps: int) -> np.ndarray:

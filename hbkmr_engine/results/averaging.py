@@ -7,6 +7,7 @@ import numpy as np
 
 from hbkmr_engine.arrays import Floats, Ints, chunks
 from hbkmr_engine.model.prior import Parameters
+from hbkmr_engine.sampling.convergence import mcse
 from hbkmr_engine.solvers.conditional import Conditional, Solver
 from hbkmr_engine.steps import in_parallel
 
@@ -40,6 +41,24 @@ class Average:
     @property
     def sd(self) -> Floats:
         return np.sqrt(np.maximum(self._squares, 0.0) / self._count)
+
+
+class TracedAverage(Average):
+    """Also keeps each draw's law of the first few quantities, to tell how well their sds are known."""
+
+    def __init__(self, moments: Callable[[Conditional], tuple[Floats, Floats]], count: int) -> None:
+        super().__init__(moments)
+        self._traced, self._trace = count, list[Floats]()
+
+    def add(self, measured: tuple[Floats, Floats], draws: range) -> None:
+        super().add(measured, draws)
+        self._trace += [np.array(measured)[:, : self._traced].copy()] * len(draws)
+
+    def sd_errors(self, chains: int) -> Floats:
+        """The Monte Carlo error of each traced sd, as a share of it."""
+        mean, variance = np.array(self._trace).transpose(1, 2, 0)
+        shares = variance + (mean - mean.mean(axis=1, keepdims=True)) ** 2
+        return np.array([mcse(s.reshape(chains, -1)) / (2 * s.mean()) if s.any() else 0.0 for s in shares])
 
 
 def sweep(

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hbkmr_engine.arrays import Floats
 from hbkmr_engine.data.design import Design
 from hbkmr_engine.errors import counted, rows_named
-from hbkmr_engine.results.averaging import Average, sweep
+from hbkmr_engine.results.averaging import TracedAverage, sweep
 from hbkmr_engine.results.contrasts import Contrasts
 from hbkmr_engine.results.effects import Effects
 from hbkmr_engine.results.parameters import UserParameters
@@ -26,6 +27,7 @@ from hbkmr_engine.version import __version__
 
 MAX_PARETO_K = 0.7
 MIN_EVENNESS = 0.5
+MAX_SD_ERROR = 0.08
 MAX_NOTE_BYTES = 100_000_000
 
 
@@ -70,7 +72,9 @@ class Summariser:
         design, effects = self._design, self._effects
         data, scale = design.matrices, design.coding.outcome.scale
         packed = draws.parameters.reshape(-1, draws.parameters.shape[-1])
-        average, rows, waic = Average(self._contrasts.moments), row_collector(solver, data, packed), JointWaic()
+        ends = np.cumsum([len(effect.keys) for effect in effects.values()])
+        average = TracedAverage(self._contrasts.moments, ends[1])  # the overall and the single effects
+        rows, waic = row_collector(solver, data, packed), JointWaic()
         notes, self._notes = self._notes if solver is self._solver else {}, {}
         sweeping = sweep(solver, packed, data.z.shape[1], [average, rows, waic], threads, notes)
         # The rows' table costs in proportion to N, and the sweep hardly grows with it.
@@ -79,16 +83,16 @@ class Summariser:
         row_table = yield from retold(lambda done: share + (1 - share) * done, rows.table(threads))
         row_table["elpd"] -= math.log(scale)
 
-        ends = np.cumsum([len(effect.keys) for effect in effects.values()])
         estimates = np.hsplit(np.array([average.mean, average.sd]) * scale, ends[:-1])
         tables = {
             name: with_interval(e.keys, *part) for (name, e), part in zip(effects.items(), estimates, strict=True)
         }
-        summary = _summary(design, draws, row_table, waic.value() + 2 * len(data) * math.log(scale))
+        sd_errors = average.sd_errors(len(draws.parameters))
+        summary = _summary(design, draws, row_table, waic.value() + 2 * len(data) * math.log(scale), sd_errors)
         return Results(summary, tables | {"rows": row_table, "point_residuals": point_residuals})
 
 
-def _summary(design: Design, draws: Draws, rows: pd.DataFrame, waic: float) -> dict[str, Any]:
+def _summary(design: Design, draws: Draws, rows: pd.DataFrame, waic: float, sd_errors: Floats) -> dict[str, Any]:
     verdict, spec = Verdict(design, draws), design.spec
     problems, diagnostics = verdict.problems(), verdict.diagnostics
     warnings = [*design.warnings, *UserParameters(design, draws).prior_warnings(design.prior)]
@@ -98,6 +102,11 @@ def _summary(design: Design, draws: Draws, rows: pd.DataFrame, waic: float) -> d
         warnings.append(
             f"The leave-one-out score is unreliable for {counted(len(influential), 'influential row')} "
             f"({rows_named(influential)}; Pareto k over {MAX_PARETO_K}). Check for errors in the data there."
+        )
+    if sd_errors.max() > MAX_SD_ERROR:
+        warnings.append(
+            "The widths of the narrowest intervals, for small changes in the exposures, rest on a few rare draws and "
+            f"have a Monte Carlo error of over {MAX_SD_ERROR:.0%}. Run longer if you rely on them."
         )
     transform = spec.transform(spec.outcome)
     return {
@@ -112,6 +121,7 @@ def _summary(design: Design, draws: Draws, rows: pd.DataFrame, waic: float) -> d
         "min_ess_bulk": float(diagnostics["ess_bulk"].min()),
         "min_ess_tail": float(diagnostics["ess_tail"].min()),
         "max_rhat": float(min(diagnostics["rhat"].max(), 1e6)),  # JSON has no infinity
+        "max_sd_error": float(sd_errors.max()),
         "converged": not problems,
         "problems": problems,
         "warnings": warnings,

@@ -93,6 +93,8 @@ def test_no_signal_gives_effects_near_zero():
     assert fit.converged
     assert (overall["est"].abs() < 2.5 * overall["sd"]).all()
     assert overall["sd"].max() < 0.15
+    assert fit.summary()["max_sd_error"] > 0.08
+    assert "rest on a few rare draws" in " ".join(fit.summary()["warnings"])
 
 
 def test_a_spent_budget_is_not_called_converged(monkeypatch):
