@@ -26,7 +26,6 @@ from tests.stack import HBKMR, Postgres, Redis, Server, Service, ask_dashboard, 
 
 MODELS = (["district"], ["lead"], ["district", "lead"], ["maternal_age"])
 STEPS = ("data", "model", "variance", "effects", "predictions", "convergence")
-POLL_SECONDS = {True: 0.3, False: 2.5}  # with and without work in progress, as in the browser
 READING_SECONDS = (5, 25)  # before the next step is opened
 
 
@@ -40,7 +39,7 @@ class Person:
         self.seconds, self.errors = defaultdict(list), 0
 
     def ask(self, kind, url=None, event=None):
-        """A new page comes in several responses, top first. Each is timed, and so is the whole."""
+        """A new page comes in up to two responses, top first. Each is timed, and so is the whole."""
         started, before = time.monotonic(), self.reply
         self.request(url or before["url"], event)
         while self.reply["partial"]:
@@ -79,7 +78,7 @@ class Person:
     def linger(self, seconds):
         until = time.monotonic() + seconds
         while time.monotonic() < until:
-            time.sleep(max(POLL_SECONDS[self.reply["busy"]], self.easing))
+            time.sleep(max(self.reply["wait"], self.easing))
             self.ask("poll")
 
 

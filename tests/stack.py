@@ -2,7 +2,6 @@
 
 import glob
 import io
-import json
 import os
 import re
 import shutil
@@ -90,7 +89,7 @@ def open_every_step(server, analysis):
         while reply is None or reply["partial"]:
             reply = ask_dashboard(session, server.url, f"/analyses/{analysis.id}/{step}", last=reply)
             slots.update(reply["slots"])
-        return not reply["busy"] and json.dumps(slots)
+        return not reply["busy"] and "\n".join(slots.values())
 
     with requests.Session() as session:
         session.get(server.link)

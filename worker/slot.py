@@ -52,7 +52,7 @@ class Slot:
         processes.on_stop(self._stop)
         threadpool_limits(1)
         if self.lane == queue.FITS:
-            os.nice(5)  # pages and redraws come first
+            os.nice(15)  # pages and redraws come first
         app = broker.celery_app(self._settings.redis or "")
         app.set_default()
 

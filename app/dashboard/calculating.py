@@ -31,11 +31,15 @@ def finished(job: Job) -> Job:
 def quick(analysis: Analysis, name: str, arguments: Mapping[str, Any], fits: Sequence[Job] = ()) -> dict[str, Any]:
     """A calculation's results, made on the spot for small data and by a worker for large."""
     reading = finished(analysis.reading())
-    profile = reading.result("profile")
-    if profile["rows"] * len(profile["columns"]) <= _MOST_CELLS:
+    rows, described = _profile(_Inputs.of(reading))
+    if rows * len(described) <= _MOST_CELLS:
         return _calculate(_Inputs.of(reading, fits), name, json.dumps(arguments, sort_keys=True))
     job = analysis.calculate(name, arguments, [fit.spec for fit in fits])
     return finished(job).stage("result") or {}
+
+
+def columns(analysis: Analysis) -> pd.DataFrame:
+    return _profile(_Inputs.of(finished(analysis.reading())))[1]
 
 
 def design(analysis: Analysis, spec: Spec) -> Design:
@@ -66,6 +70,12 @@ class _Inputs:
 @lru_cache(maxsize=128)
 def _calculate(inputs: _Inputs, name: str, arguments: str) -> dict[str, Any]:
     return dict(QUICK[name](inputs, **json.loads(arguments)))
+
+
+@lru_cache(maxsize=64)
+def _profile(inputs: _Inputs) -> tuple[int, pd.DataFrame]:
+    profile = inputs.jobs[0].result("profile")
+    return profile["rows"], pd.DataFrame(profile["columns"]).set_index("name")
 
 
 @lru_cache(maxsize=4)

@@ -21,11 +21,12 @@ from app.dashboard.jobs import LONG_JOBS
 from app.dashboard.page import Page
 from app.dashboard.panels import slot
 from hbkmr_engine import InputError
-from hbkmr_store import Workspace
+from hbkmr_store import Job, Workspace
 
 _log = logging.getLogger(__name__)
 _STAND_IN = "~"  # starts the digest of a body that is not a result
 _FIRST_PAINT_SECONDS = 0.04
+_BRISK_SECONDS, _IDLE_SECONDS = 0.35, 2.5  # between polls
 
 
 def answer(workspace: Workspace, prefix: str, request: dict[str, Any]) -> dict[str, Any]:
@@ -60,23 +61,24 @@ def _changes(page: Page, view: frame.View, request: dict[str, Any]) -> dict[str,
     slots.put_frame({"bar": view.bar, "steps": view.steps, "activity": view.activity, "main": view.main})
 
     # While nothing that is stored changes, only the panels that were waiting need another look.
-    version = _digest([page.url, view.state])
+    version = _digest(to_json_plotly([page.url, view.state]))
     unchanged = request.get("version") == version and not request.get("event")
-    pending, dimmed = [], []
-    deadline = math.inf
+    pending, dimmed, jobs = [], [], list(view.jobs)
+    # A new page goes out in two parts, its top first. The browser asks for the rest at once.
+    is_new = not any(f"{slot(panel)}-body" in slots.held for panel in view.panels)
+    deadline = time.thread_time() + _FIRST_PAINT_SECONDS if is_new else math.inf
     for panel in view.panels:
         name = slot(panel)
         if f"{name}-body" not in slots.held:
-            # The top of a new page goes out first. The browser asks for the rest at once.
             if time.thread_time() > deadline:
                 continue
-            deadline = min(deadline, time.thread_time() + _FIRST_PAINT_SECONDS)
         elif unchanged and name not in request.get("pending", ()):
             continue
         drawing = Drawing(page, panel)
         slots.put(f"{name}-head", drawing.head)
         if drawing.awaited:
             pending.append(name)
+            jobs.append(drawing.awaited)
         # A result that is being recalculated stays, dimmed, so that the page does not jump.
         if drawing.awaited and drawing.awaited.name not in LONG_JOBS and slots.has_result(f"{name}-body"):
             dimmed.append(name)
@@ -90,10 +92,16 @@ def _changes(page: Page, view: frame.View, request: dict[str, Any]) -> dict[str,
         "pending": pending,
         "dimmed": dimmed,
         "partial": any(f"{slot(panel)}-body" not in slots.held for panel in view.panels),
-        "busy": bool(pending) or view.busy,
+        "busy": bool(jobs),
+        "wait": _BRISK_SECONDS if any(map(_is_moving, jobs)) else _IDLE_SECONDS,
         "slots": slots.changed,
         "held": slots.held,
     }
+
+
+def _is_moving(job: Job) -> bool:
+    """Whether there may be news in a moment. A fit far back in a lab's queue has none for minutes."""
+    return job.name != "fit" or (job.place or 0) <= 1
 
 
 class _Slots:
@@ -101,13 +109,14 @@ class _Slots:
 
     def __init__(self, held: dict[str, str]) -> None:
         self.held = dict(held)
-        self.changed: list[tuple[str, Any]] = []
+        self.changed: list[tuple[str, str]] = []
 
     def put(self, name: str, content: Any, is_result: bool = True) -> None:
-        digest = ("" if is_result else _STAND_IN) + _digest(content)
+        text = to_json_plotly(content)  # sent as this text, so that Dash does not walk the components again
+        digest = ("" if is_result else _STAND_IN) + _digest(text)
         if self.held.get(name) != digest:
             self.held[name] = digest
-            self.changed.append((name, content))
+            self.changed.append((name, text))
 
     def put_frame(self, parts: dict[str, Any]) -> None:
         """The panels are inside "main", so a new one leaves the browser with none."""
@@ -120,5 +129,5 @@ class _Slots:
         return name in self.held and not self.held[name].startswith(_STAND_IN)
 
 
-def _digest(content: Any) -> str:
-    return hashlib.blake2b(to_json_plotly(content).encode(), digest_size=8).hexdigest()
+def _digest(text: str) -> str:
+    return hashlib.blake2b(text.encode(), digest_size=8).hexdigest()

@@ -13,6 +13,7 @@ from app.dashboard.page import Page
 from app.dashboard.panels import Panel, Step, section
 from app.dashboard.steps import STEPS
 from hbkmr_engine import InputError
+from hbkmr_store import Job
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class View:
     steps: Any = None
     activity: Any = None
     is_analysis: bool = False
-    busy: bool = False
+    jobs: Sequence[Job] = ()  # those still to end
 
 
 def view(page: Page) -> View:
@@ -75,7 +76,7 @@ def _step_view(page: Page, step: Step) -> View:
         _steps(page),
         jobs.activity(page) if reading.done else None,
         is_analysis=True,
-        busy=any(job.active for job in watched),
+        jobs=[job for job in watched if job.active],
     )
 
 

@@ -9,8 +9,8 @@ from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import pandas as pd
 
+from app.dashboard import calculating
 from app.dashboard.actions import views
-from app.dashboard.calculating import finished
 from app.dashboard.draft import Draft
 from app.dashboard.models import Models
 from app.figures.wording import Labels, distinguishing
@@ -46,7 +46,7 @@ class Page:
     @cached_property
     def columns(self) -> pd.DataFrame:
         """The profile of each column, by name: `label`, `unit`, `numeric`, `missing`, `distinct` and more."""
-        return pd.DataFrame(finished(self.analysis.reading()).result("profile")["columns"]).set_index("name")
+        return calculating.columns(self.analysis)
 
     def column(self, name: str) -> pd.Series:
         """One column of the data as it was read, indexed by row number."""

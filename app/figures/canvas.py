@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from . import style
@@ -165,8 +166,8 @@ def band(x: Any, lower: Any, upper: Any, colour: str, opacity: float) -> Trace:
     return {
         "type": "scatter",
         "mode": "none",
-        "x": [*x, *reversed(list(x))],
-        "y": [*upper, *reversed(list(lower))],
+        "x": np.concatenate([x, np.flip(x)]),
+        "y": np.concatenate([upper, np.flip(lower)]),
         "fill": "toself",
         "fillcolor": style.translucent(colour, opacity),
         "hoverinfo": "skip",

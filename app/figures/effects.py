@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from . import canvas, style
-from .canvas import Figure, Trace, axis, by_model, figure, tooltips, whiskers, wrap, wrap_all
+from .canvas import Figure, Trace, axis, by_model, escape, figure, tooltips, whiskers, wrap, wrap_all
 from .wording import Labels, percentile
 
 _SYMBOLS = {1: ["circle"], 2: ["triangle-down", "triangle-up"], 3: ["triangle-down", "circle", "triangle-up"]}
@@ -114,12 +114,13 @@ def surface(table: pd.DataFrame, model: str, first: str, second: str, labels: La
     series = next(by_model(shown[shown["model"] == model]))
     series = replace(series, rows=series.rows.sort_values(["second_value", "first_value"]))
     grid = series.rows.pivot(index="second_value", columns="first_value", values="est")
-    notes = tooltips(
-        [estimate, *(f"{labels.name(n)}: {labels.amount(n, v)}" for n, v in ((first, a), (second, b)))]
-        for estimate, a, b in zip(
-            series.estimates(), series.rows["first_value"], series.rows["second_value"], strict=True
-        )
+    across, up = (
+        np.array([f"<br>{escape(labels.name(name))}: {escape(labels.amount(name, value))}" for value in values], object)
+        for name, values in ((first, grid.columns), (second, grid.index))
     )
+    near = grid.notna().to_numpy()
+    notes = np.full(grid.shape, "", object)
+    notes[near] = replace(series, rows=series.rows[near.ravel()]).estimates() + (across + up[:, None])[near]
     title = {"text": wrap(labels.effect, 40, 1), "side": "right", "font": {"size": 11}}
     heat = {
         "type": "heatmap",
@@ -132,7 +133,7 @@ def surface(table: pd.DataFrame, model: str, first: str, second: str, labels: La
         "colorbar": {"thickness": 10, "outlinewidth": 0, "title": title, "tickfont": {"size": 11}},
         "hoverongaps": False,
         "hoverinfo": "text",
-        "hovertext": np.reshape(notes["hovertext"], grid.shape).tolist(),
+        "hovertext": notes.tolist(),
     }
     x, y = (
         canvas.column_axis(*pair, labels) for pair in ((first, table["first_value"]), (second, table["second_value"]))

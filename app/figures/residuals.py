@@ -29,14 +29,14 @@ def against_fitted(table: pd.DataFrame, labels: Labels) -> Figure:
     return _spread_plot(table, table["fitted"], axis(f"Fitted {labels.transformed(labels.spec.outcome)}"))
 
 
-def spread(x: np.ndarray, y: np.ndarray) -> pd.DataFrame:
-    """The mean and sd of y near each x: moments in bins of equal count, smoothed across the bins."""
-    bins = np.searchsorted(np.unique(np.quantile(x, np.linspace(0, 1, _BINS + 1)[:-1])), x, side="right")
-    sums = pd.DataFrame({"n": 1.0, "x": x, "y": y, "square": y**2}).groupby(bins).sum()
-    smooth = sums.apply(ndimage.gaussian_filter1d, sigma=len(sums) / 10, mode="constant")
-    mean = smooth["y"] / smooth["n"]
-    sd = np.sqrt((smooth["square"] / smooth["n"] - mean**2).clip(lower=0))
-    return pd.DataFrame({"x": sums["x"] / sums["n"], "mean": mean, "sd": sd})
+def spread(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Some values of x, and the mean and sd of y near each: moments in bins of equal count, then smoothed."""
+    edges = np.unique(np.sort(x)[np.arange(_BINS) * len(x) // _BINS])
+    bins = np.searchsorted(edges, x, side="right") - 1
+    sums = np.array([np.bincount(bins, weights) for weights in (np.ones(len(x)), x, y, y**2)])
+    count, _, total, squares = ndimage.gaussian_filter1d(sums, len(edges) / 10, mode="constant")
+    mean = total / count
+    return sums[1] / sums[0], mean, np.sqrt(np.maximum(squares / count - mean**2, 0))
 
 
 def normal_quantiles(table: pd.DataFrame) -> Figure:
@@ -79,17 +79,16 @@ def sd_ratios(table: pd.DataFrame) -> Figure:
 
 def _spread_plot(table: pd.DataFrame, x: pd.Series, x_axis: dict[str, object]) -> Figure:
     y = table["standardized"]
-    local = spread(x.to_numpy(float), y.to_numpy())
-    lower, upper = local["mean"] - 2 * local["sd"], local["mean"] + 2 * local["sd"]
+    at, mean, sd = spread(x.to_numpy(float), y.to_numpy())
     outline = {"mode": "lines", "line": {"color": style.translucent(style.BLUE, 0.55), "width": 1}}
-    trend = {"type": "scatter", "mode": "lines", "x": local["x"], "y": local["mean"], "hoverinfo": "skip"}
+    trend = {"type": "scatter", "mode": "lines", "x": at, "y": mean, "hoverinfo": "skip"}
     if len(y) <= _MOST_POINTS:
         people = clouds.points(x, y.round(3), table["row"], style.translucent(style.POINTS, 0.42), "%{x:.4~r}, %{y}")
     else:
         people = clouds.density(x, y, (60, 44), log_x=x_axis.get("type") == "log")
     traces = [
         people,
-        canvas.band(local["x"], lower, upper, style.BLUE, 0.12) | outline,
+        canvas.band(at, mean - 2 * sd, mean + 2 * sd, style.BLUE, 0.12) | outline,
         trend | {"line": {"color": style.BLUE, "width": 2}},
     ]
     return figure(traces, x_axis, axis(_TITLE, zeroline=True), _HEIGHT)

@@ -58,7 +58,7 @@ class Visitor:
         request |= {"event": event} | ({"url": url} if url else {})
         self.reply = json.loads(to_json_plotly(exchange.answer(self.workspace, "/", request)))
         self.slots = {name: tree for name, tree in self.slots.items() if name in self.reply["held"]}
-        self.slots |= dict(self.reply["slots"])
+        self.slots |= {name: json.loads(text) for name, text in self.reply["slots"]}
         return self.reply
 
     def open(self, step, wait=True):

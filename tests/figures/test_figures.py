@@ -90,9 +90,9 @@ def test_a_surface_is_the_right_way_round_and_blank_without_data(fit, figures):
 def test_the_band_follows_the_true_spread_and_trend():
     rng = np.random.default_rng(1)
     x = rng.uniform(0, 1, 50_000)
-    local = residuals.spread(x, 2 * x + (1 + x) * rng.normal(size=len(x))).iloc[8:-8]
-    np.testing.assert_allclose(local["mean"], 2 * local["x"], atol=0.06)
-    np.testing.assert_allclose(local["sd"], 1 + local["x"], rtol=0.04)
+    at, mean, sd = np.array(residuals.spread(x, 2 * x + (1 + x) * rng.normal(size=len(x))))[:, 8:-8]
+    np.testing.assert_allclose(mean, 2 * at, atol=0.06)
+    np.testing.assert_allclose(sd, 1 + at, rtol=0.04)
 
 
 def test_plots_of_100_000_rows_stay_small_and_lose_no_row():

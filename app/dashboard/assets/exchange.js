@@ -1,7 +1,7 @@
 // The browser's half of exchange.py. One request is in flight at a time, so actions run in the order in which
 // they were made, and a reply never overwrites something that the user did after it was asked for.
 (() => {
-  const POLL_MS = { busy: 300, idle: 2500, longest: 5000 };
+  const LONGEST_WAIT_MS = 5000;
   const setProps = (id, props) => window.dash_clientside.set_props(id, props);
   const address = () => location.pathname + location.search;
 
@@ -52,20 +52,20 @@
     if (!current || reply.partial) return send();
     setTimeout(() => sent || document.body.removeAttribute("data-working")); // once React has drawn
     // A server that is slow to say "nothing new" is crowded, so it is asked less often.
-    if (quiet) easing = Math.min(POLL_MS.longest, 30 * took);
-    timer = setTimeout(() => document.hidden || send(), Math.max(easing, shown.busy ? POLL_MS.busy : POLL_MS.idle));
+    if (quiet) easing = Math.min(LONGEST_WAIT_MS, 30 * took);
+    timer = setTimeout(() => document.hidden || send(), Math.max(easing, 1000 * shown.wait));
   }
 
   function draw(reply) {
     const arrived = shown.url && shown.url.split("?")[0] !== location.pathname;
     shown = reply;
     document.title = reply.title;
-    // A copy, because Dash still holds the reply and plots are about to be taken out of it.
-    for (const [slot, children] of structuredClone(reply.slots)) {
+    for (const [slot, text] of reply.slots) {
       if (isSearchedIn(slot)) {
         forget(slot);
         continue;
       }
+      const children = JSON.parse(text);
       prepare(slot, children);
       setProps(slot, { children });
     }
