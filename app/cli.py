@@ -1,6 +1,7 @@
 """The `hbkmr` command: finds the module in `app.commands` that was asked for, and runs it."""
 
 import argparse
+import gc
 import importlib
 import os
 import pkgutil
@@ -51,6 +52,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if "run" not in args:
         parser.print_help(sys.stderr)
         return BAD_INPUT
+    gc.freeze()  # or each collection, and the exit, would walk through every library that is loaded
     try:
         return int(args.run(args))
     except InputError as error:

@@ -1,4 +1,4 @@
-"""What "Suggest a model" answers: on simulated cohorts of 150 rows with constant variance, and on NHANES.
+"""What "Suggest a model" answers: on simulated cohorts of 250 rows with constant variance, and on NHANES.
 
 python benchmarks/suggestions.py [constant] [nhanes] [--count 100] [--minutes M]
 """
@@ -11,7 +11,7 @@ import hbkmr_engine as hb
 
 def trial(scenario: str, seed: int) -> list[dict]:
     if scenario == "constant":
-        simulation = hb.simulate(150, seed, heteroscedasticity=0)
+        simulation = hb.simulate(250, seed, heteroscedasticity=0)
         data, spec = simulation.data, simulation.spec
     elif seed == 1:
         data, spec = cases.nhanes_metals()

@@ -35,7 +35,7 @@ class Plan:
     def moves_per_draw(self, move_cost: float) -> int:
         """Balances the moves against what each draw costs besides: a fine likelihood, and its share of the results."""
         balanced = math.sqrt(self.moves_per_effective_draw * (1 + 3 * self.fine_cost) / move_cost)
-        return round(float(np.clip(min(balanced, 1.2 * self.moves_per_effective_draw), 4, 400)))
+        return round(float(np.clip(min(balanced, max(1.2 * self.moves_per_effective_draw, 12)), 4, 400)))
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self) | {"shape": {name: array.tolist() for name, array in vars(self.shape).items()}}

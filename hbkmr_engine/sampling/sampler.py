@@ -151,7 +151,8 @@ class Sampler:
                 if self._struggling(attempt, count):
                     return fine, moves, True
                 attempt.done = max(attempt.done, 1 / shortfall)
-                attempt.goal = min(budget, max(MIN_DRAWS, int(count * np.clip(1.05 * shortfall, 1.1, 2))))
+                # The worst of many noisy diagnostics overstates what is lacking, and a check costs little.
+                attempt.goal = min(budget, max(MIN_DRAWS, int(count * np.clip(shortfall**0.5, 1.1, 2))))
 
     def _settled(self, chain: Chain, solver: Solver) -> Chain:
         """If the chain has a new point, show it to the observer, and keep of its factor only what β is drawn from."""

@@ -19,7 +19,7 @@ from hbkmr_engine.solvers.dense import Dense
 from hbkmr_engine.steps import saying
 
 CHAINS = 4
-FIRST_ROWS = 350
+FIRST_ROWS = 300
 MAX_ROUNDS = 6
 MOVES_PER_RECORD = 4
 SETTLED_ESS = 30

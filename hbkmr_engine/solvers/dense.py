@@ -1,7 +1,7 @@
 """The exact solver: one N × N Cholesky factor for each value of the parameters."""
 
 import numpy as np
-from scipy.linalg import blas
+from scipy.linalg import lapack
 
 from hbkmr_engine.arrays import Floats, Ints, cholesky, diagonal_of, inverse_root, log_determinant, row_squares, whiten
 from hbkmr_engine.model.kernel import ALL, Kernel
@@ -57,7 +57,11 @@ class DenseConditional(Conditional):
         solved = self._targets @ inverse
         alpha = solved[-1] - self.evidence.beta_mean @ solved[:-1]
         low_rank = np.vstack([alpha, self.evidence.beta_root.T @ solved[:-1]])
-        g = low_rank.T @ low_rank - blas.dtrmm(1.0, inverse, inverse, lower=True, trans_a=True).T
+        half = lapack.dlauum(inverse, lower=True, overwrite_c=True)[0]  # the lower triangle of V⁻¹
+        diagonal_of(half)[:] /= 2
+        g = low_rank.T @ low_rank
+        g -= half
+        g -= half.T
         noise = (g.diagonal() * self._variance) @ data.w
         cluster = []
         if data.cluster is not None:
