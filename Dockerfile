@@ -9,6 +9,9 @@ COPY docs docs
 RUN python -m venv /opt/hbkmr && /opt/hbkmr/bin/pip install --no-cache-dir .
 
 FROM python:3.13-slim
+# Journal figures need a font like Arial, and one for scripts that it lacks.
+RUN apt-get update && apt-get install --yes --no-install-recommends fonts-liberation fonts-droid-fallback \
+    && rm -rf /var/lib/apt/lists/*
 COPY --from=build /opt/hbkmr /opt/hbkmr
 # A new volume takes its owner from the directory that it is mounted on.
 RUN useradd --uid 1000 --create-home hbkmr \

@@ -16,6 +16,7 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import psycopg
 import pytest
 import requests
@@ -34,10 +35,12 @@ SPEC = Spec("behaviour_score", ("lead", "mercury"), covariates=("sex",), log=("l
 def wait_for(condition, seconds=120):
     """Poll until the condition gives something true, and return that."""
     deadline = time.monotonic() + seconds
-    while not (result := condition()):
+    while True:
+        before = time.thread_time()
+        if result := condition():
+            return result
         assert time.monotonic() < deadline, f"still false after {seconds} s"
-        time.sleep(0.05)
-    return result
+        time.sleep(np.clip(10 * (time.thread_time() - before), 0.05, 0.5))  # leave the cores to what is awaited
 
 
 def finished(analysis, job, seconds=180):

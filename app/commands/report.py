@@ -12,6 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 from app.commands._terminal import NOT_CONVERGED, ProgressLine
+from app.commands.suggest import BASELINE, SEARCH
 from app.source import Source
 from hbkmr_engine import InputError, load
 from hbkmr_engine.variance.search import STEP_COLUMNS
@@ -43,7 +44,9 @@ def run(args: argparse.Namespace) -> int:
 
     folders = [*args.fits, *filter(None, [args.chosen])]
     fits = {folder.resolve(): load(folder) for folder in folders}
-    searched = next((folder for folder in fits if (folder / "search.csv").is_file()), None)
+    searched = next((folder for folder in fits if (folder / SEARCH).is_file()), None)
+    if searched and (searched / BASELINE).is_dir() and all(fit.spec.variance for fit in fits.values()):
+        fits[searched / BASELINE] = load(searched / BASELINE)
     chosen = args.chosen.resolve() if args.chosen else searched
     source, columns = _source(list(fits)), {name for fit in fits.values() for name in fit.spec.columns}
     written = write_report(
@@ -51,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
         args.out,
         progress=ProgressLine(),
         chosen=chosen and fits[chosen],
-        search=searched and _search(searched / "search.csv"),
+        search=searched and _search(searched / SEARCH),
         source=source,
         title=args.title,
         names={**(source.names if source else {}), **_by_column(args.name, columns)},

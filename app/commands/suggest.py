@@ -1,6 +1,7 @@
 """Search for a variance model, and write the fit that it ends with to a folder.
 
-Each step tries the three columns that the residuals point to most. Exits as `hbkmr fit` does.
+Each step tries the three columns that the residuals point to most. The constant-variance fit goes in the
+subfolder "bkmr". Exits as `hbkmr fit` does.
 """
 
 import argparse
@@ -12,6 +13,8 @@ from app.commands.fit import add_arguments as add_fit_arguments
 from hbkmr_engine import suggest
 from hbkmr_engine.storage import write_csv
 
+SEARCH, BASELINE = "search.csv", "bkmr"  # within the folder
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_fit_arguments(parser)
@@ -22,10 +25,11 @@ def run(args: argparse.Namespace) -> int:
     spec, source = spec_of(args, reading.table.columns), source_of(args, reading)
     args.out.mkdir(parents=True, exist_ok=True)
     suggestion = suggest(reading.table, spec, progress=ProgressLine(), threads=max(1, args.threads))
-    assert suggestion.fit is not None
-    suggestion.fit.save(args.out)
-    source.save(args.out)
-    write_csv(suggestion.steps, args.out / "search.csv")
+    assert suggestion.fit and suggestion.baseline
+    for fit, folder in ((suggestion.baseline, args.out / BASELINE), (suggestion.fit, args.out)):
+        fit.save(folder)
+        source.save(folder)
+    write_csv(suggestion.steps, args.out / SEARCH)
     print_table(suggestion.steps, ".1f")
     print(suggestion.verdict)
     print_cautions(suggestion.fit)

@@ -5,6 +5,9 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+import pandas as pd
+
 from hbkmr_engine import Spec, Term
 
 
@@ -40,6 +43,13 @@ class Labels:
         if self.percent:
             return f"Change in {self.name(self.spec.outcome)} (%)"
         return f"Change in {self.transformed(self.spec.outcome)}"
+
+    def scaled(self, effects: pd.DataFrame) -> pd.DataFrame:
+        """A table of effects on the scale that `effect` names."""
+        if not self.percent:
+            return effects
+        changes = 100 * np.expm1(effects[["est", "lower", "upper"]])
+        return effects.drop(columns="sd").assign(**changes, scale="per cent change")
 
     def term(self, term: str) -> str:
         """A variance predictor: "Age", "abs(Age)" or "sq(Age)"."""
@@ -135,3 +145,12 @@ def duration(seconds: float) -> str:
     if seconds < 5400:
         return counted(round(seconds / 60), "minute")
     return counted(round(seconds / 3600), "hour")
+
+
+def per_cent(change: float) -> str:
+    return "–" if math.isnan(change) else f"{decimal(change, signed=True)}%"
+
+
+def r_prior(spec: Spec) -> str:
+    kind, bound = spec.r_prior_parts
+    return f"{'r' if kind == 'uniform' else '1/r'} ~ Uniform(0, {bound:g})"

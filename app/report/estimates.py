@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from app.figures.canvas import by_model
-from app.figures.wording import Labels, decimal
+from app.figures.wording import Labels, decimal, per_cent
 
 CRI = "CrI, credible interval."
 PROVISIONAL = "This model did not converge, so these numbers may be wrong and support no conclusion."
@@ -85,7 +85,7 @@ def columns(table: pd.DataFrame) -> dict[str, list[str]]:
 
 def width_column(table: pd.DataFrame) -> dict[str, list[str]]:
     changes = _width_changes(table)
-    return {"Change in width": list(map(_per_cent, changes))} if len(changes) else {}
+    return {"Change in width": list(map(per_cent, changes))} if len(changes) else {}
 
 
 def width_note(table: pd.DataFrame) -> str:
@@ -100,7 +100,7 @@ def width_sentence(table: pd.DataFrame) -> str:
     how_many = "all" if count == len(changes) else f"{count or 'none'} of the"
     return (
         f"HBKMR narrowed {how_many} {len(changes)} intervals, with a median change in width of "
-        f"{_per_cent(changes.median())}."
+        f"{per_cent(changes.median())}."
     )
 
 
@@ -108,7 +108,3 @@ def _width_changes(table: pd.DataFrame) -> pd.Series:
     """In per cent, for each estimate. NaN where BKMR's interval has no width, and empty without both models."""
     widths = [(s.rows["upper"] - s.rows["lower"]).reset_index(drop=True) for s in by_model(table)]
     return 100 * (widths[1] / widths[0].where(widths[0] > 0) - 1) if len(widths) == 2 else pd.Series(dtype=float)
-
-
-def _per_cent(change: float) -> str:
-    return "–" if pd.isna(change) else f"{decimal(change, signed=True)}%"

@@ -6,10 +6,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from app.figures.wording import Labels, family, flagged
+from app.figures.wording import Labels, family, flagged, r_prior
 from app.source import Source
 from hbkmr_engine import Design, Fit, InputError, Spec, compare, variance_tests
 from hbkmr_engine.errors import quoted
@@ -126,11 +125,7 @@ class Study:
 
     def effect(self, kind: str, fits: Sequence[Fit] | None = None, **arguments: Any) -> pd.DataFrame:
         """The "overall", "single" or "curves" table, as per cent changes if those were asked for."""
-        table = self.stacked(lambda fit: getattr(fit, kind)(**arguments), fits)
-        if not self.percent:
-            return table
-        changes = 100 * np.expm1(table[["est", "lower", "upper"]])
-        return table.drop(columns="sd").assign(**changes, scale="per cent change")
+        return self.labels.scaled(self.stacked(lambda fit: getattr(fit, kind)(**arguments), fits))
 
     @cached_property
     def overall(self) -> pd.DataFrame:
@@ -159,11 +154,6 @@ def gain(fit: Fit, other: Fit) -> tuple[float, float]:
 def clearly_beats(fit: Fit, other: Fit) -> bool:
     difference, error = gain(fit, other)
     return difference > max(MIN_GAIN, error)
-
-
-def r_prior(spec: Spec) -> str:
-    kind, bound = spec.r_prior_parts
-    return f"{'r' if kind == 'uniform' else '1/r'} ~ Uniform(0, {bound:g})"
 
 
 def _modelled(spec: Spec) -> Sequence[str]:

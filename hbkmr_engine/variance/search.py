@@ -23,13 +23,14 @@ STEP_COLUMNS = ["step", "term", "model", "gain", "gain_se", "converged", "kept"]
 class Suggestion:
     """Where a search stands.
 
-    `spec` is its choice so far, and `fit` that spec's fit. `waiting` lists the specs to fit before it can go on,
-    and is empty at the end. `steps` has a row for each candidate, with its leave-one-out gain over the model
-    that it would replace.
+    `spec` is its choice so far, `fit` that spec's fit, and `baseline` the constant-variance fit that it began from.
+    `waiting` lists the specs to fit before it can go on, and is empty at the end. `steps` has a row for each
+    candidate, with its leave-one-out gain over the model that it would replace.
     """
 
     spec: Spec
     fit: Fit | None
+    baseline: Fit | None
     waiting: tuple[Spec, ...]
     steps: pd.DataFrame
     verdict: str
@@ -42,12 +43,13 @@ def search(spec: Spec, lookup: Callable[[Spec], Fit | None]) -> Suggestion:
     4 and its standard error.
     """
     chosen = spec.baseline()
+    baseline = lookup(chosen)
     steps: list[dict] = []
 
     def standing(current: Fit | None, waiting: list[Spec], verdict: str) -> Suggestion:
-        return Suggestion(chosen, current, tuple(waiting), pd.DataFrame(steps, columns=STEP_COLUMNS), verdict)
+        return Suggestion(chosen, current, baseline, tuple(waiting), pd.DataFrame(steps, columns=STEP_COLUMNS), verdict)
 
-    if (current := lookup(chosen)) is None:
+    if (current := baseline) is None:
         return standing(None, [chosen], "Fitting the constant-variance model.")
     for step in count(1):
         candidates = _candidates(current)

@@ -74,6 +74,7 @@ def test_suggest_writes_the_fit_that_the_engine_suggests(folder, capsys):
     expected = hb.suggest(hb.read_table(folder / "data.csv"), hb.Spec("behaviour_score", ["cadmium"]))
     assert expected.verdict in capsys.readouterr().out
     assert hb.load(folder / "suggested").summary() == expected.fit.summary()
+    assert hb.load(folder / "suggested" / "bkmr").summary() == expected.baseline.summary()
 
 
 @pytest.mark.parametrize(

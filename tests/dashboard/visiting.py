@@ -72,7 +72,9 @@ class Visitor:
         return reply
 
     def settle(self, wait=True):
-        wait_for(lambda: not (self.ask()["partial"] or (wait and self.reply["busy"])))
+        while self.ask()["partial"]:
+            pass
+        wait_for(lambda: not (wait and self.reply["busy"] and self.ask()["busy"]))
         assert "Something went wrong" not in self.text()
         return self
 

@@ -27,11 +27,13 @@ def test_its_flags_reach_the_text(awkward, tmp_path):
         assert words in text
 
 
-def test_the_folder_of_a_search_brings_its_steps(awkward, tmp_path):
+def test_the_folder_of_a_search_brings_its_steps_and_its_baseline(awkward, tmp_path):
     folder = shutil.copytree(awkward.folders[1], tmp_path / "suggested")
     steps = hb.compare(awkward.fits).tail(1).assign(step=1, term=DISTRICT, kept=True)
     write_csv(steps, folder / "search.csv")
     assert "is the one that the search ended with" in page(tmp_path, awkward.folders[0], folder)
+    shutil.copytree(awkward.folders[0], folder / "bkmr")
+    assert "We compared 2 models" in page(tmp_path, folder)
 
 
 def test_a_fit_that_did_not_converge_exits_with_3(elaborate, tmp_path, capsys):

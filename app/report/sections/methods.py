@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from app.figures.wording import percentile
+from app.figures.wording import percentile, r_prior
 from app.report.document import Document
 from app.report.prose import described, listed, predictor, share, span, unbroken
-from app.report.study import Study, r_prior
+from app.report.study import Study
 from hbkmr_engine.data.detection import METHOD_WORDS
 from hbkmr_engine.results.verdict import MAX_PIP_ERROR, MAX_RHAT, MIN_ESS
 from hbkmr_engine.sampling.sampler import MAX_ERROR, MAX_OFFSET

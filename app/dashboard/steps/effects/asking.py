@@ -77,14 +77,6 @@ def effect(page: Page, kind: str, models: Models | None = None) -> pd.DataFrame:
     return table[table["fixed_quantile"].isin(fixed(page))] if kind == "single" else table
 
 
-def as_shown(page: Page, table: pd.DataFrame) -> pd.DataFrame:
-    """Effects on a logged outcome as per cent changes, if the user has asked for those."""
-    if not page.labels.percent:
-        return table
-    changes = 100 * np.expm1(table[["est", "lower", "upper"]])
-    return table.drop(columns="sd").assign(**changes, scale="per cent change")
-
-
 def ordered_exposures(page: Page) -> list[str]:
     """As the user listed them, or by inclusion probability where there is selection."""
     spec = page.models.spec

@@ -11,7 +11,7 @@ from app.dashboard.controls import labelled, multi_select, number_field, segment
 from app.dashboard.page import Page, set_option
 from app.dashboard.panels import Card
 from app.dashboard.steps.effects import asking
-from app.dashboard.steps.effects.asking import CURVES_AT, HIGH, LOW, REFERENCE, REST, as_shown, effect
+from app.dashboard.steps.effects.asking import CURVES_AT, HIGH, LOW, REFERENCE, REST, effect
 from app.figures import effects
 from app.figures.canvas import by_model
 from app.figures.wording import interval, number, percentile
@@ -32,7 +32,7 @@ def overall(page: Page) -> Card:
         return asking.concentrations(page, sorted(set(table["quantile"])))[moving or list(exposures)]
 
     def table() -> pd.DataFrame:
-        estimates = as_shown(page, effect(page, "overall"))
+        estimates = page.labels.scaled(effect(page, "overall"))
         return estimates.join(amounts(estimates).add_prefix("value of "), on="quantile")
 
     def body(table: pd.DataFrame) -> list[Any]:
@@ -83,7 +83,7 @@ def single(page: Page) -> Card:
             "The others held at (up to 3)", levels, asking.fixed(page), set_option, "fixed", maxValues=3
         )
         controls.append(held)
-    return Card("Each exposure alone", reading, body, lambda: as_shown(page, effect(page, "single")), controls)
+    return Card("Each exposure alone", reading, body, lambda: page.labels.scaled(effect(page, "single")), controls)
 
 
 def curves(page: Page) -> Card:
@@ -101,7 +101,7 @@ def curves(page: Page) -> Card:
         "Ticks show where people are: trust a curve less where they are sparse."
     )
     controls = [CURVES_AT.field(page, "The others held at")]
-    return Card("Exposure-response curves", reading, body, lambda: as_shown(page, effect(page, "curves")), controls)
+    return Card("Exposure-response curves", reading, body, lambda: page.labels.scaled(effect(page, "curves")), controls)
 
 
 def contrast(page: Page) -> Card | None:
@@ -138,7 +138,7 @@ def contrast(page: Page) -> Card | None:
 
     def table() -> pd.DataFrame:
         found = page.models.calculated("effect", kind="contrast", profile=profiles["to"], reference=profiles["from"])
-        return as_shown(page, found)
+        return page.labels.scaled(found)
 
     def body(table: pd.DataFrame) -> list[Any]:
         results = {s.name: interval(*s.rows[["est", "lower", "upper"]].iloc[0]) for s in by_model(table)}

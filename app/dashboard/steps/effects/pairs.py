@@ -9,7 +9,7 @@ from app.dashboard import display
 from app.dashboard.controls import option_select
 from app.dashboard.page import Page
 from app.dashboard.panels import Card
-from app.dashboard.steps.effects.asking import HIGH, LOW, PAIR_AT, as_shown, effect, ordered_exposures
+from app.dashboard.steps.effects.asking import HIGH, LOW, PAIR_AT, effect, ordered_exposures
 from app.dashboard.steps.effects.mixture import first_exposures
 from app.figures import effects
 from app.figures.wording import percentile
@@ -87,4 +87,4 @@ def _pair(page: Page) -> tuple[str, str]:
 def _table(page: Page, kind: str) -> pd.DataFrame:
     first, second = _pair(page)
     table = page.models.calculated("effect", kind=kind, first=first, second=second, fixed=PAIR_AT.of(page))
-    return as_shown(page, table).assign(first=first, second=second)
+    return page.labels.scaled(table).assign(first=first, second=second)

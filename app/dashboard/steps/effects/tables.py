@@ -14,8 +14,8 @@ from app.dashboard.page import Page, set_option
 from app.dashboard.panels import Card
 from app.dashboard.steps.effects.asking import REFERENCE, effect
 from app.figures.canvas import by_model
-from app.figures.wording import Labels, decimal, interval, number, percentile
-from hbkmr_engine import Spec, interval_widths
+from app.figures.wording import Labels, interval, number, per_cent, percentile, r_prior
+from hbkmr_engine import interval_widths
 
 _KINDS = {"overall": "Overall", "single": "Single", "curves": "Curves", "interaction": "Interactions"}
 
@@ -93,7 +93,7 @@ def sensitivity(page: Page) -> Card:
     def table() -> pd.DataFrame:
         for model in other.shown:
             finished(model.job)
-        tables = [_with_widths(effect(page, "overall", m)).assign(prior=_prior(m.spec)) for m in (page.models, other)]
+        tables = [_with_widths(effect(page, "overall", m)).assign(prior=r_prior(m.spec)) for m in (page.models, other)]
         return pd.concat(tables, ignore_index=True)
 
     def body(table: pd.DataFrame) -> list[Any]:
@@ -106,11 +106,6 @@ def sensitivity(page: Page) -> Card:
 def _under_other_prior(page: Page) -> Models:
     uniform = page.models.spec.r_prior_parts[0] == "uniform"
     return page.models.with_prior("inverse-uniform:100" if uniform else "uniform:5")
-
-
-def _prior(spec: Spec) -> str:
-    kind, bound = spec.r_prior_parts
-    return f"r ~ {kind.title()}(0, {bound:g})"
 
 
 def _with_widths(table: pd.DataFrame) -> pd.DataFrame:
@@ -131,8 +126,8 @@ def _width_summary(table: pd.DataFrame) -> Any:
     return display.figures(
         {
             "Narrower under HBKMR": f"{(changes < 0).sum()} of {len(changes)}",
-            "Median change in width": _percent(changes.median()),
-            "Range": f"{_percent(changes.min())} to {_percent(changes.max())}",
+            "Median change in width": per_cent(changes.median()),
+            "Range": f"{per_cent(changes.min())} to {per_cent(changes.max())}",
         }
     )
 
@@ -153,13 +148,9 @@ def _effect_table(labels: Labels, table: pd.DataFrame, description: str) -> Any:
         keys | _intervals(table) | {f"Width, {s.rows['model'].iloc[0]}": s.rows["width"].map(number) for s in series}
     )
     if "change_percent" in table:
-        cells["Change in width"] = last.rows["change_percent"].map(_percent)
+        cells["Change in width"] = last.rows["change_percent"].map(per_cent)
     return display.table(description, cells, text_columns=len(keys))
 
 
 def _intervals(table: pd.DataFrame) -> dict[str, list[str]]:
     return {s.name: list(map(interval, s.rows["est"], s.rows["lower"], s.rows["upper"])) for s in by_model(table)}
-
-
-def _percent(change: float) -> str:
-    return "–" if pd.isna(change) else f"{decimal(change, signed=True)}%"
