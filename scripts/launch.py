@@ -63,7 +63,7 @@ def main(action: str = "", *flags: str) -> None:
     install_browser()
     if action == "test":
         os.chdir(ROOT)
-        os.execv(PYTHON, [str(PYTHON), "-m", "pytest", "-n", "2", "--dist", "loadfile", "-m", "not slow", *flags])
+        os.execv(PYTHON, [str(PYTHON), "-m", "pytest", "-n", "2", "--dist", "worksteal", "-m", "not slow", *flags])
 
 
 if __name__ == "__main__":

@@ -21,10 +21,11 @@ import psycopg
 import pytest
 import requests
 
-from hbkmr_engine import Spec, simulate
+from hbkmr_engine import Spec
 from hbkmr_store import Workspace
 from hbkmr_store.accounts import Accounts
 from hbkmr_store.store import Store
+from tests.cohorts import plain_cohort
 from worker.broker import Broker
 
 HBKMR = str(Path(sys.executable).with_name("hbkmr"))
@@ -51,7 +52,7 @@ def finished(analysis, job, seconds=180):
 
 def cohort(rows=80, seed=1):
     """A small simulated file, as a stream to upload."""
-    return io.BytesIO(simulate(rows, seed).data.to_csv(index=False).encode())
+    return io.BytesIO(plain_cohort(rows, seed).to_csv(index=False).encode())
 
 
 def member(store, name, is_admin=False):

@@ -8,6 +8,7 @@ import pytest
 
 import hbkmr_engine as hb
 from app.cli import main
+from tests.cohorts import plain_cohort
 
 ESTIMATES = ["est", "sd", "lower", "upper"]
 MODEL = ["--outcome", "behaviour_score", "--exposures", 'lead,"Hg, total"', "--log", "lead", "--covariates", "sex"]
@@ -16,7 +17,7 @@ MODEL = ["--outcome", "behaviour_score", "--exposures", 'lead,"Hg, total"', "--l
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("fits")
-    data = hb.simulate(70).data.rename(columns={"mercury": "Hg, total"})
+    data = plain_cohort(70).rename(columns={"mercury": "Hg, total"})
     data.loc[2, "lead"] = np.nan
     data.to_csv(folder / "data.csv", index=False)
     for name, more in (("plain", []), ("varying", ["--variance", "abs(lead),sex"])):

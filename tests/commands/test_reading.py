@@ -10,6 +10,7 @@ from app.cli import main
 from app.commands._model import add_model_arguments, model_flags, spec_of
 from app.commands._reading import add_reading_arguments, options_of, reading_flags
 from app.source import Source
+from tests.cohorts import plain_cohort
 
 MODEL = ["--outcome", "SCORE", "--exposures", "pb, total", "--covariates", "Age,SEX", "--log", "PB, TOTAL"]
 RULES = ["--below-limit", "half:0.2", "--missing", "age=-99"]
@@ -17,7 +18,7 @@ RULES = ["--below-limit", "half:0.2", "--missing", "age=-99"]
 
 @pytest.fixture(scope="module")
 def people():
-    data = hb.simulate(50).data.round(2)[["behaviour_score", "lead", "maternal_age", "sex"]]
+    data = plain_cohort(50).round(2)[["behaviour_score", "lead", "maternal_age", "sex"]]
     data.columns = ["score", "Pb, total", "age", "sex"]
     data.loc[[0, 1], "Pb, total"], data.loc[2, "age"] = (0.05, 0.1), None
     return data

@@ -141,6 +141,7 @@ def test_a_viewer_sees_every_step_with_the_controls_for_changes_disabled(lab, sl
     assert [secret for secret in SECRETS if secret not in seen + visitor.reply["title"]] == []
 
 
+@pytest.mark.slow
 def test_sharing_in_the_browser_under_a_sub_path(lab, open_tab):
     def signed_in(name):
         tab = open_tab(lab.url + "sign-in")

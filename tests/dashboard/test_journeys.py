@@ -65,6 +65,7 @@ def test_an_uploaded_file_gives_the_engines_numbers_in_the_plots(server, open_ta
     np.testing.assert_allclose(np.sort(limits), np.sort(fit.predictions()["lower"]))
 
 
+@pytest.mark.slow
 def test_the_example_leads_by_clicks_alone_to_its_true_variance_model(server, open_tab):
     tab = open_tab(server.link)
     tab.button("Try the example").click()
@@ -86,6 +87,7 @@ def test_the_example_leads_by_clicks_alone_to_its_true_variance_model(server, op
             expect(tab.page.get_by_text("has converged")).to_have_count(2)
 
 
+@pytest.mark.slow
 def test_groups_are_built_by_clicking_and_their_pips_are_charted(server, open_tab, analysis):
     tab = visit(server, open_tab, analysis, "model")
     tab.pick("Exposures", "cadmium", "maternal_age")
@@ -155,6 +157,7 @@ def test_a_model_can_be_set_up_fitted_and_chosen_by_keyboard(server, open_tab, a
     assert (model["covariates"], model["variance"]) == (["district", "sex", "education", "cadmium"], ["lead"])
 
 
+@pytest.mark.slow
 def test_the_slips_that_people_make(server, open_tab, analysis):
     tab = visit(server, open_tab, analysis, "effects")
     plot = tab.page.get_by_role("figure", name="Overall effect").locator(".js-plotly-plot")
@@ -199,6 +202,7 @@ def test_the_slips_that_people_make(server, open_tab, analysis):
     expect(tab.panel("comparison").get_by_text("Converged")).to_have_count(2)
 
 
+@pytest.mark.slow
 def test_a_page_outlasts_the_loss_of_its_server(server, open_tab, analysis):
     tab = visit(server, open_tab, analysis, "convergence")
     tab.context.set_offline(True)

@@ -11,7 +11,8 @@ from app.dashboard import downloads, exchange
 from app.dashboard.draft import Draft
 from app.dashboard.page import Page
 from app.server import files
-from hbkmr_engine import Spec, simulate
+from hbkmr_engine import Spec
+from tests.cohorts import plain_cohort
 from tests.stack import finished, wait_for
 
 HOSTILE = '<b>Hg</b> %{x} "µg" =1+1, of whole blood drawn in the third trimester'
@@ -20,7 +21,7 @@ SPEC = Spec("behaviour_score", ["lead", HOSTILE], ["district"], log=["behaviour_
 
 def cohort():
     """Simulated, with a column that has gaps and one that has zeros."""
-    data = simulate(150, seed=3).data.rename(columns={"mercury": HOSTILE})
+    data = plain_cohort(150, seed=3).rename(columns={"mercury": HOSTILE})
     data["income"] = data["cadmium"].where(data.index % 10 != 0)
     data["family"] = data.index // 3
     data.loc[[4, 7], "manganese"] = 0

@@ -10,13 +10,14 @@ import hbkmr_engine as engine
 from app.figures import convergence, effects, exposures, predictions, residuals, style
 from app.figures.canvas import wrap
 from app.figures.wording import Labels
+from tests.cohorts import plain_cohort
 
 TAG = "<a href=x>y</a>"
 
 
 @pytest.fixture(scope="module")
 def fit():
-    data = engine.simulate(60).data.rename(columns={"lead": TAG}).replace("Coast", TAG)
+    data = plain_cohort(60).rename(columns={"lead": TAG}).replace("Coast", TAG)
     spec = engine.Spec(
         "behaviour_score", [TAG, "mercury"], ["district"], ["district"], log=[TAG], selection="component"
     )

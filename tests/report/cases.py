@@ -8,7 +8,8 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from app.report.document import Notice, Paragraph, Table
-from hbkmr_engine import load, simulate
+from hbkmr_engine import load
+from tests.cohorts import plain_cohort
 
 OUTCOME, LEAD, MERCURY = 'it\'s "µg" $HOME', "=1+1", "<script>x()</script>"
 MANGANESE, AGE, DISTRICT = "血中锰", "$a^2$, `id`", "-d@y & <b>"
@@ -21,7 +22,7 @@ WORD = "{http://schemas.openxmlformats.org/wordprocessingml/2006/main}"
 
 def awkward_file(path):
     """Awkward names, with decimal commas, a code for missing, and values below a detection limit."""
-    data = simulate(110, seed=2).data
+    data = plain_cohort(110, seed=2)
     data = data[["behaviour_score", "lead", "mercury", "manganese", "maternal_age", "district"]].set_axis(NAMES, axis=1)
     data[DISTRICT] = data[DISTRICT].map(LEVELS)
     data.loc[[3, 30, 60], AGE] = 777

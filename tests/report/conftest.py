@@ -5,6 +5,7 @@ import pytest
 import hbkmr_engine as hb
 from app.cli import main
 from app.commands._model import model_flags
+from tests.cohorts import plain_cohort
 from tests.report.cases import AGE, DISTRICT, FILE, LEAD, MANGANESE, MERCURY, OUTCOME, awkward_file
 
 
@@ -49,6 +50,6 @@ def elaborate():
 @pytest.fixture(scope="session")
 def lone():
     """One exposure, no covariates and a square-root outcome, under each prior on r."""
-    data = hb.simulate(70, seed=5).data
+    data = plain_cohort(70, seed=5)
     spec = hb.Spec("behaviour_score", ["lead"], sqrt=["behaviour_score"], log=["lead"], standardize="exposures")
     return [hb.fit(data, spec), hb.fit(data, spec.replace(r_prior="uniform:5"))]

@@ -11,6 +11,7 @@ import hbkmr_engine as hb
 from app.report import write_report
 from app.report.sections import compose
 from app.report.study import Study
+from tests.cohorts import plain_cohort
 from tests.report.cases import text_of
 
 
@@ -36,7 +37,7 @@ def test_plots_and_sheets_hold_peoples_values_only_on_request(awkward, rows):
 @pytest.mark.parametrize("rows", [False, True])
 def test_the_bundle_holds_rows_and_row_numbers_only_on_request(rows, tmp_path, monkeypatch):
     monkeypatch.setattr("hbkmr_engine.sampling.sampler.MAX_DRAWS", 30)
-    data = hb.simulate(40).data
+    data = plain_cohort(40)
     data.loc[16, "district"] = "Atoll"
     fit = hb.fit(data, hb.Spec("behaviour_score", ["lead"], ["district"]))
     assert "(row 17)" in str(fit.summary()["warnings"])

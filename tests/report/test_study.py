@@ -3,6 +3,7 @@ import pytest
 
 import hbkmr_engine as hb
 from app.report.study import Study
+from tests.cohorts import plain_cohort
 
 
 def test_by_default_the_main_model_is_the_simplest_that_no_other_clearly_beats(awkward, monkeypatch):
@@ -29,7 +30,7 @@ def test_per_cent_changes_transform_the_estimate_and_both_ends(elaborate):
 
 def test_fits_that_one_text_cannot_describe_are_refused(awkward, lone, monkeypatch):
     monkeypatch.setattr("hbkmr_engine.sampling.sampler.MAX_DRAWS", 30)
-    data = hb.simulate(70, seed=5).data
+    data = plain_cohort(70, seed=5)
     adjusted = hb.fit(data, lone[0].spec.replace(covariates=["sex"]))
     recoded = hb.fit(data, adjusted.spec.replace(reference={"sex": "Male"}, r_prior="uniform:5"))
     for fits, options, words in [

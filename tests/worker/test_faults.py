@@ -16,6 +16,7 @@ from hbkmr_store import Workspace, storage
 from hbkmr_store.accounts import Accounts
 from hbkmr_store.schema import JobRow
 from hbkmr_store.store import Store
+from tests.cohorts import plain_cohort
 from tests.stack import HBKMR, SPEC, Redis, Server, Service, cohort, environment, finished, member, wait_for
 from worker.broker import Broker
 from worker.fitting import CHECKPOINT
@@ -28,7 +29,7 @@ ENDLESS = SPEC.replace(effort=44)
 
 @pytest.fixture(scope="module")
 def undisturbed():
-    return engine.fit(engine.simulate(80).data, LONG)
+    return engine.fit(plain_cohort(80), LONG)
 
 
 class Lab:

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import hbkmr_engine as engine
-from hbkmr_engine import simulate
+from tests.cohorts import plain_cohort
 from tests.stack import SPEC, cohort, finished, wait_for
 
 
@@ -21,14 +21,14 @@ def test_a_fit_gives_the_engines_numbers_and_a_calculation_builds_on_it(analysis
     people = analysis.attach("people.csv", cohort(rows=5, seed=2))
     job = analysis.start_fit(SPEC)
     prediction = analysis.calculate("predict", fits=[SPEC], upload=people.id)
-    expected = engine.fit(simulate(80).data, SPEC)
+    expected = engine.fit(plain_cohort(80), SPEC)
 
     job = finished(analysis, job)
     assert job.stages == ("least-squares", "point", "result")
     pd.testing.assert_frame_equal(job.load().draws(), expected.draws(), check_exact=True)
     pd.testing.assert_frame_equal(job.stage("point")["residuals"], expected.residuals("point"))
     predicted = finished(analysis, prediction).result("table")
-    pd.testing.assert_series_equal(predicted.est, expected.predict(simulate(5, 2).data).est)
+    pd.testing.assert_series_equal(predicted.est, expected.predict(plain_cohort(5, 2)).est)
 
 
 def test_bad_input_fails_with_its_own_words_and_no_retry(analysis):

@@ -6,13 +6,13 @@ import pytest
 from playwright.sync_api import expect
 
 from app.dashboard.draft import Draft
-from hbkmr_engine import simulate
+from tests.cohorts import plain_cohort
 from tests.dashboard.visiting import Visitor
 
 
 def untidy():
     """Simulated, and saved as a European laboratory might."""
-    data = simulate(60).data.round(2)[["behaviour_score", "lead", "maternal_age", "sex"]].astype(object)
+    data = plain_cohort(60).round(2)[["behaviour_score", "lead", "maternal_age", "sex"]].astype(object)
     data["race"] = [1, 2, 3, 4, 5] * 12
     data.loc[[0, 1], "lead"], data.loc[2, "maternal_age"] = ("<0.1", "ND"), -99
     header, body = data.to_csv(sep=";", index=False).replace(".", ",").split("\n", 1)
