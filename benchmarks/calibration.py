@@ -27,6 +27,7 @@ PRIOR = Prior(((0,), (1,)), n_gamma=2, r_bound=20, sd_bound=2, beta_variance=1, 
 ROWS = {"dense": 50, "nystrom": 160, "fixed-basis": 500, "broken": 50}
 QUANTITIES = ["τ", "r₁", "r₂", "γ₀", "γ₁", "β", "overall effect"]
 KEPT, BINS = 99, 10
+BROKEN_SETS = 100  # the fewer that it takes to show the fault, the keener the check
 
 
 def draw_from_the_prior(n: int, rng: np.random.Generator) -> tuple[Matrices, np.ndarray, list[float]]:
@@ -44,6 +45,8 @@ def draw_from_the_prior(n: int, rng: np.random.Generator) -> tuple[Matrices, np.
 
 
 def trial(path: str, seed: int) -> list[dict]:
+    if path == "broken" and seed > BROKEN_SETS:
+        return []
     rng = np.random.default_rng([seed, list(ROWS).index(path)])
     with repeatable(), ExitStack() as patches:
         data, profiles, truth = draw_from_the_prior(ROWS[path], rng)

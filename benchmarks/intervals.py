@@ -1,7 +1,7 @@
 """Coverage and width of 95% intervals on simulated cohorts of 250 rows, and what the search suggests.
 
-The study takes some 2,500 fits, so each stops sooner than the product's would: at 400 draws or more, worth at least
-100, with R-hat at most 1.05. That adds at most 1% to the variance of an estimate's error.
+The study takes some 2,500 fits. Those under constant variance are the product's own. The rest stop sooner, at 400 or
+more draws worth at least 100, with R-hat at most 1.05, which adds at most 1% to the variance of an estimate's error.
 
 python benchmarks/intervals.py [SCENARIO …] [--count 100] [--minutes M]
 """
@@ -57,9 +57,14 @@ def judge(fit: hb.Fit, h, new: pd.DataFrame) -> dict:
     }
 
 
-@patch.multiple(verdict, MIN_ESS=100, MAX_RHAT=1.05)
-@patch.multiple(sampler, MIN_DRAWS=sampler.FIRST_CHECK)
 def trial(scenario: str, seed: int) -> list[dict]:
+    if scenario == "constant":
+        return fit_and_judge(scenario, seed)
+    with patch.multiple(verdict, MIN_ESS=100, MAX_RHAT=1.05), patch.object(sampler, "MIN_DRAWS", sampler.FIRST_CHECK):
+        return fit_and_judge(scenario, seed)
+
+
+def fit_and_judge(scenario: str, seed: int) -> list[dict]:
     (simulation, data), (_, new) = cohort(scenario, ROWS, seed), cohort(scenario, NEW_ROWS, 10**6 + seed)
     spec, fits = simulation.spec.baseline().replace(seed=seed), {}
     while (suggestion := hb.search(spec, fits.get)).waiting:
