@@ -1,5 +1,8 @@
 """Coverage and width of 95% intervals on simulated cohorts of 250 rows, and what the search suggests.
 
+The cohorts are the example's, with its three active metals and twice its mixture effect. With the example's weak
+signal, h can stand in for the noise of a wrong variance model, and such fits take ten times as long.
+
 The study takes some 2,500 fits. Those under constant variance are the product's own. The rest stop sooner, at 400 or
 more draws worth at least 100, with R-hat at most 1.05, which adds at most 1% to the variance of an estimate's error.
 
@@ -16,24 +19,29 @@ from cases import show
 import hbkmr_engine as hb
 from hbkmr_engine.results import verdict
 from hbkmr_engine.sampling import sampler
+from hbkmr_engine.simulation import SPEC, Simulation
 
-ROWS, NEW_ROWS = 250, 300
+ROWS, NEW_ROWS = 250, 200
+METALS = ("lead", "mercury", "manganese")
 TRUE_MODEL, WRONG_MODEL = ("district", "lead"), ("maternal_age", "sex")
 # The strength of the example's variance model, and the errors' degrees of freedom.
 SCENARIOS = {"constant": (0.0, None), "mild": (0.5, None), "strong": (1.5, None), "heavy-tailed": (0.0, 3)}
 
 
-def cohort(scenario: str, rows: int, seed: int):
+def h(exposures: pd.DataFrame) -> np.ndarray:
+    return 2 * Simulation.h(exposures)
+
+
+def cohort(scenario: str, rows: int, seed: int) -> pd.DataFrame:
     strength, freedom = SCENARIOS[scenario]
-    simulation = hb.simulate(rows, seed, strength)
-    if freedom is None:
-        return simulation, simulation.data
-    errors = np.random.default_rng([seed, 1]).standard_t(freedom, rows) * np.sqrt(1 - 2 / freedom)
-    return simulation, simulation.data.assign(behaviour_score=simulation.mean + simulation.sd * errors)
+    simulation, rng = hb.simulate(rows, seed, strength), np.random.default_rng([seed, 1])
+    errors = rng.standard_t(freedom, rows) * np.sqrt(1 - 2 / freedom) if freedom else rng.standard_normal(rows)
+    mean = simulation.mean - simulation.h(simulation.data) + h(simulation.data)
+    return simulation.data.assign(behaviour_score=mean + simulation.sd * errors)
 
 
-def judge(fit: hb.Fit, h, new: pd.DataFrame) -> dict:
-    """The eight overall and the twelve single effects against the truth, and new outcomes against their intervals."""
+def judge(fit: hb.Fit, new: pd.DataFrame) -> dict:
+    """The eight overall and the nine single effects against the truth, and new outcomes against their intervals."""
     exposures = fit.design.data[list(fit.spec.exposures)]
 
     def at(quantile: float, **moved: float) -> float:
@@ -65,8 +73,8 @@ def trial(scenario: str, seed: int) -> list[dict]:
 
 
 def fit_and_judge(scenario: str, seed: int) -> list[dict]:
-    (simulation, data), (_, new) = cohort(scenario, ROWS, seed), cohort(scenario, NEW_ROWS, 10**6 + seed)
-    spec, fits = simulation.spec.baseline().replace(seed=seed), {}
+    data, new = cohort(scenario, ROWS, seed), cohort(scenario, NEW_ROWS, 10**6 + seed)
+    spec, fits = SPEC.replace(exposures=METALS, log=METALS, seed=seed), {}
     while (suggestion := hb.search(spec, fits.get)).waiting:
         fits |= {wanted: hb.fit(data, wanted) for wanted in suggestion.waiting}
     by_terms = {frozenset(wanted.variance): fit for wanted, fit in fits.items()}
@@ -76,7 +84,7 @@ def fit_and_judge(scenario: str, seed: int) -> list[dict]:
     if scenario == "strong":
         models["HBKMR, wrong"] = WRONG_MODEL
     results = {
-        terms: judge(by_terms.get(terms) or hb.fit(data, spec.replace(variance=sorted(terms))), simulation.h, new)
+        terms: judge(by_terms.get(terms) or hb.fit(data, spec.replace(variance=sorted(terms))), new)
         for terms in set(map(frozenset, models.values()))
     }
     return [{"model": name} | results[frozenset(terms)] for name, terms in models.items()]
