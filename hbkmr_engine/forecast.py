@@ -10,7 +10,8 @@ TYPICAL_DRAWS = 1500
 
 
 def _typical_rank(design: Design) -> int:
-    active = len(design.spec.all_groups) / (2 if design.spec.selection else 1)
+    groups = len(design.spec.all_groups)
+    active = min(groups / 2, 4) if design.spec.selection else groups
     return min(rank_limit(design.n_used), round(4 * (1 + active) ** 1.4 * design.n_used**0.1))
 
 
@@ -22,11 +23,11 @@ def estimate_seconds(design: Design) -> float:
     """Seconds on one core of a recent machine. How wiggly h turns out to be can change it threefold."""
     n, rank, prior = design.n_used, _typical_rank(design), design.prior
     if _uses_basis(design):
-        fine, passes = cost(n, FIXED_BASIS, 2 * rank), 60 * cost(n, NYSTROM, rank) + 0.06 * n
+        fine, passes = cost(n, FIXED_BASIS, 2 * rank), 60 * cost(n, NYSTROM, rank) + 0.5 * n
     else:
         fine, passes = min(cost(n, DENSE, n), cost(n, NYSTROM, rank)), 0.0
     moves = 0.15 * prior.n_continuous**2 * cost(n, FIXED_BASIS, min(rank, n))
-    draws = TYPICAL_DRAWS * design.spec.effort * (3 if prior.selecting else 1)
+    draws = TYPICAL_DRAWS * design.spec.effort * (6 if prior.selecting else 1)
     return 1 + (passes + draws * (2.5 * fine + moves)) / 1000
 
 

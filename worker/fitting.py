@@ -21,7 +21,8 @@ CHECKPOINT = "checkpoint.npz"
 
 def check(task: Task, **spec: Any) -> dict[str, Any]:
     design = _prepare(task, spec)
-    return _residuals(design, engine.least_squares_residuals(design))
+    rows = {} if design.spec.variance else {"rows": design.data}  # to plot the baseline's residuals against
+    return _residuals(design, engine.least_squares_residuals(design)) | rows
 
 
 def fit(task: Task, **spec: Any) -> dict[str, Any]:

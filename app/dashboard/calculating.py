@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from hbkmr_engine import Design, Fit, Spec, prepare
+from hbkmr_engine import Fit, Spec, prepare
 from hbkmr_store import Analysis, Job
 from worker.calculations import QUICK
 
@@ -30,10 +30,8 @@ def finished(job: Job) -> Job:
 
 def quick(analysis: Analysis, name: str, arguments: Mapping[str, Any], fits: Sequence[Job] = ()) -> dict[str, Any]:
     """A calculation's results, made on the spot for small data and by a worker for large."""
-    reading = finished(analysis.reading())
-    rows, described = _profile(_Inputs.of(reading))
-    if rows * len(described) <= _MOST_CELLS:
-        return _calculate(_Inputs.of(reading, fits), name, json.dumps(arguments, sort_keys=True))
+    if _is_small(analysis):
+        return _calculate(_Inputs.of(analysis.reading(), fits), name, json.dumps(arguments, sort_keys=True))
     job = analysis.calculate(name, arguments, [fit.spec for fit in fits])
     return finished(job).stage("result") or {}
 
@@ -42,9 +40,15 @@ def columns(analysis: Analysis) -> pd.DataFrame:
     return _profile(_Inputs.of(finished(analysis.reading())))[1]
 
 
-def design(analysis: Analysis, spec: Spec) -> Design:
-    """The rows of a model that has no fit to take them from yet."""
-    return _prepare(_Inputs.of(finished(analysis.reading())), spec)
+def check(analysis: Analysis, spec: Spec) -> None:
+    """Raise `InputError` for a model that cannot be fitted. For large data, its job says so instead."""
+    if _is_small(analysis):
+        prepare(analysis.table(), spec)
+
+
+def _is_small(analysis: Analysis) -> bool:
+    rows, described = _profile(_Inputs.of(finished(analysis.reading())))
+    return rows * len(described) <= _MOST_CELLS
 
 
 @dataclass(frozen=True)
@@ -76,8 +80,3 @@ def _calculate(inputs: _Inputs, name: str, arguments: str) -> dict[str, Any]:
 def _profile(inputs: _Inputs) -> tuple[int, pd.DataFrame]:
     profile = inputs.jobs[0].result("profile")
     return profile["rows"], pd.DataFrame(profile["columns"]).set_index("name")
-
-
-@lru_cache(maxsize=4)
-def _prepare(inputs: _Inputs, spec: Spec) -> Design:
-    return prepare(inputs.table, spec)

@@ -13,7 +13,7 @@ from hbkmr_engine import InputError
 def run(page: Page) -> None:
     """Fit the baseline and the chosen variance model, and stop whatever an earlier model still has going."""
     analysis, models = page.analysis, page.models
-    calculating.design(analysis, models.spec)
+    calculating.check(analysis, models.spec)
     with page.editing() as draft:
         earlier = replace(draft, model=draft.last_run or draft.model).baseline()
         draft.last_run = draft.model

@@ -97,3 +97,15 @@ def test_from_an_untidy_upload_to_a_model_that_can_run(server, open_tab, tmp_pat
     expect(tab.button("Run")).to_be_enabled()
     analysis = server.workspace().open(tab.page.url.split("/")[-2])
     assert Draft.load(analysis.document).spec().detection == (("lead", "half:0.2"),)
+
+
+def test_an_upload_shows_how_far_it_has_got(server, open_tab, tmp_path):
+    plain_cohort(5000).to_csv(tmp_path / "cohort.csv", index=False)
+    tab = open_tab(server.link)
+    tab.settled()
+    slow_line = {"offline": False, "latency": 0, "downloadThroughput": -1, "uploadThroughput": 150_000}
+    tab.context.new_cdp_session(tab.page).send("Network.emulateNetworkConditions", slow_line)
+    tab.upload("Upload your data", tmp_path / "cohort.csv")
+    done = "Number(document.querySelector('.upload[data-progress]')?.style.getPropertyValue('--done'))"
+    tab.page.wait_for_function(f"() => 0 < {done} && {done} < 1")
+    expect(tab.page.get_by_text("5,000").first).to_be_visible()

@@ -34,7 +34,7 @@ def set_terms(page: Page, terms: list[str]) -> None:
 @edits
 def fit_terms(page: Page) -> None:
     terms = page.draft.terms
-    calculating.design(page.analysis, page.models.with_terms(terms))
+    calculating.check(page.analysis, page.models.with_terms(terms))
     page.models.start(terms)
 
 

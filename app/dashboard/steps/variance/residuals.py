@@ -13,7 +13,7 @@ from app.dashboard.panels import Card
 from app.dashboard.steps.variance.building import toggle_term
 from app.figures import residuals
 from app.figures.wording import interval, number
-from hbkmr_engine import Design, Term
+from hbkmr_engine import Term
 
 _KINDS = {"least-squares": "Least squares", "point": "Point estimate", "bayesian": "Bayesian"}
 _SHAPES = {
@@ -29,7 +29,7 @@ _ENDS = ["est", "lower", "upper"]
 class _Residuals(NamedTuple):
     table: pd.DataFrame
     tests: pd.DataFrame
-    design: Design
+    rows: pd.DataFrame  # those used, in the file's units
 
 
 def residual_plots(page: Page) -> Card:
@@ -115,16 +115,16 @@ def _residuals(page: Page, model: Model, kind: str) -> _Residuals:
     if kind == "bayesian":
         fit = model.fit
         tests = calculating.quick(page.analysis, "variance_tests", {}, [job])["table"]
-        return _Residuals(fit.residuals(), tests, fit.design)
-    stage = job.stage(kind)
-    if stage is None:
+        return _Residuals(fit.residuals(), tests, fit.design.data)
+    stage, checked = job.stage(kind), job.stage("least-squares")
+    if not (stage and checked):
         raise calculating.NotReady(job)
-    return _Residuals(stage["residuals"], stage["tests"], calculating.design(page.analysis, job.spec))
+    return _Residuals(stage["residuals"], stage["tests"], checked["rows"])
 
 
 def _tile(page: Page, found: _Residuals, test: Any, buttons: Any = None) -> html.Div:
     name = page.name(test.column)
-    figure = residuals.against_column(found.table, found.design.data[test.column], page.labels)
+    figure = residuals.against_column(found.table, found.rows[test.column], page.labels)
     chance = "p < 0.001" if test.p_value < 0.001 else f"p = {number(test.p_value, 2)}"
     words = f"{page.labels.rename(test.finding, test.column)} ({chance.replace(' ', chr(160))})"
     finding = html.P(words, className="finding found" if test.p_value < _NOTABLE else "finding")
@@ -141,7 +141,7 @@ def _fitted_tile(page: Page, table: pd.DataFrame) -> html.Div:
 
 
 def _term_buttons(page: Page, found: _Residuals, test: Any) -> html.Div:
-    categorical = isinstance(found.design.data[test.column].dtype, pd.CategoricalDtype)
+    categorical = isinstance(found.rows[test.column].dtype, pd.CategoricalDtype)
     buttons, terms = [], page.draft.terms
     for shape in [None] if categorical else _SHAPES:
         term = str(Term(test.column, shape))
