@@ -9,6 +9,7 @@ from app.dashboard.controls import button, link
 from app.dashboard.page import Page
 from app.dashboard.running import choose_model, restore_model, run, run_longer
 from app.figures import style
+from hbkmr_engine.results.summary import UNSURE_WIDTHS
 
 
 def not_run(page: Page) -> Any:
@@ -41,8 +42,11 @@ def caveats(page: Page) -> list[Any]:
             retry = [jobs.retry_button(page, job)] if job.can_retry else []
             notices.append(display.notice("info", f"{name} {state}", *job.problems, actions=retry))
     warnings = [line for m in page.models.shown if m.job.done for line in m.fit.summary()["warnings"]]
-    if warnings:
-        notices.append(display.notice("warning", "Bear in mind", *dict.fromkeys(warnings)))
+    if UNSURE_WIDTHS in warnings and page.step in ("effects", "report"):
+        onward = link("Go to Convergence", page.link("convergence"), "")
+        notices.append(display.notice("info", "The narrowest intervals are rough", UNSURE_WIDTHS, actions=[onward]))
+    if others := [line for line in dict.fromkeys(warnings) if line != UNSURE_WIDTHS]:
+        notices.append(display.notice("warning", "Bear in mind", *others))
     return notices
 
 

@@ -28,6 +28,10 @@ from hbkmr_engine.version import __version__
 MAX_PARETO_K = 0.7
 MIN_EVENNESS = 0.5
 MAX_SD_ERROR = 0.08
+UNSURE_WIDTHS = (
+    "The intervals for small changes in the exposures, such as the 40th percentile against the median, rest on a few "
+    f"rare draws. Their widths have a Monte Carlo error of over {MAX_SD_ERROR:.0%}. Run longer if you rely on them."
+)
 MAX_NOTE_BYTES = 100_000_000
 
 
@@ -104,10 +108,7 @@ def _summary(design: Design, draws: Draws, rows: pd.DataFrame, waic: float, sd_e
             f"({rows_named(influential)}; Pareto k over {MAX_PARETO_K}). Check for errors in the data there."
         )
     if sd_errors.max() > MAX_SD_ERROR:
-        warnings.append(
-            "The widths of the narrowest intervals, for small changes in the exposures, rest on a few rare draws and "
-            f"have a Monte Carlo error of over {MAX_SD_ERROR:.0%}. Run longer if you rely on them."
-        )
+        warnings.append(UNSURE_WIDTHS)
     transform = spec.transform(spec.outcome)
     return {
         "model": spec.model_name,

@@ -5,6 +5,7 @@ import pytest
 
 from app.dashboard.actions import ACTIONS
 from hbkmr_engine import Fit
+from hbkmr_engine.results.summary import UNSURE_WIDTHS
 from tests.dashboard.visiting import SPEC, Visitor
 
 
@@ -85,6 +86,13 @@ def test_an_unconverged_fit_is_marked_wherever_its_numbers_appear(visitor, monke
         for panel in panels:
             assert {"BKMR", "HBKMR (not converged)"} <= set(visitor.traces(panel))
             assert "HBKMR,False" in visitor.csv(panel).read()
+
+
+def test_rough_widths_are_pointed_out_where_effects_are_shown(visitor, monkeypatch):
+    summary = Fit.summary
+    monkeypatch.setattr(Fit, "summary", lambda fit: summary(fit) | {"warnings": [UNSURE_WIDTHS, "Another."]})
+    shown = {step: visitor.open(step).text("caveats") for step in ("effects", "predictions")}
+    assert [(text.count(UNSURE_WIDTHS), text.count("Another.")) for text in shown.values()] == [(1, 1), (0, 1)]
 
 
 def test_a_longer_run_takes_over_only_when_it_is_ready(visitor, analysis):
