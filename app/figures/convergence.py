@@ -18,7 +18,7 @@ def trace(draws: pd.DataFrame, parameter: str) -> Figure:
         traces.append(_chain(index, shown["draw"], shown[parameter], width=0.8))
     values = draws[parameter]
     skewed = values.min() > 0 and values.max() > 50 * values.median()
-    y = axis("Value", type="log", dtick=1) if skewed else axis("Value")
+    y = axis("Value", type="log", dtick=np.ceil(np.log10(values.max() / values.min()) / 4)) if skewed else axis("Value")
     return figure(traces, axis("Draw", showgrid=False), y, _HEIGHT, showlegend=False, uirevision=parameter)
 
 

@@ -18,7 +18,9 @@ def against_column(table: pd.DataFrame, values: pd.Series, labels: Labels) -> Fi
     """Residuals against a column, whose `values` are indexed by row number and named after it."""
     column, x = str(values.name), values.loc[table["row"]]
     if not isinstance(x.dtype, pd.CategoricalDtype):
-        return _spread_plot(table, x, canvas.column_axis(column, x, labels))
+        if not x.isin([x.min(), x.max()]).all():
+            return _spread_plot(table, x, canvas.column_axis(column, x, labels))
+        x = x.astype("category").cat.rename_categories("{:.15g}".format)  # two values, such as 0 and 1
     trace, levels = clouds.boxes(x, table["standardized"])
     rows = canvas.row_axis(canvas.wrap_all(levels, 14, 2 if len(levels) <= 12 else 1))
     height = max(_HEIGHT, 70 + 14 * len(levels), 70 + 28 * min(len(levels), 12))

@@ -29,7 +29,7 @@ MAX_PARETO_K = 0.7
 MIN_EVENNESS = 0.5
 MAX_SD_ERROR = 0.08
 UNSURE_WIDTHS = (
-    "The intervals for small changes in the exposures, such as the 40th percentile against the median, rest on a few "
+    "Some of the narrowest intervals for effects, such as those for a small change in the exposures, rest on a few "
     f"rare draws. Their widths have a Monte Carlo error of over {MAX_SD_ERROR:.0%}. Run longer if you rely on them."
 )
 MAX_NOTE_BYTES = 100_000_000

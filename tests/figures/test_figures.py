@@ -88,6 +88,13 @@ def test_a_surface_is_the_right_way_round_and_blank_without_data(fit, figures):
         assert drawn == row.est if row.supported else np.isnan(drawn)
 
 
+def test_a_number_with_two_values_gets_box_plots():
+    table = pd.DataFrame({"row": range(1, 7), "standardized": [-1, 0, 1, -3, 2, 3]})
+    male = pd.Series([0.0] * 3 + [1.0] * 3, table["row"], name="male")
+    figure = residuals.against_column(table, male, Labels(engine.Spec("y", ["lead"], ["male"])))
+    assert (list(figure["data"][0]["median"]), figure["layout"]["yaxis"]["ticktext"]) == ([0, 2], ["0", "1"])
+
+
 def test_the_band_follows_the_true_spread_and_trend():
     rng = np.random.default_rng(1)
     x = rng.uniform(0, 1, 50_000)
