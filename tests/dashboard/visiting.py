@@ -21,7 +21,7 @@ SPEC = Spec("behaviour_score", ["lead", HOSTILE], ["district"], log=["behaviour_
 
 def cohort():
     """Simulated, with a column that has gaps and one that has zeros."""
-    data = plain_cohort(150, seed=3).rename(columns={"mercury": HOSTILE})
+    data = plain_cohort(100, seed=3).rename(columns={"mercury": HOSTILE})
     data["income"] = data["cadmium"].where(data.index % 10 != 0)
     data["family"] = data.index // 3
     data.loc[[4, 7], "manganese"] = 0

@@ -51,6 +51,7 @@ def test_an_unforeseen_error_fails_one_job_and_offers_retry(analysis):
     assert job.id in job.problems[0]
 
 
+@pytest.mark.slow
 def test_a_search_goes_on_unwatched_and_agrees_with_the_engine(analysis):
     job = finished(analysis, analysis.start_search(SPEC), seconds=300)
     fits = {fit.spec: fit.load() for fit in analysis.fits()}

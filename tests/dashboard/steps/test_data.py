@@ -72,12 +72,12 @@ def test_a_reading_that_fails_or_a_broken_upload_loses_nothing(upload, analysis,
 
 def test_zeros_in_an_exposure_are_offered_a_rule_and_a_stale_rule_can_be_removed(visitor):
     visitor.open("model").do("set_exposures", ["lead", "manganese"])
-    assert "2 of 150 (1%)" in visitor.text("detection-limits")
+    assert "2 of 100 (2%)" in visitor.text("detection-limits")
     visitor.do("set_detection", "gone", "half", 1)
     assert "Not in the data" in visitor.text("detection-limits")
     visitor.do("set_detection", "gone", "", None)
     visitor.do("set_detection_method", "manganese", "missing")
-    assert "148 of 150" in visitor.text()
+    assert "98 of 100" in visitor.text()
 
 
 def test_from_an_untidy_upload_to_a_model_that_can_run(server, open_tab, tmp_path):

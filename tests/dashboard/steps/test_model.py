@@ -33,8 +33,8 @@ def test_a_skewed_exposure_starts_logged_and_can_be_unlogged(visitor, spec):
 
 def test_the_rows_used_and_their_cost_are_shown(visitor):
     visitor.open("model").do("set_covariates", ["district", "income"])
-    assert "135 of 150" in visitor.text("rows-used")
-    assert "income 15 15" in visitor.text("rows-used")
+    assert "90 of 100" in visitor.text("rows-used")
+    assert "income 10 10" in visitor.text("rows-used")
     table = pd.read_csv(visitor.csv("exposure-table"))
     assert table["p50"][0] == pytest.approx(cohort().dropna(subset="income")["lead"].median())
 
@@ -89,7 +89,7 @@ def test_running_another_model_stops_the_fits_of_the_last(visitor, analysis):
 def test_a_variance_predictor_with_gaps_costs_the_baseline_the_same_rows(visitor, analysis):
     visitor.open("model").do("set_variance", ["income"])
     visitor.do("run")
-    assert [job.load().design.n_used for job in analysis.fits()[3:]] == [135, 135]
+    assert [job.load().design.n_used for job in analysis.fits()[3:]] == [90, 90]
 
 
 def test_groups_cannot_overlap(visitor, spec):

@@ -29,8 +29,8 @@ def test_people_can_be_sorted_by_a_column_with_gaps_on_the_outcomes_own_scale(vi
     visitor.open('predictions?sort="income"&coverage="income"&own_scale=true')
     observed = visitor.find("Graph", "intervals")[0]["figure"]["data"][-1]["y"]
     known = cohort().dropna(subset="income")
-    assert len(observed) == 150
-    assert sorted(observed[:135]) == pytest.approx(sorted(known["behaviour_score"]))
+    assert len(observed) == 100
+    assert sorted(observed[:90]) == pytest.approx(sorted(known["behaviour_score"]))
     assert observed[134] == pytest.approx(known.at[known["income"].idxmax(), "behaviour_score"])
 
 

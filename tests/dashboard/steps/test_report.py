@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 from playwright.sync_api import expect
 
-from tests.dashboard.visiting import SPEC, cohort
+from tests.dashboard.visiting import cohort
 from tests.report.cases import SCRIPTS, assert_reproduces, word_body, word_text
 
 
@@ -16,14 +16,10 @@ def download(tab, name, folder):
     return folder / name
 
 
-def open_report(open_tab, server, analysis):
+@pytest.mark.slow
+def test_a_worker_builds_a_report_that_reproduces_and_a_change_asks_for_another(open_tab, server, analysis, tmp_path):
     tab = open_tab(server.link)
     tab.page.goto(f"{server.url}analyses/{analysis.id}/report")
-    return tab
-
-
-def test_a_worker_builds_the_report_with_progress_and_a_change_asks_for_another(open_tab, server, analysis, tmp_path):
-    tab = open_report(open_tab, server, analysis)
     tick = tab.page.get_by_role("checkbox", name="Include individual rows")
     expect(tick).not_to_be_checked()
     tab.click("Per cent")
@@ -38,6 +34,12 @@ def test_a_worker_builds_the_report_with_progress_and_a_change_asks_for_another(
     assert scores == pytest.approx(sorted(job.load().summary()["elpd_loo"] for job in analysis.fits()))
     assert "rows-used" not in sheets
 
+    with zipfile.ZipFile(download(tab, "reproduce.zip", tmp_path)) as archive:
+        for script in SCRIPTS:
+            archive.extractall(tmp_path / script)
+            cohort().to_csv(tmp_path / script / "cohort.csv", index=False)
+            assert_reproduces(tmp_path / script, script, [job.load() for job in analysis.fits()])
+
     tick.click()
     expect(tick).to_be_checked()
     expect(tab.button("Build the report")).to_be_visible()
@@ -49,15 +51,3 @@ def test_a_report_can_be_cancelled(visitor):
     [cancel] = [button for button in visitor.find("Button", "files") if button["children"] == "Cancel"]
     visitor.do(*json.loads(cancel["data-event"]))
     assert "Cancelled" in visitor.text("files")
-
-
-@pytest.mark.slow
-def test_the_downloaded_scripts_give_the_workers_numbers(open_tab, server, analysis, tmp_path):
-    analysis.remove_fit(SPEC.replace(variance=["lead"]))  # two fits prove as much as three
-    tab = open_report(open_tab, server, analysis)
-    tab.click("Build the report")
-    with zipfile.ZipFile(download(tab, "reproduce.zip", tmp_path)) as archive:
-        for script in SCRIPTS:
-            archive.extractall(tmp_path / script)
-            cohort().to_csv(tmp_path / script / "cohort.csv", index=False)
-            assert_reproduces(tmp_path / script, script, [job.load() for job in analysis.fits()])

@@ -33,7 +33,7 @@ def test_a_model_on_fewer_rows_is_not_ranked_until_all_are_refitted(visitor, ana
     visitor.open("variance").do("remove_model", ["lead"])
     visitor.do("set_terms", ["income"])
     visitor.do("fit_terms")
-    assert "135 rows" in visitor.text("comparison")
+    assert "90 rows" in visitor.text("comparison")
     assert pd.read_csv(visitor.csv("comparison"))["model"].tolist() == ["BKMR", "HBKMR: district"]
     assert "different rows" in visitor.do("choose_model", ["income"])["error"]
 
@@ -44,7 +44,7 @@ def test_a_model_on_fewer_rows_is_not_ranked_until_all_are_refitted(visitor, ana
         "HBKMR: income",
     ]
     assert visitor.do("choose_model", ["income"])["error"] is None
-    assert len(pd.read_csv(visitor.open("predictions").csv("intervals"))) == 2 * 135
+    assert len(pd.read_csv(visitor.open("predictions").csv("intervals"))) == 2 * 90
 
 
 def test_the_models_in_use_cannot_be_removed(visitor, analysis):

@@ -105,6 +105,7 @@ def test_a_spent_budget_is_not_called_converged(monkeypatch):
     assert "NOT CONVERGED" in repr(fit)
 
 
+@pytest.mark.slow
 def test_an_inaccurate_solver_is_tightened_or_else_reported(monkeypatch):
     monkeypatch.setattr(plan, "prefers_dense", lambda *_: False)
     monkeypatch.setattr(sampler, "MAX_ERROR", 1e-3)
