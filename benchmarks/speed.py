@@ -9,6 +9,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from functools import partial
 from pathlib import Path
 
@@ -43,9 +44,11 @@ def run_once(data: Path, spec: hb.Spec, seed: int) -> dict:
         "import resource, subprocess, sys; subprocess.run(sys.argv[1:], capture_output=True);"
         "use = resource.getrusage(resource.RUSAGE_CHILDREN); print(use.ru_utime + use.ru_stime, use.ru_maxrss)"
     )
+    start = time.monotonic()
     seconds, kilobytes = map(float, subprocess.check_output([sys.executable, "-c", relay, *command]).split())
+    wall = time.monotonic() - start
     unit, summary = (before + cases.unit_seconds()) / 2, json.loads((out / "summary.json").read_text())
-    return {"seconds": seconds, "unit": unit, "units": seconds / unit, "mb": kilobytes / 1000} | summary
+    return {"seconds": seconds, "wall": wall, "unit": unit, "units": seconds / unit, "mb": kilobytes / 1000} | summary
 
 
 def main() -> None:
@@ -65,6 +68,7 @@ def main() -> None:
                 "Units, by seed": ", ".join(f"{units:,.0f}" for units in runs["units"]),
                 "Target": f"{target:,}",
                 "CPU s, median": f"{np.median(runs['seconds']):.1f}",
+                "Wall s, median": f"{np.median(runs['wall']):.1f}",
                 "Unit, s": f"{runs['unit'].median():.3f}",
                 "Peak MB": f"{runs['mb'].max():,.0f}",
                 "Target MB": f"{memory:,}",

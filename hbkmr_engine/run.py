@@ -52,7 +52,7 @@ class Run:
         while True:
             # The clock decides only how often the caller hears, never what is computed.
             deadline = time.monotonic() + SECONDS_BETWEEN_REPORTS
-            with repeatable():
+            with repeatable(self._threads):
                 for progress in self._steps:
                     if progress.stage != stage or progress.fraction == 1 or time.monotonic() >= deadline:
                         break

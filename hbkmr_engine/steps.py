@@ -3,14 +3,19 @@
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from hbkmr_engine.arrays import chunks
+
 T = TypeVar("T")
 Y = TypeVar("Y")
+
+_threads: ContextVar[int] = ContextVar("threads", default=1)
 
 
 class Progress(NamedTuple):
@@ -50,13 +55,17 @@ def _blas() -> ThreadpoolController:
 
 
 @contextmanager
-def repeatable() -> Iterator[None]:
+def repeatable(threads: int = 1) -> Iterator[None]:
     """One BLAS thread: sums then add up in one order, and small matrices are quicker that way too.
 
-    Wild proposals overflow and are rejected, so that is no cause for a warning.
+    `over_rows` may use `threads`. Wild proposals overflow and are rejected, so that is no cause for a warning.
     """
-    with _blas().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
-        yield
+    token = _threads.set(threads)
+    try:
+        with _blas().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+            yield
+    finally:
+        _threads.reset(token)
 
 
 @contextmanager
@@ -67,3 +76,14 @@ def in_parallel(threads: int) -> Iterator[Callable[[Callable[[Any], Any], Iterab
         return
     with ThreadPoolExecutor(threads, initializer=lambda: np.seterr(all="ignore")) as pool:
         yield pool.map
+
+
+def over_rows(work: Callable[[slice], T], count: int) -> Iterator[T]:
+    """`work` of each chunk of the rows, in order. The chunks are the same however many threads share them."""
+    blocks, threads = list(chunks(count)), _threads.get()
+    if threads == 1 or len(blocks) == 1:
+        yield from map(work, blocks)
+        return
+    with in_parallel(threads) as each:
+        for batch in chunks(len(blocks), 4 * threads):
+            yield from list(each(work, blocks[batch]))

@@ -1,9 +1,12 @@
 """The noise D = diag(σ²) + σ_b² (same cluster), whose inverse costs time linear in rows and clusters."""
 
+from functools import reduce
+
 import numpy as np
 
-from hbkmr_engine.arrays import Floats, chunks
+from hbkmr_engine.arrays import Floats
 from hbkmr_engine.model.matrices import Matrices
+from hbkmr_engine.steps import over_rows
 
 
 class Noise:
@@ -27,12 +30,14 @@ class Noise:
 
     def gram(self, *parts: Floats) -> Floats:
         """A D⁻¹ A', where A (k, N) is the parts one above another."""
-        size = sum(len(part) for part in parts)
-        gram, roots = np.zeros((size, size)), np.sqrt(self.weights)
-        for chunk in chunks(len(roots)):
+        roots = np.sqrt(self.weights)
+
+        def of_chunk(chunk: slice) -> Floats:
             block = np.concatenate([part[:, chunk] for part in parts])
             block *= roots[chunk]
-            gram += block @ block.T
+            return block @ block.T
+
+        gram = reduce(np.add, over_rows(of_chunk, len(roots)))
         if self._data.cluster is not None:
             sums = np.concatenate([self.cluster_sums(part) for part in parts]) * np.sqrt(self.intercept_variance)
             gram -= sums @ sums.T

@@ -29,6 +29,7 @@ from hbkmr_engine.model.prior import Parameters
 from hbkmr_engine.solvers.conditional import LOG_TWO_PI, Conditional, Evidence
 from hbkmr_engine.solvers.linear_gram import LinearGram, expand_gram, pays_to_expand
 from hbkmr_engine.solvers.pivoting import grow_factor
+from hbkmr_engine.steps import over_rows
 
 MIN_RANK = 36  # fewer knots would save no time
 
@@ -155,9 +156,7 @@ def build_basis(
     factor = yield from grow_factor(averaged, variance, weights, tolerance, max_rank, steepest=0.1, min_rank=MIN_RANK)
     covariances.clear()
     basis, interpolate = factor.features, inverse_root(factor.knot_root()).T
-    for chunk in chunks(len(data)):
-        basis[:, chunk] = interpolate @ basis[:, chunk]
-        yield
+    yield from over_rows(lambda chunk: np.copyto(basis[:, chunk], interpolate @ basis[:, chunk]), len(data))
     linear_gram = (yield from expand_gram(data, basis, gamma)) if pays_to_expand(data, len(basis)) else None
     typical_r = np.median([anchor.r for anchor in anchors], axis=0)
     reach = np.maximum(4 * typical_r, 0.4 / np.maximum(data.z.var(axis=0), 1e-100))

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hbkmr_engine.arrays import Floats, chunks
+from hbkmr_engine.arrays import Floats
 from hbkmr_engine.model.matrices import Matrices
+from hbkmr_engine.steps import over_rows
 
 MIN_ROWS = 150
 MAX_ENTRIES = 30_000_000
@@ -48,10 +49,14 @@ def expand_gram(data: Matrices, basis: Floats, gamma: Floats) -> Generator[None,
     directions = np.ascontiguousarray(np.linalg.qr(data.w)[0].T)
     size = len(basis) + len(data.targets)
     grams = np.zeros((len(directions), size, size))
-    for chunk in chunks(len(data)):
+
+    def of_chunk(chunk: slice) -> list[Floats]:
         block = np.concatenate([basis[:, chunk], data.targets[:, chunk]])
-        for gram, direction in zip(grams, directions[:, chunk], strict=True):
-            gram += (block * (weights[chunk] * direction)) @ block.T
+        return [(block * (weights[chunk] * direction)) @ block.T for direction in directions[:, chunk]]
+
+    for parts in over_rows(of_chunk, len(data)):
+        for gram, part in zip(grams, parts, strict=True):
+            gram += part
         yield
     central = np.tensordot(directions.sum(axis=1), grams, 1)
     normal = central[:-1, :-1] + 1e-10 * np.diag(central.diagonal()[:-1] + 1e-100)

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Generator
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
-from hbkmr_engine.arrays import Floats, Ints, chunks, diagonal_of, inverse_root, lower_triangle, row_squares
+from hbkmr_engine.arrays import Floats, Ints, diagonal_of, inverse_root, lower_triangle, row_squares
+from hbkmr_engine.steps import over_rows
 
 Block = Callable[[Ints, np.ndarray | slice], Floats]
 
@@ -54,6 +55,14 @@ def grow_factor(
     n = len(weights)
     features, knots = np.empty((max_rank, n)), np.empty(max_rank, np.intp)
     leftover, rank = np.full(n, variance), 0
+
+    def extend(pivots: Ints, known: Floats, inverse: Floats, chunk: slice) -> None:
+        panel = block(pivots, chunk)
+        if rank:
+            panel -= known.T @ features[:rank, chunk]
+        added = np.matmul(inverse, panel, out=features[rank : rank + len(pivots), chunk])
+        leftover[chunk] -= row_squares(added.T)
+
     while True:
         excess = leftover * weights
         rows, expansion = _priority_sample(excess, 56 + rank // 2)
@@ -79,13 +88,7 @@ def grow_factor(
         count = min(count, max_rank - rank)
         order = order[:count] - 1
         inverse = inverse_root(lower_triangle(root[:count, :count]) / roots[order, None])
-        for chunk in chunks(n):
-            panel = block(rows[order], chunk)
-            if rank:
-                panel -= known[:, order].T @ features[:rank, chunk]
-            added = np.matmul(inverse, panel, out=features[rank : rank + count, chunk])
-            leftover[chunk] -= row_squares(added.T)
-            yield
+        yield from over_rows(partial(extend, rows[order], known[:, order], inverse), n)
         knots[rank : rank + count] = rows[order]
         leftover[rows[order]] = 0.0
         np.maximum(leftover, 0.0, out=leftover)

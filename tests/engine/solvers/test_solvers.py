@@ -11,7 +11,7 @@ from hbkmr_engine.solvers.dense import Dense, DenseConditional
 from hbkmr_engine.solvers.fixed_basis import build_basis
 from hbkmr_engine.solvers.nystrom import Nystrom, NystromConditional
 from hbkmr_engine.solvers.recipe import measure_error
-from hbkmr_engine.steps import finish
+from hbkmr_engine.steps import finish, repeatable
 from tests.engine import plain
 
 V = plain.BETA_VARIANCE
@@ -137,3 +137,16 @@ def test_the_likelihood_ignores_row_order_and_the_exposures_origin(seed, shift, 
     moved = Matrices(moved.y, moved.z + shift, moved.x, moved.w)
     for solver in (Dense(moved, V), Nystrom(moved, V, 1e-6, max_rank=len(data))):
         assert solver.condition(p).evidence.log_likelihood == pytest.approx(plain.log_likelihood(data, p), abs=1e-3)
+
+
+@pytest.mark.parametrize("kind", ["nystrom", "fixed"])
+def test_threads_that_share_many_rows_change_no_digit(kind):
+    rng = np.random.default_rng(0)
+    y, x, *z = rng.normal(size=(4, 13_000))
+    data = Matrices(y, np.transpose(z), x[:, None], np.c_[np.ones_like(x), x])
+    p, found = Parameters(0.5, np.full(2, 0.1), np.array([0.0, 0.2])), []
+    for threads in (1, 3):
+        with repeatable(threads):
+            solver = Nystrom(data, V, 0.1) if kind == "nystrom" else finish(build_basis(data, V, [p], 0.1, 200))
+            found.append(solver.condition(p).row_terms())
+    np.testing.assert_array_equal(*found)
