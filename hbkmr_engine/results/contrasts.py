@@ -27,7 +27,7 @@ class Contrasts(NamedTuple):
         """Σ_t s_t h(profile_t), from t arrays of profiles (n, M) and signs that add up to 0."""
         stacked = np.array(np.broadcast_arrays(*profiles))
         n = stacked.shape[1]
-        points, where = np.unique(np.vstack(stacked), axis=0, return_inverse=True)
+        points, where = np.unique(stacked.reshape(-1, stacked.shape[-1]), axis=0, return_inverse=True)
         entries = np.repeat(signs, n), (np.tile(np.arange(n), len(signs)), where.ravel())
         pairs = list(combinations(range(len(signs)), 2))
         return cls(
