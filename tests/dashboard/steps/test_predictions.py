@@ -31,7 +31,7 @@ def test_people_can_be_sorted_by_a_column_with_gaps_on_the_outcomes_own_scale(vi
     known = cohort().dropna(subset="income")
     assert len(observed) == 100
     assert sorted(observed[:90]) == pytest.approx(sorted(known["behaviour_score"]))
-    assert observed[134] == pytest.approx(known.at[known["income"].idxmax(), "behaviour_score"])
+    assert observed[89] == pytest.approx(known.at[known["income"].idxmax(), "behaviour_score"])
 
 
 def test_new_people_are_matched_by_name_and_flagged_outside_the_range(visitor, analysis, fit):
