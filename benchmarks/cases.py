@@ -68,6 +68,13 @@ def all_active(rows: int = 500, exposures: int = 13) -> Case:
     return data.assign(x=x, y=h + x + 0.7 * np.exp(0.3 * x) * rng.normal(size=rows)), hb.Spec("y", names, ["x"], ["x"])
 
 
+def crowded(rows: int = 100, exposures: int = 65) -> Case:
+    """Simulated, with one active exposure among so many that K is close to the identity."""
+    a, _, x, noise = np.random.default_rng(1).normal(size=(rows, 4)).T
+    others = pd.DataFrame(np.random.default_rng(2).normal(size=(rows, exposures - 1))).add_prefix("z")
+    return others.assign(a=a, x=x, y=a + x / 2 + noise / 2), hb.Spec("y", ["a", *others], ["x"])
+
+
 def show(table: pd.DataFrame) -> None:
     """Print a table as Markdown, as the docs hold it."""
     lines = [table.columns, ["---"] * table.shape[1], *table.astype(object).to_numpy()]

@@ -26,6 +26,7 @@ CASES = {
     "nhanes-pollutants": (cases.nhanes_pollutants, 1000, 1000),
     "50,000": (partial(cases.simulated, 50_000), 300, 1000),
     "500,000": (partial(cases.simulated, 500_000), 3000, 4000),
+    "crowded": (cases.crowded, None, None),
 }
 
 
@@ -66,12 +67,12 @@ def main() -> None:
             {
                 "Data": f"{name}: {runs['n_used'][0]:,} × {len(spec.exposures)}",
                 "Units, by seed": ", ".join(f"{units:,.0f}" for units in runs["units"]),
-                "Target": f"{target:,}",
+                "Target": f"{target:,}" if target else "",
                 "CPU s, median": f"{np.median(runs['seconds']):.1f}",
                 "Wall s, median": f"{np.median(runs['wall']):.1f}",
                 "Unit, s": f"{runs['unit'].median():.3f}",
                 "Peak MB": f"{runs['mb'].max():,.0f}",
-                "Target MB": f"{memory:,}",
+                "Target MB": f"{memory:,}" if memory else "",
                 "Converged": f"{runs['converged'].sum()} of {len(runs)}",
             }
         )

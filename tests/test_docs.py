@@ -12,6 +12,7 @@ import hbkmr_engine as hb
 from app.cli import main
 from app.dashboard.manual import to_html
 from hbkmr_store.settings import Settings
+from tests.cohorts import plain_cohort
 from tests.commands.test_cli import NAMES
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -57,7 +58,7 @@ def test_the_examples_run(page, language, tmp_path):
     blocks = re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.MULTILINE | re.DOTALL)
     blocks = [block for block in blocks if "reproduce.sh" not in block]  # the report's own tests run that one
     assert blocks
-    hb.example()[0].to_csv(tmp_path / "cohort.csv", index=False)
+    plain_cohort(80).to_csv(tmp_path / "cohort.csv", index=False)
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     program = [sys.executable, "-c"] if language == "python" else ["sh", "-ec"]
     done = subprocess.run(

@@ -28,8 +28,9 @@ def assert_runs_the_example(venv, directory):
         assert fit.converged and fit.summary()["n_used"] == 692
 
 
-def test_by_the_dockerfiles_steps_from_a_wheel_and_from_a_git_url(tmp_path):
+def test_by_the_dockerfiles_steps_from_a_wheel_and_from_a_git_url(tmp_path, monkeypatch):
     """One test, because the three share the slow part: fetching the dependencies into a clean environment."""
+    monkeypatch.setenv("PIP_NO_COMPILE", "1")  # most of what is installed is never imported
     source, venv = tmp_path / "source", tmp_path / "venv"
     source.mkdir()
     build_stage = (ROOT / "Dockerfile").read_text().split("\nFROM ")[0]

@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.dashboard.visiting import cohort
-from tests.report.cases import SCRIPTS, assert_reproduces, word_body, word_text
+from tests.report.cases import assert_reproduces, word_body, word_text
 
 
 def download(tab, name, folder):
@@ -35,10 +35,9 @@ def test_a_worker_builds_a_report_that_reproduces_and_a_change_asks_for_another(
     assert "rows-used" not in sheets
 
     with zipfile.ZipFile(download(tab, "reproduce.zip", tmp_path)) as archive:
-        for script in SCRIPTS:
-            archive.extractall(tmp_path / script)
-            cohort().to_csv(tmp_path / script / "cohort.csv", index=False)
-            assert_reproduces(tmp_path / script, script, [job.load() for job in analysis.fits()])
+        archive.extractall(bundle := tmp_path / "bundle")
+    cohort().to_csv(bundle / "cohort.csv", index=False)
+    assert_reproduces(bundle, "reproduce.py", [job.load() for job in analysis.fits()])
 
     tick.click()
     expect(tick).to_be_checked()

@@ -39,7 +39,7 @@ def test_the_draws_are_laid_out_as_arviz_reads_them(bundle, awkward):
     assert arviz_stats.base.array_stats.ess(r.to_numpy(), method="bulk") == pytest.approx(ess)
 
 
-@pytest.mark.parametrize("script", ["reproduce.sh", pytest.param("reproduce.py", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("script", ["reproduce.sh", "reproduce.py"])
 def test_each_script_gives_the_same_numbers_from_the_same_file(bundle, awkward, script):
     shutil.copy(awkward.file, bundle)
     assert_reproduces(bundle, script, awkward.fits)
