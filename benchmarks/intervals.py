@@ -14,7 +14,7 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 import study
-from cases import show
+from cases import RESULTS, show
 
 import hbkmr_engine as hb
 from hbkmr_engine.results import verdict
@@ -94,8 +94,32 @@ def with_error(values: pd.Series, factor: float, digits: int) -> str:
     return f"{factor * values.mean():.{digits}f} ± {factor * values.sem():.{digits}f}"
 
 
+def plot(results: pd.DataFrame) -> None:
+    from matplotlib.figure import Figure
+
+    titles = {
+        "effect_coverage": "Effects covered, %",
+        "effect_width": "Effect width",
+        "noisiest_district_coverage": "New outcomes covered in\nthe noisiest district, %",
+    }
+    groups, figure = results.groupby(["scenario", "model"]), Figure(figsize=(9, 4), layout="constrained")
+    for axes, (name, title) in zip(figure.subplots(1, 3, sharey=True), titles.items(), strict=True):
+        factor = 100 if "%" in title else 1
+        for (scenario, model), values in groups[name]:
+            look = {"color": "#D55E00", "mfc": "white"} if model == "BKMR" else {"color": "#0072B2"}
+            axes.errorbar(
+                factor * values.mean(), f"{scenario}: {model}", xerr=2 * factor * values.sem(), fmt="o", **look
+            )
+        if factor == 100:
+            axes.axvline(95, color="0.5", ls=":")
+        axes.set_title(title, fontsize=10)
+    axes.invert_yaxis()
+    figure.savefig(RESULTS / "intervals.png", dpi=110)
+
+
 def main() -> None:
     results = study.run("intervals", trial, list(SCENARIOS), 100, __doc__)
+    results["scenario"] = pd.Categorical(results["scenario"], list(SCENARIOS))
     rows = [
         {
             "Variance": scenario,
@@ -114,6 +138,7 @@ def main() -> None:
     print()
     suggested = results.query("model == 'HBKMR, suggested'").groupby(["scenario", "variance"]).size()
     show(suggested.rename_axis(["Variance", "Suggestion"]).rename("Data sets").reset_index())
+    plot(results)
 
 
 if __name__ == "__main__":
