@@ -11,7 +11,7 @@ from hbkmr_engine.arrays import Floats
 from hbkmr_engine.model.matrices import Matrices
 from hbkmr_engine.model.prior import Parameters, Prior
 from hbkmr_engine.sampling.proposals import Shape
-from hbkmr_engine.solvers.fixed_basis import FixedBasis
+from hbkmr_engine.solvers.fixed_basis import MIN_RANK, FixedBasis
 from hbkmr_engine.solvers.nystrom import MAX_DENSE_ROWS, Nystrom
 from hbkmr_engine.solvers.recipe import DENSE, FIXED_BASIS, NYSTROM, Recipe, cost
 
@@ -19,6 +19,8 @@ COARSE_TOLERANCE = 0.4
 ALWAYS_DENSE_ROWS = 150
 FIXED_BASIS_ROWS = 5000
 ANCHORS = 12
+# With this many knots for each row, a step costs over half of a dense one, and its errors outweigh the saving.
+MAX_KNOT_SHARE = 0.45
 ROUGHER = 1.4  # a basis for larger r serves smaller r too, and the warm-up has not seen the whole tail
 
 
@@ -95,14 +97,15 @@ def coarse_recipe(data: Matrices, prior: Prior, draws: Floats, starts: Floats, t
     picks = list(extremes[: None if prior.selecting else 6])
     picks += list(np.linspace(0, len(sample) - 1, max(4, ANCHORS - len(picks) - len(starts))).astype(int))
     anchors: list[Parameters] = [*map(prior.parameters, starts), *(sample[i] for i in dict.fromkeys(picks))]
-    max_rank = int(min(0.6 * len(data), 500 * math.sqrt(COARSE_TOLERANCE / tolerance)))
+    max_rank = math.ceil(min(MAX_KNOT_SHARE * len(data), 500 * math.sqrt(COARSE_TOLERANCE / tolerance)))
     return Recipe(FIXED_BASIS, tolerance, [anchor.packed().tolist() for anchor in anchors], max_rank)
 
 
 def stand_in(recipe: Recipe, data: Matrices, prior: Prior) -> Generator[None, None, FixedBasis | None]:
-    """The coarse solver; or None where it would be a poor likeness, and the dense one is quick enough to walk on."""
-    if len(data) <= 80:
+    """The coarse solver; or None where it saves little or is a poor likeness, and the dense one can be walked on."""
+    too_many = MAX_KNOT_SHARE * len(data)
+    if too_many <= MIN_RANK:
         return None
     solver = yield from recipe.build(data, prior.beta_variance)
-    bearable = 1.8 if len(data) <= 800 else 5 if len(data) <= MAX_DENSE_ROWS else math.inf
-    return None if solver.expected_error > bearable else solver
+    bearable = 5 if len(data) <= MAX_DENSE_ROWS else math.inf
+    return None if solver.rank >= too_many or solver.expected_error > bearable else solver

@@ -20,6 +20,7 @@ from hbkmr_engine.arrays import (
     log_determinant,
     quadratic_forms,
     row_squares,
+    sandwiched,
     whiten,
 )
 from hbkmr_engine.model.kernel import ALL, Kernel
@@ -76,8 +77,7 @@ class FixedBasis:
         np.multiply(self.kernel.correlation(r), tau, out=prior[:m, :m])
         variances = diagonal_of(prior)
         variances[:m], variances[m:] = tau * (1 + 1e-12), self.beta_variance  # just enough to factor a singular kernel
-        root = cholesky(prior)
-        inner = root.T.dot(gram).dot(root)
+        inner = sandwiched(cholesky(prior), gram)
         diagonal_of(inner)[:] += 1.0
         diagonal = cholesky(inner).diagonal()
         quadratic = (diagonal[-1] ** 2 - 1.0) / self.beta_variance
