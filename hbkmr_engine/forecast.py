@@ -1,17 +1,25 @@
-"""Rough forecasts of what a fit will take, from the size of its design alone."""
+"""Rough forecasts of what a fit will take, from its design alone."""
+
+import numpy as np
 
 from hbkmr_engine.data.design import Design
 from hbkmr_engine.results.rows import MAX_DRAWS, MAX_ENTRIES
-from hbkmr_engine.sampling.plan import FIXED_BASIS_ROWS
+from hbkmr_engine.sampling.plan import FIXED_BASIS_ROWS, MAX_KNOT_SHARE
 from hbkmr_engine.solvers.nystrom import MAX_DENSE_ROWS, rank_limit
 from hbkmr_engine.solvers.recipe import DENSE, FIXED_BASIS, NYSTROM, cost
 
 TYPICAL_DRAWS = 1500
 
 
+def _independent_exposures(design: Design) -> float:
+    """How many uncorrelated exposures would spread the rows as widely (Galwey's effective number)."""
+    sizes = np.linalg.eigvalsh(np.atleast_2d(np.corrcoef(design.matrices.z.T))).clip(0)
+    return float(np.sqrt(sizes).sum() ** 2 / sizes.sum())
+
+
 def _typical_rank(design: Design) -> int:
     groups = len(design.spec.all_groups)
-    active = min(groups / 2, 4) if design.spec.selection else groups
+    active = min(groups / 2, 4) if design.spec.selection else _independent_exposures(design)
     return min(rank_limit(design.n_used), round(4 * (1 + active) ** 1.4 * design.n_used**0.1))
 
 
@@ -20,13 +28,13 @@ def _uses_basis(design: Design) -> bool:
 
 
 def estimate_seconds(design: Design) -> float:
-    """Seconds on one core of a recent machine. How wiggly h turns out to be can change it threefold."""
+    """Seconds on one core of a recent machine. It takes longer if h is wiggly or every exposure matters, up to tenfold."""
     n, rank, prior = design.n_used, _typical_rank(design), design.prior
     if _uses_basis(design):
         fine, passes = cost(n, FIXED_BASIS, 2 * rank), 60 * cost(n, NYSTROM, rank) + 0.5 * n
     else:
         fine, passes = min(cost(n, DENSE, n), cost(n, NYSTROM, rank)), 0.0
-    moves = 0.15 * prior.n_continuous**2 * cost(n, FIXED_BASIS, min(rank, n))
+    moves = 0.15 * prior.n_continuous**2 * cost(n, FIXED_BASIS if rank < MAX_KNOT_SHARE * n else DENSE, rank)
     draws = TYPICAL_DRAWS * design.spec.effort * (6 if prior.selecting else 1)
     return 1 + (passes + draws * (2.5 * fine + moves)) / 1000
 
