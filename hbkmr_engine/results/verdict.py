@@ -14,6 +14,8 @@ from hbkmr_engine.sampling.sampler import MAX_ERROR, MAX_OFFSET, Draws
 MIN_ESS = 400
 MAX_RHAT = 1.01
 MAX_PIP_ERROR = 0.015
+# Of many probabilities one is likely to be off by several errors, so the sampler then aims lower.
+MANY_GROUPS, PIP_ERROR_OF_MANY = 8, 0.01
 # A group that is seldom in gives few draws to share among its members, and nothing rests on how they fall.
 MIN_GROUP_PIP = 0.2
 
@@ -46,10 +48,11 @@ class Verdict:
     def shortfall(self) -> float:
         """About how many times more draws the spec's effort calls for; 1 or less if there are enough."""
         table, effort = self.diagnostics, self._spec.effort
+        aim = PIP_ERROR_OF_MANY if len(self._spec.all_groups) > MANY_GROUPS else MAX_PIP_ERROR
         return max(
             effort * MIN_ESS / table[["ess_bulk", "ess_tail"]].min(axis=None),
             (table["rhat"].max() - 1) / (MAX_RHAT - 1),
-            effort * (self._pip_error / MAX_PIP_ERROR) ** 2,
+            effort * (self._pip_error / aim) ** 2,
         )
 
     def problems(self) -> list[str]:
