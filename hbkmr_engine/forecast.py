@@ -28,7 +28,7 @@ def _uses_basis(design: Design) -> bool:
 
 
 def estimate_seconds(design: Design) -> float:
-    """Seconds on one core of a recent machine. It takes longer if h is wiggly or every exposure matters, up to tenfold."""
+    """Seconds on one core of a recent machine. A wiggly h, or many active exposures, can multiply it by ten."""
     n, rank, prior = design.n_used, _typical_rank(design), design.prior
     if _uses_basis(design):
         fine, passes = cost(n, FIXED_BASIS, 2 * rank), 60 * cost(n, NYSTROM, rank) + 0.5 * n
