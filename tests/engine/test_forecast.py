@@ -5,11 +5,11 @@ import pytest
 import hbkmr_engine as hb
 
 
-def design(rows=500, exposures=10, correlation=0.0, **settings):
+def design(rows=500, exposures=10, correlation=0.0):
     rng = np.random.default_rng(1)
     shared = correlation**0.5 * rng.normal(size=(rows, 1))
     z = pd.DataFrame(shared + (1 - correlation) ** 0.5 * rng.normal(size=(rows, exposures))).add_prefix("z")
-    return hb.prepare(z.assign(y=rng.normal(size=rows)), hb.Spec("y", list(z), **settings))
+    return hb.prepare(z.assign(y=rng.normal(size=rows)), hb.Spec("y", list(z)))
 
 
 @pytest.mark.parametrize("easier", [{"rows": 200}, {"exposures": 1}, {"correlation": 0.8}, {"correlation": 1.0}])
