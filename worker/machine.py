@@ -7,6 +7,7 @@ from pathlib import Path
 from hbkmr_store.settings import Settings
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_SESSION_NICENESS = 6  # about a quarter of the usual share of the cores, as in the Compose file
 
 
 def cores() -> int:
@@ -22,3 +23,13 @@ def memory(settings: Settings) -> int:
         with suppress(OSError, ValueError):  # absent, or "max"
             limits.append(int(Path(path).read_text()))
     return min(limits)
+
+
+def let_pages_come_first() -> None:
+    """Linux shares the cores out between sessions first, so slots' niceness means nothing to a web server in another.
+
+    A terminal's session is left alone, since it outlives the worker. See "The autogroup feature" in sched(7).
+    """
+    if os.getsid(0) == os.getpid():
+        with suppress(OSError):  # another system, or one without autogroups
+            Path("/proc/self/autogroup").write_text(str(_SESSION_NICENESS))

@@ -16,6 +16,7 @@ from hbkmr_store import workers
 from hbkmr_store.installation import NotStarted
 from hbkmr_store.settings import Settings
 from hbkmr_store.store import Store, database_errors
+from worker import machine
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +39,7 @@ def run(args: argparse.Namespace) -> int:
 
     from app.commands import _workers
 
+    machine.let_pages_come_first()
     _workers.work(store, settings)
     return 0
 
