@@ -19,10 +19,12 @@ from pathlib import Path
 import pandas as pd
 
 import hbkmr_engine as hb
+from app.dashboard.draft import Draft
+from app.dashboard.page import Page
+from app.dashboard.study import put_variations
 from benchmarks.cases import typical_study
 from hbkmr_engine.analyses.other_prior import other_prior
 from hbkmr_engine.analyses.studies.folder import load_study
-from hbkmr_engine.analyses.studies.plan import Member, plan
 from tests.stack import HBKMR, Server, finished, wait_for
 
 MOST_SECONDS, LEAST_GAIN = 300, 1.7
@@ -59,32 +61,35 @@ def local(data: pd.DataFrame, study: hb.Study, folder: Path) -> bool:
     return status == 0 and seconds < MOST_SECONDS
 
 
-def seconds_on_a_worker(data: pd.DataFrame, members: list[Member], folder: Path, slots: int) -> float:
+def seconds_on_a_worker(data: pd.DataFrame, study: hb.Study, folder: Path, slots: int) -> tuple[int, float]:
+    """The variations' fits, queued as the dashboard's Run queues them: how many, and the seconds until all end."""
     folder.mkdir()
     with Server(folder, fit_slots=slots) as server:
-        workspace = server.workspace()
-        analysis = workspace.create("typical.csv", io.BytesIO(data.to_csv(index=False).encode()))
+        workspace, document = server.workspace(), Draft(study.spec.to_dict()).dump()
+        put_variations(document, study.variations)
+        analysis = workspace.create("typical.csv", io.BytesIO(data.to_csv(index=False).encode()), document=document)
         finished(analysis, analysis.reading())
-        tables = [finished(analysis, analysis.prepared(member.recipe)).id for member in members]
-        specs = [member.spec for member in members]
+        planned = Page(workspace, "/", f"/analyses/{analysis.id}").study
+        for each in planned.planned:
+            finished(analysis, each.table)
         wait_for(lambda: workspace.fit_slots() == slots)
         started = time.monotonic()
-        jobs = analysis.start_fits(list(zip(tables, specs, strict=True)))
+        planned.start(planned.due[1:])
+        jobs = [job for job, _ in analysis.history()]
         # A fit takes idle cores only if no other is waiting, so these keep each to one thread.
-        behind = analysis.start_fits([(None, specs[0].replace(seed=100 + n, effort=64)) for n in range(slots + 1)])
+        behind = analysis.start_fits([(None, study.spec.replace(seed=100 + n, effort=64)) for n in range(slots + 1)])
         for job in jobs:
             while analysis.job(job.id).active:
                 time.sleep(POLL_SECONDS)
         seconds = time.monotonic() - started
         assert all(analysis.job(job.id).done for job in jobs)
         analysis.cancel_fits([job.id for job in behind])
-        return seconds
+        return len(jobs), seconds
 
 
 def slots(data: pd.DataFrame, study: hb.Study, folder: Path) -> bool:
-    members = plan(study, lambda recipe, spec: hb.prepare(data, spec).subgroups)[1:]
-    one, two = (seconds_on_a_worker(data, members, folder / str(number), number) for number in (1, 2))
-    print(f"{len(members)} fits: {one:.0f} s with one slot and {two:.0f} s with two, or {one / two:.2f} times as fast")
+    (fits, one), (_, two) = (seconds_on_a_worker(data, study, folder / str(number), number) for number in (1, 2))
+    print(f"{fits} fits: {one:.0f} s with one slot and {two:.0f} s with two, or {one / two:.2f} times as fast")
     return one / two >= LEAST_GAIN
 
 

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from hbkmr_engine.families import LatentFamily, family_of
 from hbkmr_engine.inference.solver_choice import prefers_dense, uses_basis
 from hbkmr_engine.inference.warmup import is_crowded
 from hbkmr_engine.model.design import Design
 from hbkmr_engine.model.joint import LatentModel
+from hbkmr_engine.model.spec import Spec
 from hbkmr_engine.results.effects import CURVE_POINTS
 from hbkmr_engine.results.rows import MAX_DRAWS, MAX_ENTRIES
 from hbkmr_engine.solvers.choice import DENSE, FIXED_BASIS, NYSTROM, cost
@@ -56,6 +58,11 @@ def estimate_seconds(design: Design) -> float:
     tables = design.imputation.count if design.imputation else 1
     fits = max(1.0, FITS_A_TABLE * tables) if design.imputation else 1.0
     return START_SECONDS + (LATENT_FACTOR if is_latent else 1) * fits * (once + count * each) / 1000
+
+
+def relative_cost(spec: Spec) -> float:
+    """What a spec alone says of the time: enough to scale one fit's forecast to another fit of the same data."""
+    return spec.effort * (LATENT_FACTOR if isinstance(family_of(spec), LatentFamily) else 1.0)
 
 
 def estimate_memory(design: Design) -> int:

@@ -13,6 +13,7 @@ from hbkmr_engine import Fit, InputError, Recipe, Spec, Study, Variation, estima
 from hbkmr_engine.advice import without_flags
 from hbkmr_engine.analyses.studies.plan import Member, plan
 from hbkmr_engine.analyses.studies.results import StudyResults
+from hbkmr_engine.forecast import relative_cost
 from hbkmr_store import Analysis, Job
 
 FORMAT = 1
@@ -136,7 +137,9 @@ class StudyFits:
         return StudyResults(self.study, [e.member.replace(fit=e.fit, problem=e.problem) for e in self.planned])
 
     def start(self, wanted: Sequence[Planned]) -> None:
-        self._analysis.start_fits([(e.table.id, e.member.spec) for e in wanted if e.table and e.member.spec])
+        """The main model first, and then the longest, so that no slot is left with a long one at the end."""
+        order = sorted(wanted, key=lambda each: (each is not self.planned[0], -_share(each.member, self.planned)))
+        self._analysis.start_fits([(e.table.id, e.member.spec) for e in order if e.table and e.member.spec])
 
     def seconds(self, wanted: Sequence[Planned], slots: int) -> float:
         """Until these have ended, going by how the fits so far have compared with their forecasts."""
@@ -150,11 +153,11 @@ class StudyFits:
         return max([sum(left) / max(1, slots), *left])
 
     def _forecast(self, member: Member) -> float:
-        """Other variations are taken to cost what the main model does, which spares preparing each beforehand."""
+        """Other variations are scaled from the main model, which spares preparing each beforehand."""
         spec = member.spec or self.study.spec
         if spec.subgroup is not None:
             return self._subgroups(member.recipe, spec.replace(subgroup=None)).get(spec.subgroup, 0.0)
-        return spec.effort / self.study.spec.effort * self._main_forecast
+        return relative_cost(spec) / relative_cost(self.study.spec) * self._main_forecast
 
     @cached_property
     def _main_forecast(self) -> float:
@@ -174,6 +177,12 @@ class StudyFits:
         if recipe not in self._tables:
             self._tables[recipe] = self._analysis.prepared(recipe)
         return self._tables[recipe]
+
+
+def _share(member: Member, planned: Sequence[Planned]) -> float:
+    """Its cost beside the others', from its spec alone, so that Run need not wait for a look at the data."""
+    groups = sum(each.member.variation == member.variation and bool(each.member.group) for each in planned)
+    return relative_cost(member.spec) / (groups if member.group else 1) if member.spec else 0.0
 
 
 def _seconds_left(job: Job | None, forecast: float) -> float:

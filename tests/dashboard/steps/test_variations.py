@@ -139,6 +139,7 @@ def test_identical_fits_run_once_and_cancel_stops_them_all(visitor, analysis):
 
     visitor.do("run_study", wait=False)
     assert len(analysis.history()) == 3 + 5
+    assert analysis.history()[3][0].spec.family == "student"  # the longest goes first
     assert "Variations" in json.dumps(visitor.slots["activity"])
     last = planned(visitor)["Heavy tails"].job
     visitor.do("remove_variation", "Heavy tails", wait=False)
