@@ -9,7 +9,7 @@ from functools import cache
 
 from argon2 import PasswordHasher
 from argon2.exceptions import VerificationError
-from sqlalchemy import delete, func, select, update
+from sqlalchemy import bindparam, delete, func, select, update
 from sqlalchemy.orm import Session
 
 from hbkmr_engine import InputError
@@ -39,6 +39,8 @@ class Accounts:
         self._store, self._passwords, self._idle_seconds = store, passwords, idle_seconds
         self._sign_ins = tokens.SIGN_INS if passwords else (tokens.BY_PROVIDER, tokens.BY_CONSOLE)
         self._links = tokens.LINKS if passwords else (tokens.CONSOLE_LINK,)
+        is_valid = tokens.valid_digest(bindparam("digest"), *self._sign_ins)
+        self._whose = select(User, Token.active).join(Token).where(is_valid, ~User.disabled)  # for every request
 
     def local_user(self) -> User | None:
         """The one user of a laptop, who needs no account. There is none once the store has accounts."""
@@ -74,9 +76,8 @@ class Accounts:
 
     def signed_in(self, secret: str, is_activity: bool = False) -> User | None:
         """Whose sign-in it is, unless it has ended. Activity puts off its idle timeout."""
-        which = tokens.valid(secret, *self._sign_ins)
         with self._store.read(snapshot=False) as session:
-            found = session.execute(select(User, Token.active).join(Token).where(which, ~User.disabled)).first()
+            found = session.execute(self._whose, {"digest": tokens.digest(secret)}).first()
         if found is None:
             return None
         user, active = found
@@ -86,7 +87,7 @@ class Accounts:
                 return None
             if is_activity and idle > self._idle_seconds / _ACTIVITY_STEPS:
                 with self._store.write() as session:
-                    session.execute(update(Token).where(which).values(active=time.time()))
+                    session.execute(update(Token).filter_by(digest=tokens.digest(secret)).values(active=time.time()))
         return user
 
     def seconds_left(self, secret: str) -> float:

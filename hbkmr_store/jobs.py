@@ -9,6 +9,7 @@ import pandas as pd
 
 import hbkmr_engine
 from hbkmr_engine import Fit, Prepared, Spec
+from hbkmr_engine.model.spec import remembered_spec
 from hbkmr_engine.preparing.record import Record
 from hbkmr_store import queue, stages
 from hbkmr_store.schema import ACTIVE, JobRow, State
@@ -47,7 +48,7 @@ class Job:
     @cached_property
     def spec(self) -> Spec:
         """The spec of a fit, or the one that a search starts from."""
-        return Spec.from_dict(self.arguments)
+        return remembered_spec(self.arguments)
 
     @cached_property
     def place(self) -> int | None:

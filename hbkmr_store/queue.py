@@ -14,7 +14,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from sqlalchemy import Update, func, select, update
+from sqlalchemy import Update, bindparam, func, select, update
 from sqlalchemy.orm import Session
 
 from hbkmr_store.schema import ACTIVE, JobRow, JobUse, State
@@ -27,6 +27,15 @@ FITS, QUICK = LANES = ("fits", "quick")
 MAX_CRASHES = 3  # one or two may be bad luck, such as a restart or another job's use of memory
 # Raise it in a release that reads some files differently, or a file that is uploaded again would get its old reading.
 READER_REVISION = 2
+
+# Built once, since every poll of a page that waits for a fit runs them.
+_IN_LANE, _IS_RUNNING = JobRow.lane == bindparam("lane"), JobRow.state == State.RUNNING
+_UNDER_WAY = (
+    select(JobRow.id, JobRow.requester_id, _IS_RUNNING)
+    .where(_IN_LANE, _IS_RUNNING | (JobRow.state == State.QUEUED))
+    .order_by(JobRow.created)
+)
+_LAST_SERVED = select(JobRow.requester_id, func.max(JobRow.started)).where(_IN_LANE).group_by(JobRow.requester_id)
 
 
 @dataclass(frozen=True)
@@ -84,9 +93,14 @@ def submit(session: Session, request: Request, requester_id: str, parent_id: str
 
 def use(session: Session, analysis_id: str, job: JobRow) -> None:
     """Let an analysis see this job and those it rests on."""
-    session.merge(JobUse(analysis_id=analysis_id, job_id=job.id))
-    for needed in _needed(session, job):
-        use(session, analysis_id, needed)
+    wanted, needs = {job.id}, set(job.needs)
+    while needs := needs - wanted:
+        wanted |= needs
+        needs = {
+            each for listed in session.scalars(select(JobRow.needs).where(JobRow.id.in_(needs))) for each in listed
+        }
+    uses = select(JobUse.job_id).where(JobUse.analysis_id == analysis_id, JobUse.job_id.in_(wanted))
+    session.add_all([JobUse(analysis_id=analysis_id, job_id=each) for each in wanted - set(session.scalars(uses))])
 
 
 def order(session: Session, lane: str) -> list[str]:
@@ -94,15 +108,12 @@ def order(session: Session, lane: str) -> list[str]:
 
     People take turns: whoever has fewest jobs running goes first, then whoever was served longest ago.
     """
-    in_lane = JobRow.lane == lane
-    queued = session.execute(
-        select(JobRow.id, JobRow.requester_id).where(in_lane, JobRow.state == State.QUEUED).order_by(JobRow.created)
-    ).all()
+    jobs = session.execute(_UNDER_WAY, {"lane": lane}).all()
+    queued = [(job_id, person) for job_id, person, is_running in jobs if not is_running]
     if len({person for _, person in queued}) < 2:
         return [job_id for job_id, _ in queued]
-    last_served = select(JobRow.requester_id, func.max(JobRow.started)).where(in_lane)
-    served = dict(session.execute(last_served.group_by(JobRow.requester_id)).all())
-    ahead = _people(session, lane, State.RUNNING)
+    served = dict(session.execute(_LAST_SERVED, {"lane": lane}).all())
+    ahead = Counter(person for _, person, is_running in jobs if is_running)
     turns = {}
     for job_id, person in queued:
         turns[job_id] = (ahead[person], served[person] or 0)
@@ -134,15 +145,16 @@ def claim(session: Session, lane: str, worker_id: str, pid: int) -> JobRow | Non
 
 def held(session: Session, claimed: JobRow) -> JobRow | None:
     """The job as it is now, unless it has been cancelled, deleted or taken away since it was claimed."""
-    job = session.get(JobRow, claimed.id)
-    mine = job and job.state == State.RUNNING and (job.worker_id, job.pid) == (claimed.worker_id, claimed.pid)
-    return job if mine else None
+    return session.scalar(select(JobRow).filter_by(**_as_claimed(claimed)))
 
 
 def progress(claimed: JobRow, fraction: float, message: str) -> Update:
     """For `Store.update`. It changes no row unless the job is still `held`."""
-    mine = {"id": claimed.id, "state": State.RUNNING, "worker_id": claimed.worker_id, "pid": claimed.pid}
-    return update(JobRow).filter_by(**mine).values(fraction=fraction, message=message)
+    return update(JobRow).filter_by(**_as_claimed(claimed)).values(fraction=fraction, message=message)
+
+
+def _as_claimed(job: JobRow) -> dict[str, Any]:
+    return {"id": job.id, "state": State.RUNNING, "worker_id": job.worker_id, "pid": job.pid}
 
 
 def finish(session: Session, job: JobRow, size: int) -> None:

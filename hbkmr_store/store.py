@@ -1,5 +1,6 @@
 """The database connection and the layout of the data directory."""
 
+import math
 import os
 import re
 import sqlite3
@@ -9,8 +10,10 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from sqlalchemy import URL, Engine, Update, create_engine, event, make_url, text
-from sqlalchemy.exc import ArgumentError, DBAPIError
+from sqlalchemy.engine.interfaces import DBAPIConnection
+from sqlalchemy.exc import ArgumentError, DBAPIError, InvalidatePoolError
 from sqlalchemy.orm import Session
+from sqlalchemy.pool import ConnectionPoolEntry
 
 from hbkmr_engine import InputError
 from hbkmr_store import installation, revisions
@@ -33,6 +36,7 @@ _CONNECT_SECONDS = 5  # after which a page says that the database is away, rathe
 # A slot's pool never grows past two, so the 100 that PostgreSQL allows by default are enough.
 _KEPT_CONNECTIONS = 10
 _EXTRA_CONNECTIONS = 22  # so that the web server's threads, which may each hold several, never wait for one
+_FRESH_SECONDS = 0.05  # between one page's queries, and less than any restart of the database
 _EXISTING_FILE = {"uri": "true", "mode": "rw"}  # or SQLite would create one that is missing
 _ERASE_SECONDS = 1  # that erasing waits for readers, while writers wait for it
 
@@ -229,9 +233,9 @@ def _connect(database_url: str | None, default: Path) -> tuple[Engine, Path | No
         url = _with_time_limit(url.set(drivername="postgresql+psycopg"))
         # Behind a pooler, the next transaction may reach a session that lacks a prepared statement.
         unprepared = {"prepare_threshold": None}
-        return create_engine(
-            url, connect_args=unprepared, pool_pre_ping=True, pool_size=_KEPT_CONNECTIONS, **options
-        ), None
+        engine = create_engine(url, connect_args=unprepared, pool_size=_KEPT_CONNECTIONS, pool_use_lifo=True, **options)
+        _ping_when_stale(engine)
+        return engine, None
     if url.get_backend_name() != "sqlite" or not url.database:
         raise InputError("HBKMR_DATABASE_URL must look like postgresql://user@host/name or sqlite:///file.")
     file = Path(url.database).absolute()
@@ -239,6 +243,22 @@ def _connect(database_url: str | None, default: Path) -> tuple[Engine, Path | No
     engine = create_engine(url, connect_args={"isolation_level": None}, **options)
     event.listen(engine, "connect", _configure_sqlite)
     return engine, file
+
+
+def _ping_when_stale(engine: Engine) -> None:
+    """As `pool_pre_ping`, which would add a round trip to each of a page's queries, but not if it has just answered."""
+
+    @event.listens_for(engine, "checkin")
+    def note_time(connection: object, entry: ConnectionPoolEntry) -> None:
+        entry.info["returned"] = time.monotonic()
+
+    @event.listens_for(engine, "checkout")
+    def ping(connection: DBAPIConnection, entry: ConnectionPoolEntry, proxy: object) -> None:
+        if time.monotonic() - entry.info.pop("returned", math.inf) > _FRESH_SECONDS:
+            try:
+                engine.dialect.do_ping(connection)
+            except engine.dialect.loaded_dbapi.Error as error:
+                raise InvalidatePoolError from error  # upon which the pool drops all that it has, and connects anew
 
 
 def _with_time_limit(url: URL) -> URL:

@@ -4,7 +4,7 @@ import hashlib
 import secrets
 import time
 
-from sqlalchemy import ColumnElement, delete
+from sqlalchemy import BindParameter, ColumnElement, bindparam, delete
 from sqlalchemy.orm import Session
 
 from hbkmr_store.schema import Token, User
@@ -33,7 +33,13 @@ def revoke(session: Session, user: User) -> None:
 
 
 def valid(secret: str, *purposes: str) -> ColumnElement[bool]:
-    return (Token.digest == digest(secret)) & Token.purpose.in_(purposes) & (Token.expires > time.time())
+    return valid_digest(digest(secret), *purposes)
+
+
+def valid_digest(given: str | BindParameter[str], *purposes: str) -> ColumnElement[bool]:
+    """The time is that at which the query is run, so a query with a parameter for the digest can be kept."""
+    now = bindparam(None, callable_=lambda: time.time(), type_=Token.expires.type)
+    return (Token.digest == given) & Token.purpose.in_(purposes) & (Token.expires > now)
 
 
 def digest(secret: str) -> str:

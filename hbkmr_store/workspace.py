@@ -32,7 +32,7 @@ class Workspace:
 
     def open(self, analysis_id: str) -> Analysis:
         """Raises `Denied` unless the analysis is this user's own or is shared with them."""
-        with self._store.read() as session:
+        with self._store.read(snapshot=False) as session:
             return Analysis(self._visit, session, analysis_id)
 
     def analyses(self) -> list[Analysis]:

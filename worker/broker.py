@@ -20,7 +20,7 @@ from hbkmr_store.store import Store
 log = logging.getLogger(__name__)
 
 TAKE_JOB = "hbkmr.take_job"
-_QUICK_SECONDS = 1  # to connect or to announce: a click on Run waits for both
+_QUICK_SECONDS = 1  # to connect or to announce, either of which holds one of the web server's threads
 _SOCKET_SECONDS = 10  # after which a slot takes Redis for gone, and connects again
 _FRESH_SECONDS = 2  # for which pages go by Redis's last answer, so that polls do not each ask it
 _AWAY = (KombuError, RedisError, OSError)

@@ -48,6 +48,11 @@ def columns(table: Job) -> pd.DataFrame:
     return _profile(_Inputs.of(table))[1]
 
 
+def in_file(table: Job, kind: str) -> tuple[tuple[str, str], ...]:
+    """Each column, with the "label" or the "unit" that its file gives it."""
+    return _in_file(_Inputs.of(table), kind)
+
+
 def check(analysis: Analysis, spec: Spec) -> None:
     """Raise `InputError` for a model that cannot be fitted. For large data, its job says so instead."""
     if _is_small(analysis.reading()):
@@ -88,3 +93,8 @@ def _calculate(inputs: _Inputs, name: str, arguments: str) -> dict[str, Any]:
 def _profile(inputs: _Inputs) -> tuple[int, pd.DataFrame]:
     profile = inputs.jobs[0].result("profile")
     return profile["rows"], pd.DataFrame(profile["columns"]).set_index("name")
+
+
+@lru_cache(maxsize=2 * _KEPT_PROFILES)
+def _in_file(inputs: _Inputs, kind: str) -> tuple[tuple[str, str], ...]:
+    return tuple(_profile(inputs)[1][kind].items())

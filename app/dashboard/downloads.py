@@ -47,7 +47,7 @@ def table_of(page: Page, name: str) -> pd.DataFrame:
         card = next((panel(page) for panel in frame.view(page).panels if slot(panel) == name), None)
         if not (isinstance(card, Card) and card.table):
             abort(404, "There is no such table. The analysis may have changed.")
-        return card.table()
+        return (card.download or card.table)()
     except NotReady:
         abort(409, "That table is not ready yet.")
 

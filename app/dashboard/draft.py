@@ -4,17 +4,16 @@ import json
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field, fields
-from functools import lru_cache
 from typing import Any, TypedDict
 
 from hbkmr_engine import InputError, Spec, Term
 from hbkmr_engine.families import FAMILIES, Family, family_of
 from hbkmr_engine.families.base import ROLES
+from hbkmr_engine.model.spec import remembered_spec
 from hbkmr_engine.preparing.imputing.planning import imputable_columns
 from hbkmr_engine.reading.options import EVERY_COLUMN
 
 FORMAT = 1
-_KEPT_SPECS = 256
 _LONGEST_TRAIL = 30  # more columns than anyone adds in a row without one of them having gaps
 _KIND = ("family", *ROLES)  # the fields of a spec that say what kind of outcome it has
 
@@ -106,7 +105,7 @@ class Draft:
         reference = {name: level for name, level in self.model.get("reference", {}).items() if name in used}
         model = self.model | treated | self.covariate_terms | {"groups": groups, "reference": reference}
         model |= {role: None for role in ROLES if role != self.family.role}
-        return _checked(json.dumps(model if self.family.is_continuous else model | {"standardize": Spec.standardize}))
+        return remembered_spec(model if self.family.is_continuous else model | {"standardize": Spec.standardize})
 
     @property
     def untreated(self) -> list[str]:
@@ -123,7 +122,7 @@ class Draft:
 
     def baseline(self) -> Spec:
         """The constant-variance model. Its `complete` keeps only the columns that were set to cost rows."""
-        return self.spec().replace(variance=(), complete=self.listed("complete"))
+        return remembered_spec(self.spec().to_dict() | {"variance": [], "complete": self.listed("complete")})
 
     # Running and undoing
 
@@ -229,12 +228,6 @@ class Draft:
         """Put the model on the trail, unless it needs of a row just what the last one there did."""
         if (setting := self.setting(reading)) and not (self.trail and _demands(self.trail[-1]) == _demands(setting)):
             self.trail = [*self.trail, setting][-_LONGEST_TRAIL:]
-
-
-@lru_cache(maxsize=_KEPT_SPECS)
-def _checked(fields: str) -> Spec:
-    """A page asks for its spec dozens of times, and each new one is validated."""
-    return Spec.from_dict(json.loads(fields))
 
 
 def spec_of(model: dict[str, Any]) -> Spec:

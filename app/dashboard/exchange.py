@@ -10,13 +10,12 @@ import math
 import time
 from typing import Any, NotRequired, TypedDict
 
-from plotly.io.json import to_json_plotly
-
 from app.dashboard import display, frame
 from app.dashboard.actions import ACTIONS, view_only
 from app.dashboard.calculating import NotReady
 from app.dashboard.display import Children
 from app.dashboard.drawing import UNEXPECTED, Drawing
+from app.dashboard.encoding import encoded
 from app.dashboard.jobs import LONG_JOBS
 from app.dashboard.page import Page
 from app.dashboard.panels import slot
@@ -90,11 +89,13 @@ def _act(page: Page, name: str, *arguments: object) -> str | None:
 
 def _changes(page: Page, view: frame.View, request: Request) -> Reply:
     slots = _Slots(request.get("held", {}))
-    slots.put_frame({"bar": view.bar, "steps": view.steps, "activity": view.activity, "main": view.main})
-
-    # While nothing that is stored changes, only the panels that were waiting, or are live, need another look.
-    version = _digest(to_json_plotly([page.url, view.state]))
+    # While nothing that is stored changes, only the fits' progress and the panels that wait or are live can have news.
+    version = _digest(encoded([page.url, view.state]))
     unchanged = request.get("version") == version and not request.get("event")
+    if not (unchanged and "main" in slots.held):
+        slots.put_frame(view.frame()._asdict())
+    slots.put("activity", view.activity)
+
     pending, dimmed, jobs = [], [], list(view.jobs)
     # A new page goes out in two parts, its top first. The browser asks for the rest at once.
     is_new = not any(f"{slot(panel)}-body" in slots.held for panel in view.panels)
@@ -145,7 +146,7 @@ class _Slots:
         self.changed: list[tuple[str, str]] = []
 
     def put(self, name: str, content: Children, is_result: bool = True) -> None:
-        text = to_json_plotly(content)  # sent as this text, so that Dash does not walk the components again
+        text = encoded(content)  # sent as this text, so that Dash does not walk the components again
         digest = ("" if is_result else _PLACEHOLDER) + _digest(text)
         if self.held.get(name) != digest:
             self.held[name] = digest
@@ -156,7 +157,7 @@ class _Slots:
         for name, content in parts.items():
             self.put(name, content)
         if "main" in dict(self.changed):
-            self.held = {name: self.held[name] for name in parts}
+            self.held = {name: self.held[name] for name in (*parts, "activity") if name in self.held}
 
     def has_result(self, name: str) -> bool:
         return name in self.held and not self.held[name].startswith(_PLACEHOLDER)

@@ -1,7 +1,8 @@
 """Which page an address shows, and what surrounds its panels: the top bar and the list of steps."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from dash import html
 
@@ -18,16 +19,22 @@ from hbkmr_engine import InputError
 from hbkmr_store import Job
 
 
-@dataclass(frozen=True)
-class View:
-    """`main` has an empty place for each panel. Panels are drawn again only when `state` changes."""
+class Frame(NamedTuple):
+    """`main` has an empty place for each panel."""
 
-    title: str
     bar: Children
     main: Children
+    steps: Children = None
+
+
+@dataclass(frozen=True)
+class View:
+    """The frame and the panels are drawn again only when `state` changes, and `activity` at every poll."""
+
+    title: str
+    frame: Callable[[], Frame]
     panels: Sequence[Panel] = ()
     state: object = None  # anything that can be written as JSON
-    steps: Children = None
     activity: Children = None
     is_analysis: bool = False
     jobs: Sequence[Job] = ()  # those still to end
@@ -40,7 +47,7 @@ def view(page: Page) -> View:
         ]
         panels = [outage, *home.PANELS]
         main = html.Div([section(panel) for panel in panels], className="home", id="home")
-        return View("hbkmr", _bar(page), main, panels, [state, page.workspace.away()])
+        return View("hbkmr", lambda: Frame(_bar(page), main), panels, [state, *_shared_state(page)])
     try:
         if page.path[0] == "analyses" and len(page.path) == 2:
             page.path.append(RESULTS if page.has_run else "data")
@@ -67,29 +74,36 @@ def _step_view(page: Page, step: Step, steps: list[Step]) -> View:
     else:
         panels, aside = [*panels, *step.panels], step.aside
     panels += step.always
+    search = page.models.search if page.has_run else None
+    watched = [job for job in (reading, *page.every_fit, search) if job]
+    progress = [_progress(job, step) for job in watched]
+    return View(
+        f"{step.title} · {analysis.name} · hbkmr",
+        lambda: _step_frame(page, step, steps, panels, aside),
+        [*aside, *panels],
+        [analysis.document, progress, *managing.state(page), *_shared_state(page)],
+        jobs.activity(page) if reading.done else None,
+        is_analysis=True,
+        jobs=[job for job in watched if job.active],
+    )
+
+
+def _step_frame(page: Page, step: Step, steps: list[Step], panels: Sequence[Panel], aside: Sequence[Panel]) -> Frame:
     columns = [html.Div(list(map(section, panels)), className="stack")]
     if aside:
         columns.append(html.Div(list(map(section, aside)), className="stack aside"))
     main = html.Div(
         [_heading(page, step), html.Div(columns, className="columns"), _onward(page, step, steps)],
-        id=f"step-{step.slug}-{analysis.id}",
+        id=f"step-{step.slug}-{page.analysis.id}",
         className="step",
     )
-    search = page.models.search if page.has_run else None
-    watched = [job for job in (reading, *page.every_fit, search) if job]
-    progress = [_progress(job, step) for job in watched]
-    state = [analysis.document, analysis.role, progress, page.workspace.away()]
-    return View(
-        f"{step.title} · {analysis.name} · hbkmr",
-        _bar(page, managing.title(page), managing.menu(page)),
-        main,
-        [*aside, *panels],
-        state,
-        _navigation(page, steps),
-        jobs.activity(page) if reading.done else None,
-        is_analysis=True,
-        jobs=[job for job in watched if job.active],
-    )
+    return Frame(_bar(page, managing.title(page), managing.menu(page)), main, _navigation(page, steps))
+
+
+def _shared_state(page: Page) -> list[object]:
+    """What every page shows."""
+    user = page.workspace.user
+    return [user.name, user.is_admin, page.workspace.away()]
 
 
 def _progress(job: Job, step: Step) -> tuple[object, ...]:
@@ -107,7 +121,7 @@ def _reading(page: Page) -> None:
 def _missing(page: Page, why: str) -> View:
     back = link("Go to your analyses", page.prefix, "primary")
     main = html.Div([html.H1("Nothing here"), html.P(why), back], className="empty missing", id="missing")
-    return View("Not found · hbkmr", _bar(page), main)
+    return View("Not found · hbkmr", lambda: Frame(_bar(page), main), state=why)
 
 
 def _bar(page: Page, title: Child = None, menu: Child = None) -> list[Child]:

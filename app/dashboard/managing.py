@@ -33,6 +33,14 @@ def share(page: Page, user_id: str, role: str | None) -> None:
     page.analysis.share(user_id, role)
 
 
+def state(page: Page) -> list[object]:
+    """All that `title` and `menu` show."""
+    analysis, is_sharing = page.analysis, _is_sharing(page)
+    shares = [(user.id, role) for user, role in analysis.shares()] if is_sharing else None
+    colleagues = [(user.id, user.name) for user in page.workspace.colleagues()] if is_sharing else None
+    return [analysis.name, analysis.role, analysis.owner_name, shares, colleagues]
+
+
 def title(page: Page) -> html.Div:
     analysis = page.analysis
     name = text_field(
@@ -71,11 +79,14 @@ def menu(page: Page) -> Any:
         ),
     ]
     if page.workspace.has_accounts:
-        # Colleagues are listed only once asked for, as the top bar is drawn on every poll.
         ask = button("Share", set_option, "sharing", True, look="quiet compact", symbol="people", data_open="sharing")
-        asked = page.option("sharing", False, [True])
-        items = [ask, dialog("sharing", "Share this analysis", *(_sharing(page) if asked else ())), *items]
+        items = [ask, dialog("sharing", "Share this analysis", *(_sharing(page) if _is_sharing(page) else ())), *items]
     return html.Div(items, className="buttons")
+
+
+def _is_sharing(page: Page) -> bool:
+    """Colleagues are listed only once asked for, since every poll would look them up."""
+    return page.analysis.role == "owner" and page.option("sharing", False, [True])
 
 
 def _sharing(page: Page) -> list[Any]:

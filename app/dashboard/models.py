@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import pandas as pd
@@ -12,6 +12,8 @@ from app.dashboard.calculating import NotReady, finished
 from hbkmr_engine import Fit, Spec
 from hbkmr_engine.results.series import Results, default_label, stack
 from hbkmr_store import Analysis, Job
+
+_KEPT_SPECS = 1024  # every poll derives some from each of its analysis's fits
 
 
 @dataclass(frozen=True)
@@ -52,15 +54,14 @@ class Models:
         self, analysis: Analysis, history: Sequence[tuple[Job, bool]], spec: Spec, baseline_spec: Spec
     ) -> None:
         self._analysis, self.history = analysis, history
-        reading = analysis.reading().id
-        self._fits = [job for job, _ in history if job.name == "fit" and job.reading_id == reading]
+        self._jobs = on_present_table(analysis, history)
         self.spec, self.baseline_spec = spec, baseline_spec
         self._overlaid: Sequence[Model] = ()
 
     @cached_property
     def _by_spec(self) -> dict[Spec, Model]:
         found: dict[Spec, Model] = {}
-        for job in sorted(self._fits, key=lambda job: job.spec.effort):
+        for job in sorted((job for job in self._jobs if job.name == "fit"), key=lambda job: job.spec.effort):
             found.setdefault(identity(job.spec), Model([])).runs.append(job)
         return found
 
@@ -74,7 +75,7 @@ class Models:
         }
 
     def with_terms(self, terms: Sequence[str]) -> Spec:
-        return self.baseline_spec.replace(variance=terms)
+        return _with_variance(self.baseline_spec, tuple(terms))
 
     def find(self, terms: Sequence[str]) -> Model | None:
         return self._by_terms.get(frozenset(terms))
@@ -124,9 +125,7 @@ class Models:
     def search(self) -> Job | None:
         """This model's search: the one over the columns that are named now, or else the latest."""
         searches = [
-            job
-            for job, is_current in self.history
-            if job.name == "search" and is_current and job.spec.replace(variance=()) == self.baseline_spec
+            job for job in self._jobs if job.name == "search" and _with_variance(job.spec, ()) == self.baseline_spec
         ]
         return next((job for job in searches if job.spec == self.search_spec), searches[-1] if searches else None)
 
@@ -191,6 +190,18 @@ class Models:
         return Models(self._analysis, self.history, *specs)
 
 
+def on_present_table(analysis: Analysis, history: Sequence[tuple[Job, bool]]) -> list[Job]:
+    """An action may have changed the table since the history was read."""
+    reading = analysis.reading().id
+    return [job for job, _ in history if job.reading_id == reading]
+
+
+@lru_cache(maxsize=_KEPT_SPECS)
+def _with_variance(spec: Spec, terms: tuple[str, ...]) -> Spec:
+    return spec.replace(variance=terms)
+
+
+@lru_cache(maxsize=_KEPT_SPECS)
 def identity(spec: Spec) -> Spec:
     """What makes two fits runs of one model: all but the effort and the order of the variance predictors."""
     return spec.replace(effort=1, variance=sorted(spec.variance))

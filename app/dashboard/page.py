@@ -13,7 +13,7 @@ from app.charts.wording import Labels, distinguishing
 from app.dashboard import calculating
 from app.dashboard.actions import views
 from app.dashboard.draft import Draft
-from app.dashboard.models import Models
+from app.dashboard.models import Models, on_present_table
 from app.dashboard.samples import Table
 from app.dashboard.study import StudyFits
 from app.needs import Need, are_met
@@ -40,6 +40,7 @@ class Page:
         address = urlsplit(url)
         self.path = [part for part in address.path.removeprefix(prefix).split("/") if part]
         self.options: dict[str, Any] = {}
+        self._loaded: tuple[object, Draft] | None = None
         for key, text in parse_qsl(address.query):
             with suppress(ValueError):
                 self.options[key] = json.loads(text)
@@ -79,7 +80,11 @@ class Page:
 
     @property
     def draft(self) -> Draft:
-        return Draft.load(self.analysis.document)
+        """Every part of the page shares it, so it is only for reading. `editing` gives one to change."""
+        document = self.analysis.document
+        if self._loaded is None or self._loaded[0] is not document:
+            self._loaded = document, Draft.load(document)
+        return self._loaded[1]
 
     @contextmanager
     def editing(self) -> Iterator[Draft]:
@@ -120,8 +125,7 @@ class Page:
     @cached_property
     def fits(self) -> list[Job]:
         """Those on the table as it is now."""
-        reading = self.analysis.reading().id
-        return [job for job in self.every_fit if job.reading_id == reading]
+        return [job for job in on_present_table(self.analysis, self.history) if job.name == "fit"]
 
     @cached_property
     def models(self) -> Models:
@@ -174,7 +178,7 @@ class Page:
 
     def _given(self, kind: str, own: dict[str, str]) -> dict[str, str]:
         """Names or units: the user's own, or else those in the file."""
-        return {column: text for column, text in (*self.columns[kind].items(), *own.items()) if text}
+        return {column: text for column, text in (*calculating.in_file(self.table.job, kind), *own.items()) if text}
 
     def option(self, key: str, default: _Value, allowed: Collection[_Value]) -> _Value:
         """An option's value, or the default if the address has none that is allowed."""

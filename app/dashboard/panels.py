@@ -23,7 +23,8 @@ class Card:
 
     With a `table`, `body` is a function of that table, and the card offers the table as a download. Without
     one, `body` is components or a function that returns them. Those functions may raise `NotReady` or
-    `InputError`: the card then shows the wait or the problem, and keeps its controls.
+    `InputError`: the card then shows the wait or the problem, and keeps its controls. A `download` is offered in place
+    of the table, where that is only a part of what the card shows.
 
     A card that `is_live` is drawn again at every poll, and not only when something stored has changed.
     """
@@ -34,6 +35,7 @@ class Card:
     table: Callable[[], pd.DataFrame] | None = None
     controls: Sequence[Child] = ()
     is_live: bool = False
+    download: Callable[[], pd.DataFrame] | None = None
 
     def draw(self) -> Children:
         if not callable(self.body):

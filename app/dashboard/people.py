@@ -8,7 +8,7 @@ from app.charts.wording import counted
 from app.dashboard import display
 from app.dashboard.actions import edits
 from app.dashboard.controls import button
-from app.dashboard.draft import Setting, spec_of
+from app.dashboard.draft import Draft, Setting, spec_of
 from app.dashboard.page import Page
 from app.dashboard.samples import Sample, Shift, Table
 from hbkmr_engine import InputError
@@ -47,10 +47,12 @@ def who_is_analysed(page: Page) -> html.Div | None:
 
 
 def _shifts(page: Page) -> list[Shift]:
-    draft, reading = page.draft, page.analysis.reading()
-    if not (now := _sample(page, draft.setting(reading.id))):
-        return []
+    draft, reading = Draft.load(page.analysis.document), page.analysis.reading()
+    present = draft.setting(reading.id)
     draft.catch_up(*page.readings())
+    has_changed = any(setting not in (None, present) for setting in (*draft.trail, draft.run_setting))
+    if not (has_changed and (now := _sample(page, present))):
+        return []
 
     def from_first_other(settings: Sequence[Setting | None]) -> Shift | None:
         samples = filter(None, (_sample(page, setting) for setting in settings))

@@ -5,6 +5,7 @@ from urllib.parse import quote, urlencode
 
 from flask import Flask, Response, abort, g, redirect, request, url_for
 from flask.typing import ResponseReturnValue
+from sqlalchemy.exc import DBAPIError
 
 from app.server.guard import same_secret
 from app.server.site import Site, current_site
@@ -21,7 +22,7 @@ _TOKEN_COOKIE_SECONDS = 365 * 24 * 3600
 def current_workspace() -> Workspace:
     """The only way from a request to anyone's data."""
     site = current_site()
-    return Workspace(site.store, g.user, site.broker.announce, site.quota, site.broker.answered_lately, address())
+    return Workspace(site.store, g.user, _announce_later, site.quota, site.broker.answered_lately, address())
 
 
 def address() -> str:
@@ -40,6 +41,7 @@ def require_administrator() -> None:
 def install(app: Flask) -> None:
     app.before_request(_identify)
     app.after_request(_remember_token)
+    app.after_request(_announce)
 
 
 def wants_page() -> bool:
@@ -96,6 +98,23 @@ def _remember_token(response: Response) -> Response:
     if g.get("token_in_link"):
         site = current_site()
         site.set_cookie(response, site.cookie, site.token, _TOKEN_COOKIE_SECONDS)
+    return response
+
+
+def _announce_later() -> None:
+    g.has_queued = True
+
+
+def _announce(response: Response) -> Response:
+    """Tell the workers of a request's jobs once, and after its answer has gone. They also look every second."""
+    if g.get("has_queued"):
+        broker = current_site().broker
+
+        @response.call_on_close
+        def announce() -> None:
+            with suppress(DBAPIError):
+                broker.announce()
+
     return response
 
 

@@ -2,7 +2,6 @@
 
 import gc
 import socket
-import sys
 
 import waitress
 from waitress.server import BaseWSGIServer
@@ -14,9 +13,6 @@ from app.server.site import Site
 _THREADS = 8  # pages mostly wait for the database or the disk, and an upload must not hold up the rest
 _MAX_CONNECTIONS = 500  # each open tab keeps up to six
 _ALLOCATIONS_PER_COLLECTION = 20_000  # a page makes thousands of short-lived objects
-# A thread waits this long for the interpreter after each query or file while another draws a page. Python's own wait
-# is 5 ms, and a page makes dozens of queries.
-_SWITCH_SECONDS = 0.0005
 
 
 def create_server(site: Site, listener: socket.socket) -> BaseWSGIServer:
@@ -24,7 +20,6 @@ def create_server(site: Site, listener: socket.socket) -> BaseWSGIServer:
     app = create_app(site)
     gc.freeze()  # or each full collection would walk every library too
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
-    sys.setswitchinterval(_SWITCH_SECONDS)
     proxies = site.settings.proxies
     trust = {"trusted_proxy": "*", "trusted_proxy_count": proxies, "trusted_proxy_headers": "x-forwarded-for"}
     server = waitress.create_server(

@@ -48,9 +48,15 @@ def with_exact_zeros(design: Design, effects: pd.DataFrame) -> pd.DataFrame:
     if "from_value" not in effects:
         return effects
     spec = design.spec
-    noise = {name: 0.0 if name in spec.log else _NOISE * design.data[name].abs().max() for name in spec.exposures}
-    ends = effects[["from_value", "to_value"]]
-    return effects.assign(**ends.mask(ends.abs().lt(effects["exposure"].map(noise), axis=0), 0.0))
+    noise = {
+        name: _NOISE * np.nanmax(np.abs(design.data[name].to_numpy()))
+        for name in spec.exposures
+        if name not in spec.log
+    }
+    floor = np.array([noise.get(name, 0.0) for name in effects["exposure"]])
+    ends = {end: effects[end].to_numpy() for end in ("from_value", "to_value")}
+    noisy = {end: values for end, values in ends.items() if ((values != 0) & (np.abs(values) < floor)).any()}
+    return effects.assign(**{end: np.where(np.abs(values) < floor, 0.0, values) for end, values in noisy.items()})
 
 
 def exposure_correlations(design: Design) -> pd.DataFrame:

@@ -1,10 +1,12 @@
 """The spec: one frozen, validated description of a fit, for the page, the command line, the queue and the disk."""
 
 import dataclasses
+import json
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -15,6 +17,7 @@ from hbkmr_engine.names import Names
 
 DETECTION_METHODS = ("sqrt2", "half", "missing", "keep", "impute")
 DEFAULT_IMPUTATIONS = 20  # twenty lose under 1% of power with 30% of the information missing
+_KEPT_SPECS = 2048  # those of every fit that a lab has on its screens
 # The fields of version 0.1.0, which wrote them all. Never add to these: see `Spec.to_dict`.
 _ALWAYS_WRITTEN = frozenset(
     ("outcome", "exposures", "covariates", "variance", "log", "sqrt", "categorical", "reference", "complete")
@@ -282,6 +285,16 @@ class Spec:
         if unknown := sorted(set(fields) - {field.name for field in dataclasses.fields(cls)}):
             raise InputError(f"The spec has settings that this version does not know: {quoted(unknown)}.")
         return cls(**{"outcome": "", "exposures": (), **fields})
+
+
+def remembered_spec(fields: Mapping[str, Any]) -> Spec:
+    """`Spec.from_dict` for a page, which asks for the same few specs dozens of times and would validate each anew."""
+    return _from_json(json.dumps(fields))
+
+
+@lru_cache(maxsize=_KEPT_SPECS)
+def _from_json(fields: str) -> Spec:
+    return Spec.from_dict(json.loads(fields))
 
 
 def _limit(text: str | None) -> float | None:

@@ -98,7 +98,8 @@ class SideBySide:
     @cached_property
     def single(self) -> pd.DataFrame:
         """The kernel fit's effect of each exposure over the regressions' range, with the rest at their medians."""
-        return self.fit.single().query("fixed_quantile == 0.5").reset_index(drop=True)
+        table = self.fit.single()
+        return table[table["fixed_quantile"] == 0.5].reset_index(drop=True)
 
     def sentences(self, name: Callable[[str], str] = str) -> list[str]:
         """Where the methods agree and, if they do not, the likely reason. `name` gives an exposure's display name."""
@@ -142,9 +143,10 @@ class SideBySide:
         parts = [f"{verdict} by {listed(methods)}" for verdict, methods in by_verdict.items()]
         return f"For one quartile more of every exposure, the methods differ: {'; '.join(parts)}."
 
-    def _lines(self, model: str) -> pd.DataFrame:
+    @cached_property
+    def _joint(self) -> pd.DataFrame:
         table = self.tables["regressions"]
-        return safest(table[table["model"] == model]).set_index("exposure")
+        return safest(table[table["model"] == "joint"]).set_index("exposure")
 
     @cached_property
     def _kernel_signs(self) -> pd.Series:
@@ -153,7 +155,7 @@ class SideBySide:
     @cached_property
     def _picked(self) -> tuple[set[str], set[str]] | None:
         """The exposures that the kernel fit and the joint regression pick out. None without the latter."""
-        if (joint := self._lines("joint"))["est"].isna().any():
+        if (joint := self._joint)["est"].isna().any():
             return None
         kernel = set(self._kernel_signs.index[self._kernel_signs != 0])
         if self.fit.spec.selection:
@@ -162,7 +164,7 @@ class SideBySide:
 
     @cached_property
     def _opposed(self) -> set[str]:
-        products = self._kernel_signs * _signs(self._lines("joint"))
+        products = self._kernel_signs * _signs(self._joint)
         return set(products.index[products < 0])
 
     @cached_property
@@ -187,7 +189,7 @@ class SideBySide:
 
     def _reasons(self, named: Callable[[Iterable[str]], str]) -> str:
         """Only what the data show, and only what bears on the disagreement."""
-        joint, on_mixture = self._lines("joint"), len(set(self._verdicts.values())) > 1
+        joint, on_mixture = self._joint, len(set(self._verdicts.values())) > 1
         at_issue = set(joint.index) if on_mixture else self._disputed
         signs = _signs(joint).where(_signs(joint) != 0, self._kernel_signs)
         rising, falling = set(signs.index[signs > 0]), set(signs.index[signs < 0])

@@ -42,11 +42,15 @@ class Results(Generic[Source]):
         """One of its tables, ready to be stacked."""
         # Columns that are newer than the first release go last, so the others keep their places in downloads.
         # `change` is new where it ends a table, as it does the coefficients'.
-        newer = [
-            name for name in table if name in _NEWER or name == "change" == table.columns.drop(_NEWER, "ignore")[-1]
-        ]
+        names = list(table)
+        older = [name for name in names if name not in _NEWER]
+        if older[-1:] == ["change"]:
+            older.pop()
         table = with_exact_zeros(self.fit.design, table).assign(model=self.label, converged=self.fit.converged)
-        return table[[*table.columns.drop(newer), *newer]]
+        if len(older) == len(names):
+            return table
+        newer = [name for name in names if name not in older]
+        return table[[*(name for name in table if name not in newer), *newer]]
 
     def rows(self, stacked: pd.DataFrame) -> pd.DataFrame:
         """Its own part of a stacked table."""

@@ -81,7 +81,7 @@ class Analysis(WithFits):
 
     def delete(self) -> None:
         with storage.deleting(self._store) as session:
-            row, _ = authorize(session, self._user, self.id, OWNER)
+            row = authorize(session, self._user, self.id, OWNER)
             ownership.delete_analysis(session, row, self._visit.actor)
 
     def shares(self) -> list[tuple[User, str]]:

@@ -11,12 +11,15 @@ from hbkmr_engine import InputError, Spec
 from hbkmr_store import queue, storage
 from hbkmr_store.access import EDIT, VIEW, authorize
 from hbkmr_store.analysis.data import WithData
+from hbkmr_store.analysis.guarded import USED_JOBS
 from hbkmr_store.jobs import Job, queue_order
 from hbkmr_store.queue import Request
 from hbkmr_store.schema import JobRow, JobUse, State
 
 Arguments = Mapping[str, Any] | None
 Fits = Sequence[Spec | Job]  # a spec stands for its fit to the analysis's own table
+
+_HISTORY = USED_JOBS.where((JobRow.name == queue.FIT) | (JobRow.name == queue.SEARCH)).order_by(JobRow.created)
 
 
 class WithFits(WithData):
@@ -45,17 +48,14 @@ class WithFits(WithData):
         return self._find(self._request(queue.FIT, spec.to_dict()))
 
     def fits(self) -> list[Job]:
-        with self._query() as session:
-            rows = session.scalars(self._jobs().where(JobRow.name == queue.FIT).order_by(JobRow.created))
-            order = cache(partial(queue_order, self._store))
-            return [Job(self._store, row, order) for row in rows if row.inputs["reading"] == self._row.reading_id]
+        return [job for job, is_current in self.history() if is_current and job.name == queue.FIT]
 
     def remove_fit(self, spec: Spec) -> None:
         """Forget a fit, along with its check and the searches and calculations that rest on it."""
         with storage.deleting(self._store) as session:
-            self._row, _ = authorize(session, self._user, self.id, EDIT)
+            self._row = authorize(session, self._user, self.id, EDIT)
             if fit := queue.find(session, self._request(queue.FIT, spec.to_dict())):
-                for job in session.scalars(self._jobs()).all():
+                for job in self._jobs(session):
                     if job is fit or fit.id in job.needs or job.id in fit.needs:
                         session.delete(session.get_one(JobUse, (self.id, job.id)))
                 self._record(session, "delete-fit")
@@ -110,8 +110,7 @@ class WithFits(WithData):
     def history(self) -> list[tuple[Job, bool]]:
         """Every fit and search, oldest first, and whether it belongs to the file as it is read now."""
         with self._query() as session:
-            wanted = self._jobs().where(JobRow.name.in_([queue.FIT, queue.SEARCH])).order_by(JobRow.created)
-            rows, order = session.scalars(wanted), cache(partial(queue_order, self._store))
+            rows, order = self._jobs(session, _HISTORY), cache(partial(queue_order, self._store))
             return [(Job(self._store, row, order), row.inputs["reading"] == self._row.reading_id) for row in rows]
 
     def _request(self, name: str, arguments: dict[str, Any], **inputs: Any) -> Request:

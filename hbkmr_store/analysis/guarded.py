@@ -1,20 +1,28 @@
 """The transactions of one user on one analysis, and the jobs that they find and submit."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from sqlalchemy import Select, select
+from sqlalchemy import Select, bindparam, select
 from sqlalchemy.orm import Session
 
 from hbkmr_engine import InputError
 from hbkmr_store import audit, queue, storage
-from hbkmr_store.access import VIEW, Denied, authorize
+from hbkmr_store.access import VIEW, Denied, about_analysis, authorize, authorized
 from hbkmr_store.jobs import Job
 from hbkmr_store.queue import Request
-from hbkmr_store.schema import Dataset, JobRow, JobUse, User
+from hbkmr_store.schema import AnalysisRow, Dataset, JobRow, JobUse, User
 from hbkmr_store.store import Store
 from hbkmr_store.text import is_id
+
+_OPENING = (
+    about_analysis(AnalysisRow, User.name, Dataset)
+    .join(User, User.id == AnalysisRow.owner_id)
+    .join(Dataset, Dataset.id == AnalysisRow.dataset_id)
+)
+USED_JOBS = select(JobRow).join(JobUse).where(JobUse.analysis_id == bindparam("analysis"))
+_BY_KEY, _BY_ID = (USED_JOBS.where(column == bindparam("job")) for column in (JobRow.key, JobRow.id))
 
 
 @dataclass(frozen=True)
@@ -31,13 +39,17 @@ class Visit:
 class Guarded:
     """`_query` and `_change` check the user's role each time, since it may have been taken away meanwhile."""
 
+    role: str
+    owner_name: str
+    dataset: Dataset
+    _row: AnalysisRow
+
     def __init__(self, visit: Visit, session: Session, analysis_id: str) -> None:
         self._visit, self._store, self._user = visit, visit.store, visit.user
-        self._row, self.role = authorize(session, visit.user, analysis_id, VIEW)
+        opened = authorized(session, visit.user, analysis_id, VIEW, _OPENING)
+        self.role, self._row, self.owner_name, self.dataset = opened
         self.id = self._row.id
         self.can_edit = self.role != VIEW
-        self.owner_name = session.get_one(User, self._row.owner_id).name
-        self.dataset = session.get_one(Dataset, self._row.dataset_id)
 
     def job(self, job_id: str) -> Job:
         with self._query() as session:
@@ -46,13 +58,13 @@ class Guarded:
     @contextmanager
     def _query(self, needed: str = VIEW) -> Iterator[Session]:
         with self._store.read(snapshot=False) as session:
-            authorize(session, self._user, self.id, needed)
+            authorized(session, self._user, self.id, needed)
             yield session
 
     @contextmanager
     def _change(self, needed: str) -> Iterator[Session]:
         with self._store.write() as session:
-            row, _ = authorize(session, self._user, self.id, needed)
+            row = authorize(session, self._user, self.id, needed)
             before, self._row = self._row, row
             try:
                 yield session
@@ -81,19 +93,18 @@ class Guarded:
         queue.retry(session, job, self._user.id)
         return job
 
-    def _jobs(self) -> Select[JobRow]:
-        return select(JobRow).join(JobUse).where(JobUse.analysis_id == self.id)
+    def _jobs(self, session: Session, query: Select[JobRow] = USED_JOBS, **values: str) -> Sequence[JobRow]:
+        """Those that this analysis uses, or as many of them as a narrower query finds."""
+        return session.scalars(query, {"analysis": self.id, **values}).all()
 
     def _find(self, request: Request) -> Job | None:
         with self._query() as session:
-            row = session.scalar(self._jobs().where(JobRow.key == request.key))
-        return Job(self._store, row) if row else None
+            return next((Job(self._store, row) for row in self._jobs(session, _BY_KEY, job=request.key)), None)
 
     def _job(self, session: Session, job_id: str) -> JobRow:
-        row = session.scalar(self._jobs().where(JobRow.id == job_id)) if is_id(job_id) else None
-        if row is None:
+        if not (rows := is_id(job_id) and self._jobs(session, _BY_ID, job=job_id)):
             raise Denied("This analysis has no such result. It may have been removed.")
-        return row
+        return rows[0]
 
     def _table(self, session: Session, job_id: str) -> JobRow:
         """A job that makes a table of the analysis's first file."""

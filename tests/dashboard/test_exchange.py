@@ -3,6 +3,7 @@ from urllib.parse import unquote
 
 import pytest
 
+from app.dashboard import frame
 from app.dashboard.actions import ACTIONS
 from hbkmr_engine import Fit
 from hbkmr_engine.results.facts import UNSURE_WIDTHS
@@ -35,6 +36,15 @@ def test_a_change_made_in_one_tab_reaches_another(server, analysis, visitor):
     other = Visitor(server.workspace(), analysis.id).open("effects")
     visitor.open("model").do("set_name", "lead", "Pb")
     assert "The curve of Pb" in other.settle().text("slices")
+
+
+def test_a_poll_without_news_draws_nothing_but_still_hears_of_a_new_name(visitor, analysis, monkeypatch):
+    visitor.open("data")
+    with monkeypatch.context() as patch:
+        patch.setattr(frame, "_step_frame", lambda *_: pytest.fail("The frame was drawn again"))
+        assert visitor.ask()["slots"] == []
+    analysis.rename("Renamed elsewhere")
+    assert "Renamed elsewhere" in dict(visitor.ask()["slots"])["bar"]
 
 
 @pytest.mark.parametrize("path", ["/analyses/nosuchid/model", "/analyses", "/elsewhere", "/analyses/{}/nostep"])

@@ -64,5 +64,5 @@ def test_polling_writes_nothing(lab, clock):
     for _ in range(5):
         clock(10 * MINUTE)
         reply = person.ask(url, last=reply)
-    assert {each if each.startswith("BEGIN") else each.split()[0] for each in statements} == {"BEGIN", "SELECT"}
+    assert {each.split()[0] for each in statements} == {"SELECT"}
     assert len(logged(lab.site.store, "view")) == 1

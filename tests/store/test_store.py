@@ -1,4 +1,5 @@
 import stat
+import time
 from concurrent.futures import ThreadPoolExecutor
 from threading import Barrier
 from urllib.parse import urlencode
@@ -80,6 +81,22 @@ def test_the_database_keeps_the_options_that_it_was_given(tmp_path, database_url
 
     assert shown("-c search_path=lab") == ["lab", "30s"]
     assert shown("-c idle_in_transaction_session_timeout=45s")[1] == "45s"
+
+
+@pytest.mark.parametrize("database_url", ["postgresql"], indirect=True)
+@pytest.mark.parametrize("snapshot", [True, False])
+def test_a_connection_that_ended_while_idle_is_replaced_unnoticed(store, database_url, snapshot):
+    def backend():
+        with store.read(snapshot) as session:
+            return session.scalar(text("SELECT pg_backend_pid()"))
+
+    first, other = backend(), Store(store.directory, database_url)
+    assert backend() == first
+    with other.read() as session:
+        assert session.scalar(text(f"SELECT pg_terminate_backend({first}, 5000)"))
+    other.disconnect()
+    time.sleep(0.1)
+    assert backend() != first
 
 
 def test_sqlite_opens_at_any_path(tmp_path):

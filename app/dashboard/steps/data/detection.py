@@ -7,7 +7,7 @@ import pandas as pd
 from dash import html
 
 from app.charts.wording import counted
-from app.dashboard import display
+from app.dashboard import calculating, display
 from app.dashboard.actions import Action, edits
 from app.dashboard.controls import button, number_field, select
 from app.dashboard.page import Page
@@ -23,6 +23,7 @@ from hbkmr_engine.preparing.levels import levels_of
 METHODS = {"sqrt2": "Limit / √2", "half": "Limit / 2", "impute": "Impute", "missing": "Missing"}
 _AS_GIVEN = "As in the file"
 _REMEMBERED_FLAGS = 512  # one for each column of every model that a lab has open
+_REMEMBERED_TABLES = 64
 _SMALL: dict[str, Any] = {"hide_label": True, "size": "xs"}
 
 
@@ -140,23 +141,33 @@ def _flag_column(page: Page, rule: Detection | None) -> pd.Series | None:
     return page.column(rule.flag) if rule and rule.flag and rule.flag in page.columns.index else None
 
 
-def _of_few_values(page: Page) -> pd.DataFrame:
-    return page.columns[page.columns["distinct"].between(1, flags.MOST_CODES)]
+@lru_cache(maxsize=_REMEMBERED_TABLES)
+def _of_few_values(table: Table) -> tuple[tuple[str, bool], ...]:
+    """Each such column, and whether it has numbers."""
+    columns = calculating.columns(table.job)
+    few = columns[columns["distinct"].between(1, flags.MOST_CODES)]
+    return tuple(few.reindex(columns=["range"])["range"].notna().items())
 
 
 def _flag(page: Page, name: str) -> flags.Flag | None:
-    """Only the columns that could be its flag are loaded."""
     if not page.columns.at[name, "numeric"] or name in page.draft.listed("categorical"):
         return None
-    few = _of_few_values(page)
-    has_numbers = few.reindex(columns=["range"])["range"].notna()
-    names = [other for other in few.index if not has_numbers[other] or flags.is_named_after(other, name)]
-    return _found_flag(page.table, name, tuple(names), tuple(page.columns.index)) if names else None
+    return _found_flag(page.table, name)
 
 
 @lru_cache(maxsize=_REMEMBERED_FLAGS)
-def _found_flag(table: Table, name: str, candidates: tuple[str, ...], names: tuple[str, ...]) -> flags.Flag | None:
-    return flags.Finder(table.job.result("table", list(candidates)), names).of(table.column(name))
+def _found_flag(table: Table, name: str) -> flags.Flag | None:
+    """Only the columns that could be its flag are loaded."""
+    names = tuple(
+        other for other, has_numbers in _of_few_values(table) if not has_numbers or flags.is_named_after(other, name)
+    )
+    return _finder(table, names).of(table.column(name)) if names else None
+
+
+@lru_cache(maxsize=1)
+def _finder(table: Table, candidates: tuple[str, ...]) -> flags.Finder:
+    """A model's columns are looked at one after the other, and most have the same candidates."""
+    return flags.Finder(table.job.result("table", list(candidates)), tuple(calculating.columns(table.job).index))
 
 
 def _row(page: Page, name: str, rule: Detection | None, found: flags.Flag | None) -> list[Any]:
@@ -190,7 +201,7 @@ def _row(page: Page, name: str, rule: Detection | None, found: flags.Flag | None
 
 
 def _flag_fields(page: Page, name: str, rule: Detection, column: pd.Series | None) -> html.Div:
-    names = dict.fromkeys(filter(None, [rule.flag, *_of_few_values(page).index]))
+    names = dict.fromkeys(filter(None, [rule.flag, *dict(_of_few_values(page.table))]))
     choices = {"": "None"} | {other: other for other in names if other != name}
     fields = [select(f"Flag column of {name}", choices, rule.flag or "", set_detection_flag, name, **_SMALL)]
     if column is not None and not flags.is_in_words(column):

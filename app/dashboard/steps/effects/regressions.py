@@ -40,7 +40,7 @@ def regressions(page: Page) -> Card:
     who = page.option("regressed", _EVERYONE, fits)
     load = cache(lambda: _shown(page, fits[who]))
 
-    def table() -> pd.DataFrame:
+    def every_table() -> pd.DataFrame:
         stacked = pd.concat({"mixture": load().mixture, **load().tables}, names=["table"])
         return stacked.reset_index("table").reset_index(drop=True)
 
@@ -65,7 +65,7 @@ def regressions(page: Page) -> Card:
         "lines and no interactions, so read them as a check on the results above."
     )
     controls = [option_select("Among", "regressed", {label: label for label in fits}, who)] if len(fits) > 1 else []
-    return Card("Do other methods agree?", reading, body, table, controls)
+    return Card("Do other methods agree?", reading, body, lambda: load().mixture, controls, download=every_table)
 
 
 def _subgroups(page: Page) -> dict[str, Job]:
