@@ -59,6 +59,18 @@ class Request:
         return hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()
 
 
+def calculation(
+    name: str,
+    dataset_id: str,
+    arguments: dict[str, Any],
+    reading: str,
+    fits: Sequence[str] = (),
+    upload: str | None = None,
+) -> Request:
+    """The request for a calculation that a page asks for."""
+    return Request(name, dataset_id, arguments, {"reading": reading, "fits": list(fits), "upload": upload})
+
+
 def find(session: Session, request: Request) -> JobRow | None:
     return session.scalar(select(JobRow).where(JobRow.key == request.key))
 

@@ -114,8 +114,7 @@ class Task:
         """A calculation that a page has had done already, on the table of the fit at this place in `fits`."""
         with self.store.read() as session:
             reading = session.get_one(JobRow, self.job.inputs["fits"][fit]).inputs["reading"]
-            inputs: dict[str, Any] = {"reading": reading, "fits": [], "upload": None}
-            row = queue.find(session, queue.Request(name, self.job.dataset_id, arguments, inputs))
+            row = queue.find(session, queue.calculation(name, self.job.dataset_id, arguments, reading))
         return job if row and (job := Job(self.store, row)).done else None
 
     def _input(self, job_id: str) -> Job:

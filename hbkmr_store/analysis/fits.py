@@ -120,7 +120,8 @@ class WithFits(WithData):
         found = [job.id for fit in fits if (job := self.fit(fit) if isinstance(fit, Spec) else fit)]
         if name in queue.BUILT_IN or len(found) < len(fits):
             return None
-        return self._request(name, dict(arguments or {}), fits=found, upload=upload and self.attachment(upload).id)
+        row, attached = self._row, upload and self.attachment(upload).id
+        return queue.calculation(name, row.dataset_id, dict(arguments or {}), row.reading_id, found, attached)
 
     def _controlled(self, session: Session, job_id: str) -> JobRow:
         """A job to cancel or retry. A viewer controls only their own calculations on finished fits."""

@@ -28,6 +28,7 @@ MOST_LEVELS = 20  # of a column that is imputed; each has a coefficient for ever
 ROWS_A_STRATUM = 10  # with fewer, the strata's indicators would swamp the imputation model
 MOSTLY_MISSING = 0.5
 MANY_DRAWN = 0.15  # of an exposure's values: half the share at which coverage was found to fall short
+NOTHING_IMPUTED = "No value that could be imputed is missing in the rows used, so nothing was imputed."
 
 
 def may_impute(data: pd.DataFrame, spec: Spec, record: Record | None) -> bool:
@@ -60,8 +61,7 @@ def impute(data: pd.DataFrame, spec: Spec, record: Record | None) -> tuple[Typed
     while True:
         equations = _equations(data, rows, spec, record, derived)
         if not equations.unknown[list(spec.columns)].any(axis=None):
-            note = "No value that could be imputed is missing in the rows used, so nothing was imputed."
-            return replace(_of_the_model(rows, spec, rows.data), warnings=(*rows.warnings, note)), None
+            return replace(_of_the_model(rows, spec, rows.data), warnings=(*rows.warnings, NOTHING_IMPUTED)), None
         try:
             with repeatable():
                 first = equations.complete(0)[list(spec.columns)]

@@ -174,6 +174,8 @@ def test_columns_to_impute_from_are_refused_unless_something_is_imputed(people, 
     assert hb.prepare(marked, spec.replace(detection={"lead": "impute"})).imputation
     derived = hb.Recipe([hb.Derive("dose", "lead * 2")], {"lead": "impute"}).apply(marked)
     assert hb.prepare(derived, spec.replace(exposures=["dose", "zinc"], log=["dose"])).imputation
+    without = hb.prepare(derived, spec.replace(exposures=["zinc"], log=[]))
+    assert without.imputation is None and any("nothing was imputed" in words for words in without.warnings)
 
 
 def test_too_few_values_to_impute_from_are_refused(people, spec):
