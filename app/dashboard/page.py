@@ -80,11 +80,15 @@ class Page:
 
     @property
     def draft(self) -> Draft:
-        """Every part of the page shares it, so it is only for reading. `editing` gives one to change."""
+        """Every part of the page shares it, so it is only for reading."""
         document = self.analysis.document
         if self._loaded is None or self._loaded[0] is not document:
             self._loaded = document, Draft.load(document)
         return self._loaded[1]
+
+    def trial_draft(self) -> Draft:
+        """A copy, on which to try a change that is not kept."""
+        return Draft.load(self.analysis.document)
 
     @contextmanager
     def editing(self) -> Iterator[Draft]:

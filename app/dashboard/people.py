@@ -8,7 +8,7 @@ from app.charts.wording import counted
 from app.dashboard import display
 from app.dashboard.actions import edits
 from app.dashboard.controls import button
-from app.dashboard.draft import Draft, Setting, spec_of
+from app.dashboard.draft import Setting, spec_of
 from app.dashboard.page import Page
 from app.dashboard.samples import Sample, Shift, Table
 from hbkmr_engine import InputError
@@ -47,7 +47,7 @@ def who_is_analysed(page: Page) -> html.Div | None:
 
 
 def _shifts(page: Page) -> list[Shift]:
-    draft, reading = Draft.load(page.analysis.document), page.analysis.reading()
+    draft, reading = page.trial_draft(), page.analysis.reading()
     present = draft.setting(reading.id)
     draft.catch_up(*page.readings())
     has_changed = any(setting not in (None, present) for setting in (*draft.trail, draft.run_setting))

@@ -1,5 +1,6 @@
 import pytest
 
+from app.dashboard import exchange
 from tests.dashboard.visiting import STEPS_OF_SPEC, Visitor, application, fitted_analysis
 
 
@@ -7,6 +8,18 @@ from tests.dashboard.visiting import STEPS_OF_SPEC, Visitor, application, fitted
 def app_context():
     with application().test_request_context():
         yield
+
+
+@pytest.fixture(autouse=True)
+def draft_is_only_read(monkeypatch):
+    """A page's panels share one draft, so one that changed it would mislead the rest."""
+
+    def checked(page, view, request, changes=exchange._changes):
+        reply = changes(page, view, request)
+        assert not view.is_analysis or page.draft == page.trial_draft()
+        return reply
+
+    monkeypatch.setattr(exchange, "_changes", checked)
 
 
 @pytest.fixture(scope="session")

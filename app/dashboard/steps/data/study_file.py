@@ -192,7 +192,7 @@ def _warnings(page: Page, study: Study) -> Iterator[str]:
     for before, after in zip((written, *written.recipe.files), (study, *study.recipe.files), strict=True):
         if before.sha256 not in ("", after.sha256):
             yield f"“{after.file}” is not the very file that the study was made with, so the numbers may differ."
-    draft = page.draft
+    draft = page.trial_draft()
     draft.replace_model(study.spec, dict(study.recipe.detection))
     shown = page.analysis.recipe, draft.spec().replace(effort=study.spec.effort)
     if lost := described(study.main, shown, page.name):
