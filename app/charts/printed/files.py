@@ -6,6 +6,7 @@ from typing import Any
 
 import matplotlib.style
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
 
 from app.charts.description import Chart, Flow
@@ -39,7 +40,8 @@ def render(chart: Chart | Flow, millimetres: float, kinds: Sequence[str]) -> lis
     """The chart at one width, as a file of each kind."""
     # Starting from the defaults keeps the user's own matplotlibrc out of it.
     with matplotlib.style.context(["default", _STYLE, {"font.family": plain_fonts()}]):
-        figure = Figure(figsize=(millimetres / 25.4, 1), layout="constrained")
+        engine = ConstrainedLayoutEngine()
+        figure = Figure(figsize=(millimetres / 25.4, 1), layout=engine)
         if isinstance(chart, Flow):
             flow.draw(chart, figure)
         else:
@@ -47,8 +49,7 @@ def render(chart: Chart | Flow, millimetres: float, kinds: Sequence[str]) -> lis
         for text in figure.findobj(Text):
             if extra := {font for letter in text.get_text() if (font := fallback(letter))}:
                 text.set_fontfamily([*plain_fonts(), *sorted(extra)])
-        # Laying out is half of the cost, and once will do for all kinds.
-        figure.draw_without_rendering()
+        engine.execute(figure)  # once will do for all kinds
         figure.set_layout_engine(None)
         files = [io.BytesIO() for _ in kinds]
         for file, kind in zip(files, kinds, strict=True):
