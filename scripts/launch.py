@@ -60,8 +60,8 @@ def main(action: str = "", *flags: str) -> None:
     if action not in ("test", "setup"):
         sys.exit(__doc__)
     install(".[dev]")
-    install_browser()
     if action == "test":
+        install_browser()
         os.chdir(ROOT)
         os.execv(PYTHON, [str(PYTHON), "-m", "pytest", "-n", "2", "--dist", "worksteal", "-m", "not slow", *flags])
 

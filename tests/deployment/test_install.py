@@ -1,4 +1,4 @@
-"""Installed away from the checkout, in each way that people install it, hbkmr serves its pages and runs a study."""
+"""Installed away from the checkout, in each way that people install it, hbkmr is whole."""
 
 import re
 import shutil
@@ -41,6 +41,14 @@ def assert_runs_a_study(venv, directory):
     assert "Crude" in (directory / "report.html").read_text()
 
 
+def installed_files(venv):
+    """Each one's path, checksum and size."""
+    [record] = venv.glob("lib/*/site-packages/hbkmr-*.dist-info/RECORD")
+    files = {line for line in record.read_text().splitlines() if "direct_url.json" not in line}
+    assert len(files) > 100
+    return files
+
+
 def test_by_the_dockerfiles_steps_from_a_wheel_and_from_a_git_url(tmp_path, monkeypatch):
     """One test, because the three share the slow part: fetching the dependencies into a clean environment."""
     monkeypatch.setenv("PIP_NO_COMPILE", "1")  # most of what is installed is never imported
@@ -55,11 +63,15 @@ def test_by_the_dockerfiles_steps_from_a_wheel_and_from_a_git_url(tmp_path, monk
     [step] = re.findall(r"^RUN python (.*)", build_stage, re.MULTILINE)
     subprocess.run(f"{sys.executable} {step.replace('/opt/hbkmr', str(venv))}", shell=True, cwd=source, check=True)
     assert_runs_the_example(venv, tmp_path / "docker")
+    assert_runs_a_study(venv, tmp_path / "docker")
 
-    pip = [venv / "bin/pip", "--quiet"]
+    pip, tried = [venv / "bin/pip", "--quiet"], installed_files(venv)
     subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT], check=True)
-    for name, target in {"wheel": next(tmp_path.glob("*.whl")), "git": f"git+{ROOT.as_uri()}"}.items():
-        subprocess.run([*pip, "uninstall", "--yes", "hbkmr"], check=True)
-        subprocess.run([*pip, "install", target], check=True)
-        assert_runs_the_example(venv, tmp_path / name)
-        assert_runs_a_study(venv, tmp_path / name)
+    subprocess.run([*pip, "uninstall", "--yes", "hbkmr"], check=True)
+    subprocess.run([*pip, "install", next(tmp_path.glob("*.whl"))], check=True)
+    assert installed_files(venv) == tried
+
+    # Git has only what is committed, so its files may differ.
+    subprocess.run([*pip, "uninstall", "--yes", "hbkmr"], check=True)
+    subprocess.run([*pip, "install", f"git+{ROOT.as_uri()}"], check=True)
+    assert_runs_the_example(venv, tmp_path / "git")

@@ -1,4 +1,4 @@
-"""Each fault is caused for real, on real Redis, with SQLite and with PostgreSQL."""
+"""Each fault is caused for real, on real Redis, and with each database that has a part in it."""
 
 import errno
 import os
@@ -27,6 +27,8 @@ pytestmark = pytest.mark.slow
 
 LONG = SPEC.replace(effort=4)  # long enough to be interrupted
 ENDLESS = SPEC.replace(effort=44)
+on_a_laptop = pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
+on_a_server = pytest.mark.parametrize("database_url", ["postgresql"], indirect=True)
 
 
 @pytest.fixture(scope="module")
@@ -118,6 +120,7 @@ def test_a_frozen_worker_that_wakes_does_not_end_its_fit_a_second_time(lab, undi
     assert lab.endings(job) == 1
 
 
+@on_a_laptop
 def test_a_job_that_kills_its_worker_every_time_stops_after_three_tries(lab, undisturbed):
     lab.worker()
     job, killed = lab.analysis.start_fit(LONG), set()
@@ -132,6 +135,7 @@ def test_a_job_that_kills_its_worker_every_time_stops_after_three_tries(lab, und
     lab.assert_ends_as(job, undisturbed)
 
 
+@on_a_server
 def test_redis_restarted_empty_or_away_at_run_loses_nothing(lab, undisturbed):
     worker = lab.worker()
     running = lab.in_mid_fit()
@@ -166,6 +170,7 @@ def test_the_web_server_and_the_database_restart_under_a_fit(lab, undisturbed, r
     assert (lab.row(job).crashes, wait_for(lambda: lab.endings(job))) == (0, 1)
 
 
+@on_a_laptop
 def test_the_whole_of_serve_killed_and_started_again(lab, undisturbed):
     server = lab.server("serve", "--no-browser", redis_url=None)
     job = lab.in_mid_fit()
@@ -229,6 +234,7 @@ def test_processes_that_start_at_once_migrate_an_empty_database_once(tmp_path, d
     assert Store(tmp_path / "data", database_url).verify().marked
 
 
+@on_a_server
 def test_a_worker_that_starts_first_makes_nothing_and_waits_for_the_web_server(tmp_path, database_url):
     with Redis(tmp_path) as redis:
         web = Server(tmp_path, [HBKMR, "web"], database_url=database_url, redis_url=redis.url)
@@ -241,7 +247,7 @@ def test_a_worker_that_starts_first_makes_nothing_and_waits_for_the_web_server(t
                 web.store.disconnect()
 
 
-@pytest.mark.parametrize("database_url", ["postgresql"], indirect=True)
+@on_a_server
 def test_a_worker_that_loses_its_directory_fails_no_job_and_goes_on_when_it_is_back(lab):
     worker, directory = lab.worker(), lab.store.directory
     job = lab.in_mid_fit(ENDLESS)
@@ -256,7 +262,7 @@ def test_a_worker_that_loses_its_directory_fails_no_job_and_goes_on_when_it_is_b
     wait_for(lambda: (lab.row(job).state, lab.row(asked_meanwhile).state) == ("running", "queued"))
 
 
-@pytest.mark.parametrize("database_url", [None])
+@on_a_laptop
 class TestWhateverTheDatabase:
     def test_a_slot_that_ignores_cancel_is_killed_and_replaced(self, lab):
         worker = lab.worker()

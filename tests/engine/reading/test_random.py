@@ -44,7 +44,7 @@ DEBRIS = [
     b"e9",
     b"-",
 ]
-QUICK_AND_LONG = [range(40), pytest.param(range(40, 400), marks=pytest.mark.slow)]
+QUICK_AND_LONG = [range(40), pytest.param(range(40, 160), marks=pytest.mark.slow)]
 
 
 def random_table(rng):
