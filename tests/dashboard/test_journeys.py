@@ -16,6 +16,20 @@ CLIPPED_TITLES = """[...document.querySelectorAll(".plot :is(.xtitle, .ytitle)")
     const own = title.getBoundingClientRect(), plot = title.closest(".main-svg").getBoundingClientRect();
     return Math.max(plot.left - own.left, own.right - plot.right, plot.top - own.top, own.bottom - plot.bottom) > 1;
 }).map(title => title.textContent)"""
+# Keeps the browser busy during a poll. Gives the time that the server took, and the pause before the next poll.
+POLL_WHILE_BUSY = """() => new Promise(done => {
+    const [fetch, setTimeout] = [window.fetch, window.setTimeout];
+    window.fetch = (...request) => {
+        performance.clearResourceTimings();
+        setTimeout(() => { for (const until = performance.now() + 500; performance.now() < until;); });
+        window.setTimeout = (next, pause, ...rest) => {
+            const [poll] = performance.getEntriesByType("resource");
+            if (String(next).includes("document.hidden")) done([poll.duration, pause]);
+            return setTimeout(next, pause, ...rest);
+        };
+        return fetch(...request);
+    };
+})"""
 
 
 def opened(server, tab):
@@ -228,6 +242,11 @@ def test_the_slips_that_people_make(server, open_tab, analysis):
         elsewhere.cancel(job.id)
     tab.click("Retry", within="comparison")
     expect(tab.panel("comparison").get_by_text("Converged")).to_have_count(2)
+
+
+def test_a_busy_browser_is_not_taken_for_a_crowded_server(server, open_tab, analysis):
+    took, pause = visit(server, open_tab, analysis, "data").page.evaluate(POLL_WHILE_BUSY)
+    assert pause == pytest.approx(np.clip(30 * took, 2500, 5000))
 
 
 @pytest.mark.slow

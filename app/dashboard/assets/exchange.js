@@ -54,7 +54,8 @@
 
   function receive(reply) {
     if (!reply || !sent) return send();
-    const took = performance.now() - sent.at;
+    noteEnd(fetches.takeRecords());
+    const { took = 0 } = sent;
     const quiet = !sent.event && sent.url === shown.url && sent.version === reply.version && !shown.partial;
     if (sent.event) backoff = 0;
     if (document.getElementById("offline").firstChild) setProps("offline", { children: null });
@@ -104,11 +105,17 @@
 
   // Dash says nothing when a callback fails, so its requests are watched. One that ends with no reply means
   // that the server is away, or that the sign-in is over.
-  new PerformanceObserver((ended) => {
-    const request = sent;
-    const isOurs = ({ name, startTime }) => name.includes("_dash-update-component") && startTime >= request.at;
-    if (request && ended.getEntries().some(isOurs)) setTimeout(recover, REPLY_GRACE_MS, request);
-  }).observe({ type: "resource" });
+  const fetches = new PerformanceObserver((ended) => {
+    if (sent && noteEnd(ended.getEntries())) setTimeout(recover, REPLY_GRACE_MS, sent);
+  });
+  fetches.observe({ type: "resource" });
+
+  // The network's own timing leaves out the time for which the browser was busy drawing plots.
+  function noteEnd(entries) {
+    const ours = entries.find(({ name, startTime }) => name.includes("_dash-update-component") && startTime >= sent.at);
+    if (ours) sent.took = ours.duration;
+    return ours;
+  }
 
   async function recover(request) {
     if (sent !== request) return;
