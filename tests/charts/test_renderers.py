@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from plotly.io.json import to_json_plotly
 
 from app.charts import printed, screen, style
-from app.charts.description import Axis, Chart, Panel, Row, Rows
+from app.charts.description import Axis, Chart, Flow, Panel, Row, Rows, Stage
 from app.charts.marks import Band, Bars, HeatMap, Intervals, Line
 from app.charts.printed.layout import draw
 
@@ -39,6 +39,12 @@ def test_users_text_stays_text(name):
     go.Figure(plain)
     assert "<a" not in json.dumps(plain)
     assert "<a>$x$ %{y}" in printed_text(PANELS[name])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_flow_diagram_is_printed_without_a_warning():
+    [svg] = printed.render(Flow([Stage(["100 people"]), Stage(["90 adults"], ["10 left out"])], ""), 85, ["svg"])
+    assert all(words in svg.decode() for words in ("100 people", "90 adults", "10 left out"))
 
 
 def test_a_log_axis_has_the_same_limits_and_null_in_both():

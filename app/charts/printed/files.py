@@ -6,7 +6,6 @@ from typing import Any
 
 import matplotlib.style
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
 
 from app.charts.description import Chart, Flow
@@ -40,8 +39,7 @@ def render(chart: Chart | Flow, millimetres: float, kinds: Sequence[str]) -> lis
     """The chart at one width, as a file of each kind."""
     # Starting from the defaults keeps the user's own matplotlibrc out of it.
     with matplotlib.style.context(["default", _STYLE, {"font.family": plain_fonts()}]):
-        engine = ConstrainedLayoutEngine()
-        figure = Figure(figsize=(millimetres / 25.4, 1), layout=engine)
+        figure = Figure(figsize=(millimetres / 25.4, 1), layout="constrained")
         if isinstance(chart, Flow):
             flow.draw(chart, figure)
         else:
@@ -49,7 +47,8 @@ def render(chart: Chart | Flow, millimetres: float, kinds: Sequence[str]) -> lis
         for text in figure.findobj(Text):
             if extra := {font for letter in text.get_text() if (font := fallback(letter))}:
                 text.set_fontfamily([*plain_fonts(), *sorted(extra)])
-        engine.execute(figure)  # once will do for all kinds
+        if engine := figure.get_layout_engine():  # a flow diagram has none
+            engine.execute(figure)  # once will do for all kinds
         figure.set_layout_engine(None)
         files = [io.BytesIO() for _ in kinds]
         for file, kind in zip(files, kinds, strict=True):
