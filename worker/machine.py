@@ -28,7 +28,8 @@ def memory(settings: Settings) -> int:
 def let_pages_come_first() -> None:
     """Linux shares the cores out between sessions first, so slots' niceness means nothing to a web server in another.
 
-    A terminal's session is left alone, since it outlives the worker. See "The autogroup feature" in sched(7).
+    A terminal's session is left alone, since it outlives the worker. In a CPU control group, the group's own weight
+    counts instead. See "The autogroup feature" in sched(7).
     """
     if os.getsid(0) == os.getpid():
         with suppress(OSError):  # another system, or one without autogroups

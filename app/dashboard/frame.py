@@ -74,12 +74,13 @@ def _step_view(page: Page, step: Step, steps: list[Step]) -> View:
     else:
         panels, aside = [*panels, *step.panels], step.aside
     panels += step.always
+    ahead = _ahead(page, steps[steps.index(step) + 1 :])
     search = page.models.search if page.has_run else None
     watched = [job for job in (reading, *page.every_fit, search) if job]
     progress = [_progress(job, step) for job in watched]
     return View(
         f"{step.title} · {analysis.name} · hbkmr",
-        lambda: _step_frame(page, step, steps, panels, aside),
+        lambda: _step_frame(page, step, steps, ahead, panels, aside),
         [*aside, *panels],
         [analysis.document, progress, *managing.state(page), *_shared_state(page)],
         jobs.activity(page) if reading.done else None,
@@ -88,12 +89,14 @@ def _step_view(page: Page, step: Step, steps: list[Step]) -> View:
     )
 
 
-def _step_frame(page: Page, step: Step, steps: list[Step], panels: Sequence[Panel], aside: Sequence[Panel]) -> Frame:
+def _step_frame(
+    page: Page, step: Step, steps: list[Step], ahead: list[Step], panels: Sequence[Panel], aside: Sequence[Panel]
+) -> Frame:
     columns = [html.Div(list(map(section, panels)), className="stack")]
     if aside:
         columns.append(html.Div(list(map(section, aside)), className="stack aside"))
     main = html.Div(
-        [_heading(page, step), html.Div(columns, className="columns"), _onward(page, step, steps)],
+        [_heading(page, step), html.Div(columns, className="columns"), _onward(page, step, ahead)],
         id=f"step-{step.slug}-{page.analysis.id}",
         className="step",
     )
@@ -121,7 +124,7 @@ def _reading(page: Page) -> None:
 def _missing(page: Page, why: str) -> View:
     back = link("Go to your analyses", page.prefix, "primary")
     main = html.Div([html.H1("Nothing here"), html.P(why), back], className="empty missing", id="missing")
-    return View("Not found · hbkmr", lambda: Frame(_bar(page), main), state=why)
+    return View("Not found · hbkmr", lambda: Frame(_bar(page), main), state=[why, *_shared_state(page)])
 
 
 def _bar(page: Page, title: Child = None, menu: Child = None) -> list[Child]:
@@ -159,15 +162,17 @@ def _heading(page: Page, step: Step) -> html.Div:
     return html.Div([words, guide], className="step-heading")
 
 
-def _onward(page: Page, step: Step, steps: list[Step]) -> html.Div | None:
-    if step is steps[-1]:
+def _ahead(page: Page, later: list[Step]) -> list[Step]:
+    """The steps up to the next that is wanted."""
+    return next((later[: place + 1] for place, step in enumerate(later) if step.is_wanted(page)), [])
+
+
+def _onward(page: Page, step: Step, ahead: list[Step]) -> html.Div | None:
+    if not ahead:
         return None
-    later = steps[steps.index(step) + 1 :]
-    following = next(each for each in later if each.is_wanted(page))
+    *optional, following = ahead
     if following.shows_results and not (step.shows_results and page.has_run):
         return None  # the way on is the Run button
-    passed = [
-        link(f"Optional: {each.title}", page.link(each.slug), "quiet") for each in later[: later.index(following)]
-    ]
+    passed = [link(f"Optional: {each.title}", page.link(each.slug), "quiet") for each in optional]
     onward = link(f"Next: {following.title}", page.link(following.slug), "large", "next")
     return html.Div([*passed, onward], className="onward")

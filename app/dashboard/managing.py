@@ -34,7 +34,7 @@ def share(page: Page, user_id: str, role: str | None) -> None:
 
 
 def state(page: Page) -> list[object]:
-    """All that `title` and `menu` show."""
+    """What `title` and `menu` show that can change while the document and the table do not."""
     analysis, is_sharing = page.analysis, _is_sharing(page)
     shares = [(user.id, role) for user, role in analysis.shares()] if is_sharing else None
     colleagues = [(user.id, user.name) for user in page.workspace.colleagues()] if is_sharing else None

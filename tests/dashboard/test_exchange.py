@@ -47,6 +47,11 @@ def test_a_poll_without_news_draws_nothing_but_still_hears_of_a_new_name(visitor
     assert "Renamed elsewhere" in dict(visitor.ask()["slots"])["bar"]
 
 
+def test_variations_from_a_newer_version_get_a_page_that_says_so(visitor, analysis):
+    analysis.update(variations={"format": 999})
+    assert "Upgrade to open it" in visitor.open("convergence").text()
+
+
 @pytest.mark.parametrize("path", ["/analyses/nosuchid/model", "/analyses", "/elsewhere", "/analyses/{}/nostep"])
 def test_a_wrong_address_gets_a_page_that_leads_home(visitor, analysis, path):
     visitor.ask(url=path.format(analysis.id))

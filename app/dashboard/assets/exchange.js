@@ -105,16 +105,14 @@
 
   // Dash says nothing when a callback fails, so its requests are watched. One that ends with no reply means
   // that the server is away, or that the sign-in is over.
-  const fetches = new PerformanceObserver((ended) => {
-    if (sent && noteEnd(ended.getEntries())) setTimeout(recover, REPLY_GRACE_MS, sent);
-  });
+  const fetches = new PerformanceObserver((ended) => noteEnd(ended.getEntries()));
   fetches.observe({ type: "resource" });
 
-  // The network's own timing leaves out the time for which the browser was busy drawing plots.
   function noteEnd(entries) {
-    const ours = entries.find(({ name, startTime }) => name.includes("_dash-update-component") && startTime >= sent.at);
-    if (ours) sent.took = ours.duration;
-    return ours;
+    const ours = sent && entries.find(({ name, startTime }) => name.includes("_dash-update-component") && startTime >= sent.at);
+    if (!ours) return;
+    sent.took = ours.duration; // which leaves out the time for which the browser was busy drawing plots
+    setTimeout(recover, REPLY_GRACE_MS, sent);
   }
 
   async function recover(request) {
