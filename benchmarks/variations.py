@@ -3,7 +3,8 @@
     python -m benchmarks.variations local    # `hbkmr study` on two cores: the main model and twelve variations
     python -m benchmarks.variations slots    # a real worker with one slot and with two, on the same fits
 
-Every fit has one thread. Run it on two idle cores. It exits with 1 if a target is missed.
+Every fit has one thread. A machine's speed drifts, so `slots` runs one, two, two and one, and compares the totals.
+Run it on two idle cores. It exits with 1 if a target is missed.
 """
 
 import argparse
@@ -25,7 +26,7 @@ from app.dashboard.study import put_variations
 from benchmarks.cases import typical_study
 from hbkmr_engine.analyses.other_prior import other_prior
 from hbkmr_engine.analyses.studies.folder import load_study
-from tests.stack import HBKMR, Server, finished, wait_for
+from tests.stack import HBKMR, Redis, Server, finished, wait_for
 
 MOST_SECONDS, LEAST_GAIN = 300, 1.7
 POLL_SECONDS = 0.5  # looking more often takes from the second slot's core
@@ -61,10 +62,10 @@ def local(data: pd.DataFrame, study: hb.Study, folder: Path) -> bool:
     return status == 0 and seconds < MOST_SECONDS
 
 
-def seconds_on_a_worker(data: pd.DataFrame, study: hb.Study, folder: Path, slots: int) -> tuple[int, float]:
-    """The variations' fits, queued as the dashboard's Run queues them: how many, and the seconds until all end."""
+def seconds_on_a_worker(data: pd.DataFrame, study: hb.Study, folder: Path, slots: int) -> float:
+    """The variations' fits, queued as the dashboard's Run queues them."""
     folder.mkdir()
-    with Server(folder, fit_slots=slots) as server:
+    with Redis(folder) as redis, Server(folder, fit_slots=slots, redis_url=redis.url) as server:
         workspace, document = server.workspace(), Draft(study.spec.to_dict()).dump()
         put_variations(document, study.variations)
         analysis = workspace.create("typical.csv", io.BytesIO(data.to_csv(index=False).encode()), document=document)
@@ -82,15 +83,18 @@ def seconds_on_a_worker(data: pd.DataFrame, study: hb.Study, folder: Path, slots
             while analysis.job(job.id).active:
                 time.sleep(POLL_SECONDS)
         seconds = time.monotonic() - started
-        assert all(analysis.job(job.id).done for job in jobs)
+        own = sum(analysis.job(job.id).result("seconds") for job in jobs)
+        print(f"slots: {slots}; {len(jobs)} fits in {seconds:.0f} s; their own times add up to {own:.0f} s", flush=True)
         analysis.cancel_fits([job.id for job in behind])
-        return len(jobs), seconds
+        return seconds
 
 
 def slots(data: pd.DataFrame, study: hb.Study, folder: Path) -> bool:
-    (fits, one), (_, two) = (seconds_on_a_worker(data, study, folder / str(number), number) for number in (1, 2))
-    print(f"{fits} fits: {one:.0f} s with one slot and {two:.0f} s with two, or {one / two:.2f} times as fast")
-    return one / two >= LEAST_GAIN
+    totals = {1: 0.0, 2: 0.0}
+    for run, number in enumerate((1, 2, 2, 1)):
+        totals[number] += seconds_on_a_worker(data, study, folder / str(run), number)
+    print(f"two slots are {totals[1] / totals[2]:.2f} times as fast as one")
+    return totals[1] / totals[2] >= LEAST_GAIN
 
 
 def main() -> int:

@@ -137,8 +137,8 @@ class StudyFits:
         return StudyResults(self.study, [e.member.replace(fit=e.fit, problem=e.problem) for e in self.planned])
 
     def start(self, wanted: Sequence[Planned]) -> None:
-        """The main model first, and then the longest, so that no slot is left with a long one at the end."""
-        order = sorted(wanted, key=lambda each: (each is not self.planned[0], -_share(each.member, self.planned)))
+        """The main model first, and then those that may be long, so that no slot is left with a long one at the end."""
+        order = sorted(wanted, key=lambda each: (each is not self.planned[0], _start_order(each.member)))
         self._analysis.start_fits([(e.table.id, e.member.spec) for e in order if e.table and e.member.spec])
 
     def seconds(self, wanted: Sequence[Planned], slots: int) -> float:
@@ -179,10 +179,12 @@ class StudyFits:
         return self._tables[recipe]
 
 
-def _share(member: Member, planned: Sequence[Planned]) -> float:
-    """Its cost beside the others', from its spec alone, so that Run need not wait for a look at the data."""
-    groups = sum(each.member.variation == member.variation and bool(each.member.group) for each in planned)
-    return relative_cost(member.spec) / (groups if member.group else 1) if member.spec else 0.0
+def _start_order(member: Member) -> tuple[float, bool]:
+    """From its spec alone, so that Run need not wait for a look at the data.
+
+    A subgroup's time is the hardest to foresee: its draws are cheaper, but its weaker signal can call for many more.
+    """
+    return -relative_cost(member.spec) if member.spec else 0.0, not member.group
 
 
 def _seconds_left(job: Job | None, forecast: float) -> float:
