@@ -13,15 +13,19 @@ blueprint = Blueprint("manual", __name__, url_prefix="/help", template_folder="t
 # A wheel carries docs/ inside the package. A checkout has it at the top.
 _PACKAGED = Path(__file__).parents[1] / "docs"
 DOCS = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[2] / "docs"
-_FOR_USERS = ("walkthrough", "nhanes", "plots")
+# In the order of the README: from a first analysis, through scripts and the method, to running a server.
+_ORDER = (
+    *("walkthrough", "nhanes", "plots", "files", "preparing", "checks", "missing-values", "surveys"),
+    *("variations", "studies", "regressions", "reports", "command-line", "python", "from-bkmr"),
+    *("model", "sampler", "performance", "server", "access", "audit", "backups", "it-office", "architecture"),
+)
 _markdown = MarkdownIt("commonmark", {"html": False}).enable("table")
 
 
 @blueprint.get("/<name>")
 def page(name: str) -> str:
     """Pages link to each other as `name.md`, so that ending is allowed."""
-    titles = {path.stem: _title(path) for path in sorted(DOCS.glob("*.md"))}
-    titles = {stem: titles[stem] for stem in _FOR_USERS if stem in titles} | titles
+    titles = {stem: _title(DOCS / f"{stem}.md") for stem in _ORDER}
     stem = name.removesuffix(".md")
     if stem not in titles:
         abort(404)

@@ -4,6 +4,7 @@ from urllib.parse import urljoin
 import pytest
 import requests
 
+from app.dashboard.manual import DOCS
 from app.dashboard.steps import STEPS
 
 
@@ -31,6 +32,14 @@ def test_the_guides_links_and_images_work_offline(fetch, page):
         response = fetch(urljoin(f"help/{page}", path))
         assert response.status_code == 200, target
         assert not heading or f'id="{heading}"' in response.text, target
+
+
+def test_every_page_is_listed_in_the_order_of_the_readme(fetch):
+    table = (DOCS.parent / "README.md").read_text("utf-8").partition("## The manual")[2]
+    listed = list(dict.fromkeys(re.findall(r"\(docs/([\w-]+)\.md\)", table)))
+    assert sorted(listed) == sorted(path.stem for path in DOCS.glob("*.md"))
+    contents = re.search(r"<nav.*?</nav>", fetch("help/plots").text, re.DOTALL)[0]
+    assert re.findall(r'href="[^"]*?([\w-]+)"', contents) == listed
 
 
 def test_only_the_manual_is_served(fetch):

@@ -71,7 +71,7 @@ def adders(page: Page) -> html.Div:
     parts = [
         _adder(
             "Other outcomes",
-            "Each with its own kind and variance model.",
+            "Each with its own kind and variance.",
             select("Add an outcome", outcomes, None, add_outcome, placeholder="Add an outcome", **_PICKER),
         ),
         _adder(
