@@ -113,8 +113,8 @@ class WithFits(WithData):
             rows, order = self._jobs(session, _HISTORY), cache(partial(queue_order, self._store))
             return [(Job(self._store, row, order), row.inputs["reading"] == self._row.reading_id) for row in rows]
 
-    def _request(self, name: str, arguments: dict[str, Any], **inputs: Any) -> Request:
-        return Request(name, self._row.dataset_id, arguments, {"reading": self._row.reading_id, **inputs})
+    def _request(self, name: str, arguments: dict[str, Any], reading: str | None = None) -> Request:
+        return Request(name, self._row.dataset_id, arguments, {"reading": reading or self._row.reading_id})
 
     def _calculation(self, name: str, arguments: Arguments, fits: Fits, upload: str | None) -> Request | None:
         found = [job.id for fit in fits if (job := self.fit(fit) if isinstance(fit, Spec) else fit)]
