@@ -3,11 +3,12 @@
 import os
 import re
 import shutil
+from contextlib import suppress
 from urllib.parse import urlsplit
 
 import pytest
 from axe_playwright_python.sync_playwright import Axe
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import Error, expect, sync_playwright
 
 from tests.stack import PATIENCE
 
@@ -106,7 +107,7 @@ class Tab:
 
     def answered(self):
         """Wait until the page shows the outcome of all that was done in it."""
-        self.page.evaluate("new Promise(done => requestAnimationFrame(() => setTimeout(done, 30)))")
+        self.page.evaluate("new Promise(done => requestAnimationFrame(() => setTimeout(done)))")
         expect(self.page.locator("body[data-working]")).to_have_count(0)
 
     def settled(self):
@@ -138,6 +139,9 @@ def open_tab(browser):
 
     yield open_
     faults = [fault for tab in tabs for fault in tab.faults]
+    for tab in tabs:
+        with suppress(Error):  # it may be closed
+            print(tab.page.evaluate("location + '\\n' + document.body.innerText"))  # shown if the test has failed
     for tab in tabs:
         tab.context.close()
     assert faults == []

@@ -7,7 +7,7 @@ from a `Page` (`exchange`), and the browser swaps in those that changed (`assets
 from collections.abc import Callable
 
 import dash_mantine_components as dmc
-from dash import ALL, ClientsideFunction, Dash, Input, Output, dcc, html
+from dash import ClientsideFunction, Dash, Input, Output, dcc, html
 from flask import Flask
 
 from app.charts import style
@@ -54,7 +54,6 @@ def mount(server: Flask, current_workspace: Callable[[], Workspace]) -> Dash:
         return exchange.answer(current_workspace(), prefix, request)
 
     app.clientside_callback(ClientsideFunction("hbkmr", "receive"), Input("reply", "data"))
-    app.clientside_callback(ClientsideFunction("hbkmr", "edited"), Input({"field": ALL, "kind": ALL}, "value"))
     return app
 
 

@@ -69,7 +69,7 @@ def labelled(label: str, control: Child) -> html.Div:
 def select(label: str, choices: Choices, value: object, action: Action, *arguments: object, **props: Any) -> dmc.Select:
     settings = _choosing(choices) | {"allowDeselect": False, "searchable": len(choices) > _MOST_WITHOUT_SEARCH} | props
     chosen = json.dumps(value) if value in choices else None
-    return dmc.Select(value=chosen, **_field(label, action, arguments, "choice", settings))
+    return dmc.Select(value=chosen, **_choice_field(label, action, arguments, settings))
 
 
 def multi_select(
@@ -80,7 +80,7 @@ def multi_select(
     # Without a search value, a redrawn field gets back a stale one.
     settings = _choosing(choices) | {"searchable": True, "searchValue": "", "hidePickedOptions": True} | props
     chosen = [json.dumps(value) for value in values]
-    return dmc.MultiSelect(value=chosen, **_field(label, action, arguments, "choice", settings))
+    return dmc.MultiSelect(value=chosen, **_choice_field(label, action, arguments, settings, data_several=""))
 
 
 def text_field(label: str, value: str, action: Action, *arguments: object, **props: Any) -> dmc.TextInput:
@@ -170,6 +170,14 @@ def _choosing(choices: Choices) -> dict[str, Any]:
         "scrollAreaProps": {"viewportProps": {"tabIndex": -1}},
         "comboboxProps": {"withinPortal": False, "keepMounted": False, "shadow": "md", "position": "bottom-start"},
     }
+
+
+def _choice_field(
+    label: str, action: Action, arguments: Sequence[object], props: dict[str, Any], **marks: str
+) -> dict[str, Any]:
+    """`assets/fields.js` watches its hidden input."""
+    field = _field(label, action, arguments, "choice", props)
+    return field | {"hiddenInputProps": _dashed(data_field=field["id"]["field"], **marks)}
 
 
 def _field(label: str, action: Action, arguments: Sequence[object], kind: str, props: dict[str, Any]) -> dict[str, Any]:

@@ -4,16 +4,15 @@
   const LONGEST_WAIT_MS = 5000; // between polls, however crowded the server
   const BACKOFF_FACTOR = 30; // an idle tab takes at most about a thirtieth of the server's time
   const REPLY_GRACE_MS = 2000; // for Dash to pass on a reply that has arrived
-  const EDIT_GRACE_MS = 1500; // for Dash to pass on what was typed in a field that has been left
+  const LONGEST_CLICK_MS = 1500; // a longer press is a drag, or its end was missed
   const setProps = (id, props) => window.dash_clientside.set_props(id, props);
   const address = () => location.pathname + location.search;
 
   const events = []; // waiting to be sent
-  const values = new Map(); // each field's value as last drawn or sent
   let shown = { held: {} }; // the last reply that was drawn
   let sent = null; // the request in flight
-  let typedIn = null; // the field whose text has changed, until that has been sent
-  const heldBack = []; // clicks that must follow it
+  let letGo = Promise.resolve(); // kept once the pointer's last press is over
+  let endPress = () => {};
   let backoff = 0;
   let timer;
 
@@ -23,30 +22,18 @@
     const { event, path = location.pathname } = events.shift() ?? {};
     const { held, version, pending } = shown;
     sent = { url: path + location.search, event, held, version, pending, at: performance.now() };
-    document.body.toggleAttribute("data-working", Boolean(event || heldBack.length || shown.partial) || sent.url !== shown.url);
+    document.body.toggleAttribute("data-working", Boolean(event || shown.partial) || sent.url !== shown.url);
     setProps("request", { data: sent });
   }
 
-  function act(event) {
+  // A field names its slot, so that a value which the server refuses is put back.
+  function act(event, slot) {
+    if (slot) forget(slot);
     events.push({ event, path: location.pathname });
     send();
   }
 
-  // Leaving a field for a button reports the click first, though the button must act on what was typed.
-  function actAfterTyping(event) {
-    if (!typedIn) return act(event);
-    heldBack.push({ event, path: location.pathname });
-    document.body.toggleAttribute("data-working", true);
-    setTimeout(() => heldBack.length && release(), EDIT_GRACE_MS);
-  }
-
-  function release() {
-    typedIn = null;
-    events.push(...heldBack.splice(0));
-    send();
-  }
-
-  const isUnderWay = (event) => [sent, ...events, ...heldBack].some((other) => JSON.stringify(other?.event) === JSON.stringify(event));
+  const isUnderWay = (event) => [sent, ...events].some((other) => JSON.stringify(other?.event) === JSON.stringify(event));
 
   function complain(message) {
     setProps("toasts", { sendNotifications: [{ action: "show", id: `toast-${performance.now()}`, color: "red", message }] });
@@ -55,6 +42,11 @@
   function receive(reply) {
     if (!reply || !sent) return send();
     noteEnd(fetches.takeRecords());
+    sent.isAnswered = true;
+    letGo.then(() => take(reply)); // or a button could move, or become another, in the middle of a click
+  }
+
+  function take(reply) {
     const { took = 0 } = sent;
     const quiet = !sent.event && sent.url === shown.url && sent.version === reply.version && !shown.partial;
     if (sent.event) backoff = 0;
@@ -70,7 +62,7 @@
     if (current) draw(reply);
     sent = null;
     if (!current || reply.partial) return send();
-    setTimeout(() => sent || heldBack.length || document.body.removeAttribute("data-working")); // once React has drawn
+    setTimeout(() => sent || document.body.removeAttribute("data-working")); // once React has drawn
     // A server that is slow to say "nothing new" is crowded, so it is asked less often.
     if (quiet) backoff = Math.min(LONGEST_WAIT_MS, BACKOFF_FACTOR * took);
     timer = setTimeout(() => document.hidden || send(), Math.max(backoff, 1000 * shown.wait));
@@ -116,9 +108,9 @@
   }
 
   async function recover(request) {
-    if (sent !== request) return;
+    if (request.isAnswered || sent !== request) return;
     const probe = await fetch(address(), { method: "HEAD", redirect: "manual" }).catch(() => null);
-    if (sent !== request) return;
+    if (request.isAnswered || sent !== request) return;
     if (probe?.type === "opaqueredirect" || probe?.status === 401) return location.reload();
     if (request.event) complain("The server did not answer, so that may not have been done.");
     setProps("offline", { children: "Cannot reach the server. Your work is saved. Trying again…" });
@@ -138,8 +130,7 @@
   function prepare(slot, tree) {
     let plots = 0;
     for (const node of components(tree)) {
-      const { id, value = null } = node.props;
-      if (id?.field) values.set(id.field, JSON.stringify(value));
+      window.hbkmr.noteDrawn(node.props);
       if (node.props.className === "plot") window.hbkmr.hold(node, `${slot}-plot-${++plots}`);
     }
   }
@@ -148,20 +139,6 @@
   function isSearchedIn(slot) {
     const input = document.activeElement;
     return input.matches(".mantine-MultiSelect-inputField") && input.value && input.closest(`#${slot}`)?.matches(".panel > div");
-  }
-
-  const decode = (choice) => (Array.isArray(choice) ? choice.map(decode) : JSON.parse(choice));
-
-  // Dash calls this when fields appear as well as when one is edited.
-  function edited() {
-    for (const { id, value = null } of window.dash_clientside.callback_context.inputs_list[0]) {
-      if (values.get(id.field) === JSON.stringify(value)) continue;
-      values.set(id.field, JSON.stringify(value));
-      const slot = document.getElementById(JSON.stringify(id))?.closest(".panel > div, #bar");
-      if (slot) forget(slot.id); // so that a value which the server refuses is put back
-      act([...JSON.parse(decodeURIComponent(id.field)), id.kind === "choice" ? decode(value) : value]);
-      if (id.field === typedIn) release();
-    }
   }
 
   function follow(link) {
@@ -174,6 +151,7 @@
   document.addEventListener("click", (click) => {
     const target = click.target.closest("[data-event], [data-link], [data-open], [data-close], [data-table]");
     if (!target) return;
+    window.hbkmr.finishTyping();
     const { event, link, open, close, table } = target.dataset;
     if (table !== undefined) target.search = location.search;
     if (link !== undefined && !(click.ctrlKey || click.metaKey || click.shiftKey)) {
@@ -183,16 +161,19 @@
     if (open) document.getElementById(open).showModal();
     if (close !== undefined) target.closest("dialog").close();
     // A double click is one click, and so is an impatient second one.
-    if (event && click.detail < 2 && !isUnderWay(JSON.parse(event))) actAfterTyping(JSON.parse(event));
+    if (event && click.detail < 2 && !isUnderWay(JSON.parse(event))) act(JSON.parse(event));
   });
-  document.addEventListener("input", ({ target }) => {
-    const { field, kind } = target.id.startsWith("{") ? JSON.parse(target.id) : {};
-    if (kind === "typed") typedIn = target.value === String(JSON.parse(values.get(field) ?? null) ?? "") ? null : field;
+  document.addEventListener("pointerdown", () => {
+    letGo = new Promise((done) => {
+      endPress = done;
+      setTimeout(done, LONGEST_CLICK_MS);
+    });
   });
+  for (const end of ["pointerup", "pointercancel"]) document.addEventListener(end, () => setTimeout(endPress)); // after the click
   window.addEventListener("popstate", send);
   document.addEventListener("visibilitychange", () => shown.url && !document.hidden && send());
 
   window.hbkmr = { ...window.hbkmr, act, complain };
   window.dash_clientside ??= {};
-  window.dash_clientside.hbkmr = { receive, edited };
+  window.dash_clientside.hbkmr = { receive };
 })();
