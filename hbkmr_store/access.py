@@ -17,7 +17,7 @@ class Denied(InputError):
 
 
 def about_analysis(*wanted: Any) -> Select[Any]:
-    """A query for `authorized`. Build it once: that costs as much as running it, and every poll runs several."""
+    """A query for `role_and_columns`. Build it once: that costs as much as running it, and every poll runs several."""
     shared = (Share.analysis_id == AnalysisRow.id) & (Share.user_id == bindparam("user"))
     query = select(AnalysisRow.owner_id, Share.role, *wanted).select_from(AnalysisRow).outerjoin(Share, shared)
     return query.where(AnalysisRow.id == bindparam("analysis"))
@@ -28,10 +28,10 @@ _ROLE_ALONE, _WITH_ROW = about_analysis(), about_analysis(AnalysisRow)
 
 def authorize(session: Session, user: User, analysis_id: object, needed: str) -> AnalysisRow:
     """The analysis, if the user's role in it is at least the one needed."""
-    return authorized(session, user, analysis_id, needed, _WITH_ROW)[1]
+    return role_and_columns(session, user, analysis_id, needed, _WITH_ROW)[1]
 
 
-def authorized(
+def role_and_columns(
     session: Session, user: User, analysis_id: object, needed: str, query: Select[Any] = _ROLE_ALONE
 ) -> tuple[Any, ...]:
     """The user's role, if it is at least the one needed, and then what the query wanted."""

@@ -96,7 +96,7 @@ def formula_field(label: str, value: str, action: Action, *arguments: object, **
 
 def number_field(label: str, value: float | None, action: Action, *arguments: object, **props: Any) -> dmc.NumberInput:
     """An emptied field sends ""."""
-    field = _field(label, action, arguments, "typed", {"hideControls": True} | props)
+    field = _field(label, action, arguments, "typed-number", {"hideControls": True} | props)
     return dmc.NumberInput(value="" if value is None else value, debounce=True, **field)
 
 

@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 
 from hbkmr_engine import InputError
 from hbkmr_store import audit, queue, storage
-from hbkmr_store.access import VIEW, Denied, about_analysis, authorize, authorized
+from hbkmr_store.access import VIEW, Denied, about_analysis, authorize, role_and_columns
 from hbkmr_store.jobs import Job
 from hbkmr_store.queue import Request
 from hbkmr_store.schema import AnalysisRow, Dataset, JobRow, JobUse, User
@@ -46,7 +46,7 @@ class Guarded:
 
     def __init__(self, visit: Visit, session: Session, analysis_id: str) -> None:
         self._visit, self._store, self._user = visit, visit.store, visit.user
-        opened = authorized(session, visit.user, analysis_id, VIEW, _OPENING)
+        opened = role_and_columns(session, visit.user, analysis_id, VIEW, _OPENING)
         self.role, self._row, self.owner_name, self.dataset = opened
         self.id = self._row.id
         self.can_edit = self.role != VIEW
@@ -58,7 +58,7 @@ class Guarded:
     @contextmanager
     def _query(self, needed: str = VIEW) -> Iterator[Session]:
         with self._store.read(snapshot=False) as session:
-            authorized(session, self._user, self.id, needed)
+            role_and_columns(session, self._user, self.id, needed)
             yield session
 
     @contextmanager

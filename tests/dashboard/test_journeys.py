@@ -163,7 +163,7 @@ def test_a_model_goes_from_its_columns_to_a_report_by_keyboard(server, open_tab,
     keyboard.press("ArrowDown")  # Leaving an open list must not drop the focus.
     keyboard.press("Tab")
     tab.answered()
-    expect(tab.field("Curves and products")).to_be_focused(timeout=5000)
+    expect(tab.field("Curves and products")).to_be_focused()
     keyboard.press("Tab")
     keyboard.press("Enter")
     expect(tab.button("Run")).to_be_focused()

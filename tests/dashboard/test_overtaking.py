@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.dashboard.test_journeys import visit
+from tests.dashboard.test_journeys import opened, visit
 
 # Keeps back the answer to the next action. It goes through so many tasks after the next event of this type.
 HOLD_ANSWER = """([type, tasks]) => {
@@ -98,3 +98,33 @@ def test_a_button_acts_on_what_was_typed_even_if_it_takes_no_focus(tab):
     tab.button("Duplicate").dispatch_event("click")
     tab.answered()
     assert tab.sent == [["rename", "Renamed"], ["duplicate"]]
+
+
+def test_the_last_of_several_quick_clicks_counts_and_a_repeat_does_not(tab):
+    def click_on():
+        for name in ("Groups", "None", "Groups", "Groups"):
+            tab.button(name).click()
+        tab.page.keyboard.press("Shift")
+
+    sent = overtaken(tab, tab.button("Groups").click, click_on, "keydown", 0)
+    assert [value for _, value in sent] == ["grouped", None, "grouped"]
+
+
+def test_text_left_by_going_back_belongs_to_the_analysis_that_it_was_typed_in(tab, server, analysis):
+    name = tab.field("Name of this analysis")
+    tab.click("Duplicate")
+    copy = opened(server, tab)
+    name.fill("Only the copy")
+    tab.page.go_back()
+    expect(name).to_have_value(analysis.name)
+    assert [server.workspace().open(each.id).name for each in (analysis, copy)] == [analysis.name, "Only the copy"]
+
+
+def test_a_number_is_sent_as_a_number_however_it_is_written(tab):
+    tab.page.get_by_text("Priors, standardising and seed").click()
+    for text in ("2.50", "5.0", "0.10", "007", "8."):
+        tab.type("Upper bound of that prior", text)
+    tab.field("Upper bound of that prior").press("ArrowUp")
+    tab.field("Upper bound of that prior").press("Enter")
+    tab.answered()
+    assert [bound for _, bound in tab.sent[-6:]] == [2.5, 5, 0.1, 7, 8, 9]

@@ -53,7 +53,7 @@ def test_three_nhanes_files_go_to_a_weighted_imputed_report(server, open_tab, sh
     tab.settled()
     tab.click("Build the report")
     tab.settled()
-    expect(tab.panel("files")).to_contain_text("report.html", timeout=1000)
+    expect(tab.panel("files")).to_contain_text("report.html")
     with tab.page.expect_download() as download:
         tab.page.get_by_role("link", name="report.html").click()
 

@@ -5,8 +5,10 @@
   const BACKOFF_FACTOR = 30; // an idle tab takes at most about a thirtieth of the server's time
   const REPLY_GRACE_MS = 2000; // for Dash to pass on a reply that has arrived
   const LONGEST_CLICK_MS = 1500; // a longer press is a drag, or its end was missed
+  const TAP_DELAY_MS = 400; // between lifting a finger and its click
   const setProps = (id, props) => window.dash_clientside.set_props(id, props);
   const address = () => location.pathname + location.search;
+  const pathOf = (url) => url.split("?")[0];
 
   const events = []; // waiting to be sent
   let shown = { held: {} }; // the last reply that was drawn
@@ -17,23 +19,34 @@
   let timer;
 
   function send() {
-    if (sent) return;
+    if (sent) return showWork();
     clearTimeout(timer);
     const { event, path = location.pathname } = events.shift() ?? {};
     const { held, version, pending } = shown;
     sent = { url: path + location.search, event, held, version, pending, at: performance.now() };
-    document.body.toggleAttribute("data-working", Boolean(event || shown.partial) || sent.url !== shown.url);
+    showWork();
     setProps("request", { data: sent });
   }
 
-  // A field names its slot, so that a value which the server refuses is put back.
+  function showWork() {
+    const isBehind = sent?.event || events.length || shown.partial || shown.url !== address();
+    document.body.toggleAttribute("data-working", Boolean(isBehind));
+  }
+
+  // An action is for the page in view, though the address may have moved on. A field names its slot, so that a value
+  // which the server refuses is put back.
   function act(event, slot) {
     if (slot) forget(slot);
-    events.push({ event, path: location.pathname });
+    events.push({ event, path: pathOf(shown.url) });
     send();
   }
 
-  const isUnderWay = (event) => [sent, ...events].some((other) => JSON.stringify(other?.event) === JSON.stringify(event));
+  const isUnderWay = (event) => JSON.stringify((events.at(-1) ?? sent)?.event) === JSON.stringify(event);
+
+  // Nothing is drawn in the middle of a click, or its button could move or become another.
+  async function afterPress() {
+    for (let awaited; awaited !== letGo; ) await (awaited = letGo);
+  }
 
   function complain(message) {
     setProps("toasts", { sendNotifications: [{ action: "show", id: `toast-${performance.now()}`, color: "red", message }] });
@@ -42,8 +55,8 @@
   function receive(reply) {
     if (!reply || !sent) return send();
     noteEnd(fetches.takeRecords());
-    sent.isAnswered = true;
-    letGo.then(() => take(reply)); // or a button could move, or become another, in the middle of a click
+    const request = sent;
+    afterPress().then(() => sent === request && take(reply));
   }
 
   function take(reply) {
@@ -54,22 +67,23 @@
     if (reply.error) complain(reply.error);
 
     const stayed = sent.url === address();
+    const arrived = shown.url && pathOf(shown.url) !== pathOf(reply.url);
+    if (stayed && arrived) window.hbkmr.finishTyping();
     if (stayed && reply.url !== address()) {
       const moved = sent.event && new URL(reply.url, location).pathname !== location.pathname;
       history[moved ? "pushState" : "replaceState"](null, "", reply.url);
     }
     const current = stayed && !events.length;
-    if (current) draw(reply);
+    if (current) draw(reply, arrived);
     sent = null;
     if (!current || reply.partial) return send();
-    setTimeout(() => sent || document.body.removeAttribute("data-working")); // once React has drawn
+    setTimeout(showWork); // once React has drawn
     // A server that is slow to say "nothing new" is crowded, so it is asked less often.
     if (quiet) backoff = Math.min(LONGEST_WAIT_MS, BACKOFF_FACTOR * took);
     timer = setTimeout(() => document.hidden || send(), Math.max(backoff, 1000 * shown.wait));
   }
 
-  function draw(reply) {
-    const arrived = shown.url && shown.url.split("?")[0] !== location.pathname;
+  function draw(reply, arrived) {
     shown = reply;
     document.title = reply.title;
     for (const [slot, text] of reply.slots) {
@@ -108,9 +122,11 @@
   }
 
   async function recover(request) {
-    if (request.isAnswered || sent !== request) return;
+    await afterPress();
+    if (sent !== request) return;
     const probe = await fetch(address(), { method: "HEAD", redirect: "manual" }).catch(() => null);
-    if (request.isAnswered || sent !== request) return;
+    await afterPress();
+    if (sent !== request) return;
     if (probe?.type === "opaqueredirect" || probe?.status === 401) return location.reload();
     if (request.event) complain("The server did not answer, so that may not have been done.");
     setProps("offline", { children: "Cannot reach the server. Your work is saved. Trying again…" });
@@ -169,7 +185,8 @@
       setTimeout(done, LONGEST_CLICK_MS);
     });
   });
-  for (const end of ["pointerup", "pointercancel"]) document.addEventListener(end, () => setTimeout(endPress)); // after the click
+  document.addEventListener("pointerup", ({ pointerType }) => setTimeout(endPress, pointerType === "mouse" ? 0 : TAP_DELAY_MS));
+  for (const end of ["click", "pointercancel"]) document.addEventListener(end, () => setTimeout(endPress));
   window.addEventListener("popstate", send);
   document.addEventListener("visibilitychange", () => shown.url && !document.hidden && send());
 

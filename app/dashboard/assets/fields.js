@@ -2,6 +2,7 @@
 // a few tasks later, and an answer that was drawn in between would undo it.
 (() => {
   const known = new Map(); // each field's value as last drawn or sent, as text
+  let typedIn = null; // the field whose text the user has changed, until that is sent
   const asText = (value) => [value ?? ""].flat().join();
 
   function noteDrawn({ id, value }) {
@@ -22,20 +23,25 @@
     report(input, field, input.value, several === undefined ? (chosen[0] ?? null) : chosen);
   }
 
-  // On Enter and on being left, a field gives Dash its value, which for a number is no longer text.
+  // On Enter and on being left, a field gives Dash its value.
   function reportTyped(input) {
-    if (!isTyped(input) || !input.isConnected) return;
+    if (input !== typedIn || !input.isConnected) return;
+    typedIn = null;
     const id = JSON.parse(input.id);
-    const { value = null } = window.dash_component_api.getLayout(id).props;
-    report(input, id.field, asText(value), value);
+    const value = window.dash_component_api.getLayout(id).props.value ?? "";
+    // Mantine leaves a number that ends in zero, such as 2.50, as text.
+    const meant = id.kind === "typed-number" && value !== "" && Number.isFinite(Number(value)) ? Number(value) : value;
+    report(input, id.field, asText(meant), meant);
   }
 
-  const isTyped = (element) => element.matches(`[id*='"kind":"typed"']`);
+  function noteTyping({ target }) {
+    if (target.matches(`[id*='"kind":"typed']`)) typedIn = target;
+  }
 
-  // A button must act on what was typed, though on a phone it does not take the focus from the field.
+  // Before a button acts or the page changes. On a phone, a button does not take the focus from the field.
   function finishTyping() {
-    const input = document.activeElement;
-    if (!isTyped(input)) return;
+    const input = typedIn;
+    if (!input) return;
     input.blur();
     reportTyped(input);
   }
@@ -44,7 +50,11 @@
   choices.observe(document.body, { subtree: true, attributeFilter: ["value"] });
   // A field is also left when a redraw removes it, which by then is over.
   document.addEventListener("focusout", ({ target }) => queueMicrotask(() => reportTyped(target)));
-  document.addEventListener("keydown", ({ key, target }) => key === "Enter" && reportTyped(target));
+  for (const change of ["input", "paste"]) document.addEventListener(change, noteTyping);
+  document.addEventListener("keydown", (press) => {
+    if (press.key === "Enter") reportTyped(press.target);
+    if (["ArrowUp", "ArrowDown"].includes(press.key)) noteTyping(press); // which step a number
+  });
 
   window.hbkmr = { ...window.hbkmr, noteDrawn, finishTyping };
 })();

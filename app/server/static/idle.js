@@ -47,6 +47,6 @@
   for (const kind of ["pointerdown", "pointermove", "keydown", "wheel", "input"]) {
     document.addEventListener(kind, () => (touched = Date.now()), { capture: true, passive: true });
   }
-  document.addEventListener("input", ({ target }) => (typedIn = target.id.includes('"typed"') ? target : null));
+  document.addEventListener("input", ({ target }) => (typedIn = target.id.includes('"typed') ? target : null));
   setInterval(tick, TICK_MS);
 })();

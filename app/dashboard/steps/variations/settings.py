@@ -75,7 +75,6 @@ def opened(page: Page) -> dict[str, bool]:
 
 def fields(page: Page, variation: Variation) -> Iterator[Child]:
     name, model = variation.name, variation.model
-    yield text_field("Name", name, set_variation, name, "name")
     if "outcome" in model:
         yield from _outcome_fields(page, variation)
     if "covariates" in model:
@@ -95,6 +94,8 @@ def fields(page: Page, variation: Variation) -> Iterator[Child]:
         )
         choices = {prior: r_prior(Spec("outcome", ["exposure"], r_prior=prior)) for prior in priors}
         yield select("Prior on r", choices, model["r_prior"], set_variation, name, "r_prior")
+    # Last, because a new name replaces the other fields, and whoever had tabbed on to one would lose their place.
+    yield text_field("Name", name, set_variation, name, "name")
 
 
 def _outcome_fields(page: Page, variation: Variation) -> Iterator[Child]:
