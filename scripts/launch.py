@@ -15,7 +15,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 VENV = ROOT / ".venv"
 PYTHON = VENV / "bin" / "python"
-BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+# The shell first: the whole browser spends two CPU seconds on each window's address bar, even unseen.
+BROWSERS = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
 PRINT_BROWSER = """
 from playwright.sync_api import sync_playwright
 with sync_playwright() as playwright:

@@ -10,6 +10,7 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import Error, expect, sync_playwright
 
+from scripts.launch import BROWSERS
 from tests.stack import PATIENCE
 
 PATIENCE_MS = 1000 * PATIENCE
@@ -23,7 +24,7 @@ expect.set_options(timeout=PATIENCE_MS)
 
 
 def find_chromium():
-    names = [os.environ.get("CHROMIUM", ""), "chromium", "chromium-browser", "google-chrome"]
+    names = [os.environ.get("CHROMIUM", ""), *BROWSERS]
     return next(filter(None, map(shutil.which, names)), None)
 
 
