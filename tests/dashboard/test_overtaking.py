@@ -24,6 +24,8 @@ NO_LONG_TIMERS = """() => {
 }"""
 TASKS = range(3)
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def tab(server, open_tab, analysis):
