@@ -37,8 +37,7 @@ def opened(server, tab):
 
 
 def visit(server, open_tab, analysis, step, **options):
-    tab = open_tab(server.link, **options)
-    tab.page.goto(f"{server.url}analyses/{analysis.id}/{step}")
+    tab = open_tab(server.link.replace("?", f"analyses/{analysis.id}/{step}?"), **options)
     tab.settled()
     return tab
 

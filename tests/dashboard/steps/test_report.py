@@ -5,6 +5,7 @@ import openpyxl
 import pytest
 from playwright.sync_api import expect
 
+from tests.dashboard.test_journeys import visit
 from tests.dashboard.visiting import cohort
 from tests.report.cases import assert_reproduces, word_body, word_text
 
@@ -18,8 +19,7 @@ def download(tab, name, folder):
 
 @pytest.mark.slow
 def test_a_worker_builds_a_report_that_reproduces_and_a_change_asks_for_another(open_tab, server, analysis, tmp_path):
-    tab = open_tab(server.link)
-    tab.page.goto(f"{server.url}analyses/{analysis.id}/report")
+    tab = visit(server, open_tab, analysis, "report")
     tick = tab.page.get_by_role("checkbox", name="Include individual rows")
     expect(tick).not_to_be_checked()
     tab.click("Per cent")
