@@ -35,7 +35,7 @@
   }
 
   function noteTyping({ target }) {
-    if (target.matches(`[id*='"kind":"typed']`)) typedIn = target;
+    if (target.matches?.(`[id*='"kind":"typed']`)) typedIn = target;
   }
 
   // Before a button acts or the page changes. On a phone, a button does not take the focus from the field.
