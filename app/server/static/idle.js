@@ -11,7 +11,6 @@
   let touched = 0;
   let reported = Date.now();
   let asking = false;
-  let typedIn = null;
 
   const warning = Object.assign(document.createElement("div"), { id: "idle-warning", role: "alert" });
   document.body.append(warning);
@@ -31,9 +30,10 @@
     const now = Date.now();
     if (document.querySelector("[data-progress]")) touched = now; // an upload is under way
     // A dashboard field is saved when it is left, so one that was walked away from is left for its user.
-    if (typedIn && now - touched > WARNING_MS) {
-      if (typedIn === document.activeElement) typedIn.blur(), typedIn.focus({ preventScroll: true });
-      typedIn = null;
+    if (now - touched > WARNING_MS) {
+      const field = document.activeElement;
+      window.hbkmr?.finishTyping?.(); // which only the dashboard has, once it has loaded
+      if (field !== document.activeElement) field.focus({ preventScroll: true });
     }
     const isNear = () => ends - Date.now() < WARNING_MS;
     const isActive = touched > reported && (isNear() || now - reported > REPORT_MS);
@@ -47,6 +47,5 @@
   for (const kind of ["pointerdown", "pointermove", "keydown", "wheel", "input"]) {
     document.addEventListener(kind, () => (touched = Date.now()), { capture: true, passive: true });
   }
-  document.addEventListener("input", ({ target }) => (typedIn = target.id.includes('"typed') ? target : null));
   setInterval(tick, TICK_MS);
 })();
