@@ -83,6 +83,7 @@ def seconds_on_a_worker(data: pd.DataFrame, study: hb.Study, folder: Path, slots
             while analysis.job(job.id).active:
                 time.sleep(POLL_SECONDS)
         seconds = time.monotonic() - started
+        assert all(analysis.job(job.id).done for job in jobs)
         own = sum(analysis.job(job.id).result("seconds") for job in jobs)
         print(f"slots: {slots}; {len(jobs)} fits in {seconds:.0f} s; their own times add up to {own:.0f} s", flush=True)
         analysis.cancel_fits([job.id for job in behind])

@@ -24,8 +24,7 @@ def test_a_worker_builds_a_report_that_reproduces_and_a_change_asks_for_another(
     expect(tick).not_to_be_checked()
     tab.click("Per cent")
     tab.click("Build the report")
-    building = tab.page.get_by_role("progressbar", name="Building the report")
-    expect(building.or_(tab.page.get_by_role("link", name="report.docx"))).to_be_visible()
+    expect(tab.page.get_by_role("progressbar", name="Building the report")).to_be_visible()
 
     text = word_text(word_body(download(tab, "report.docx", tmp_path)))
     for words in [
