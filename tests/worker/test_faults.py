@@ -96,8 +96,11 @@ def lab(tmp_path, database_url):
 def test_a_killed_worker_is_reaped_and_its_fit_resumes_from_the_checkpoint(lab, undisturbed):
     first = lab.worker()
     job = lab.in_mid_fit()
-    first.kill()
-    reached = lab.row(job).fraction
+    # A step is reported just before it is saved. The lock holds back the next report, while that save ends.
+    with lab.store.write() as session:
+        reached = session.get_one(JobRow, job.id, with_for_update=True).fraction
+        time.sleep(2)
+        first.kill()
     lab.worker()
     fractions = set()
     wait_for(lambda: fractions.add((row := lab.row(job)).fraction) or row.state == "done")
