@@ -169,20 +169,36 @@ def decimal(value: float, places: int = 1, signed: bool = False) -> str:
     return f"{value:{'+' if signed else ''}z,.{places}f}".replace("-", "−")
 
 
+class Figures(NamedTuple):
+    """An estimate and the ends of its interval, each rounded and written."""
+
+    est: str
+    lower: str
+    upper: str
+
+    def text(self, unit: str = "", label: str = "") -> str:
+        """The three as "1.20 (0.31 to 2.09)", or with a unit and a label as "1.20 mmHg (95% CrI 0.31 to 2.09)"."""
+        return f"{self.est}{unit} ({label}{' ' if label else ''}{self.lower} to {self.upper})"
+
+
 def interval(est: float, lower: float, upper: float) -> str:
+    return _difference_figures(est, lower, upper).text()
+
+
+def _difference_figures(est: float, lower: float, upper: float) -> Figures:
     """An estimate and its interval, to the same decimal places. An end near 0 never loses its sign."""
     reach, width = max(abs(lower), abs(upper)), upper - lower
     if not (1e-4 < reach < 1e9 and width > 1e-6 * reach):
-        return f"{number(est)} ({number(lower)} to {number(upper)})"
+        return Figures(number(est), number(lower), number(upper))
     places = max(0, 2 - math.floor(math.log10(reach)), 1 - math.floor(math.log10(width)))
     ends = (decimal(end, places) if round(end, places) else number(end, 1) for end in (lower, upper))
-    return f"{decimal(est, places)} ({' to '.join(ends)})"
+    return Figures(decimal(est, places), *ends)
 
 
-def ratio_interval(est: float, lower: float, upper: float) -> str:
+def ratio_figures(est: float, lower: float, upper: float) -> Figures:
     """A ratio and its interval: to two decimal places, as is usual, or to more if they are needed to tell it from 1."""
     if not lower < upper < math.inf:
-        return f"{number(est)} ({number(lower)} to {number(upper)})"
+        return Figures(number(est), number(lower), number(upper))
     places = max(2, 1 - math.floor(math.log10(upper - lower)))
 
     def written(value: float, is_end: bool) -> str:
@@ -193,7 +209,7 @@ def ratio_interval(est: float, lower: float, upper: float) -> str:
             needed += 1
         return decimal(value, needed)
 
-    return f"{written(est, False)} ({written(lower, True)} to {written(upper, True)})"
+    return Figures(written(est, False), written(lower, True), written(upper, True))
 
 
 def as_shown(effects: pd.DataFrame) -> pd.DataFrame:
@@ -203,10 +219,14 @@ def as_shown(effects: pd.DataFrame) -> pd.DataFrame:
     return effects.assign(est=effects["ratio"], lower=effects["ratio_lower"], upper=effects["ratio_upper"])
 
 
-def written(effects: pd.DataFrame) -> list[str]:
+def figures(effects: pd.DataFrame) -> list[Figures]:
     """Each row's estimate and interval, as a ratio if it has one."""
-    shown, write = as_shown(effects), ratio_interval if "ratio" in effects else interval
+    shown, write = as_shown(effects), ratio_figures if "ratio" in effects else _difference_figures
     return list(map(write, shown["est"], shown["lower"], shown["upper"]))
+
+
+def written(effects: pd.DataFrame) -> list[str]:
+    return [row.text() for row in figures(effects)]
 
 
 def log_ticks(low: float, high: float, most: int = 6) -> dict[float, str]:

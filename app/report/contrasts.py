@@ -3,16 +3,21 @@
 from app.report.inputs import Report
 from app.report.prose import listed
 from hbkmr_engine.estimands.profiles import Profiles
-from hbkmr_engine.model.ties import TIED_CONTRASTS
+from hbkmr_engine.model.ties import TiedContrast
 
 _QUARTILES = "from its 25th to its 75th percentile"
+_ENDS = {
+    TiedContrast.TO_HIGHER: "the tied value to the median of the higher values",
+    TiedContrast.FROM_LOWER: "the median of the lower values to the tied value",
+    TiedContrast.BINARY_UP: "the lower to the higher of its two values",
+}  # In a report, exposures only rise.
 
 
-def tied(report: Report) -> dict[str, str]:
-    """The exposures whose quartiles are one value, each with its contrast in the engine's words."""
+def tied(report: Report) -> dict[str, TiedContrast]:
+    """The exposures whose quartiles are one value, each with its contrast."""
     table = report.main.single()
-    table = table[table["contrast"].isin(TIED_CONTRASTS)]
-    return dict(zip(table["exposure"], table["contrast"], strict=True))
+    table = table[table["contrast"].isin(list(TiedContrast))]
+    return dict(zip(table["exposure"], map(TiedContrast, table["contrast"]), strict=True))
 
 
 def rises(report: Report) -> str:
@@ -22,13 +27,13 @@ def rises(report: Report) -> str:
 
 def explained(report: Report) -> str:
     """The sentences that must follow `rises`. Empty if no exposure is tied."""
-    by_words: dict[str, list[str]] = {}
-    for name, words in tied(report).items():
-        by_words.setdefault(words, []).append(report.labels.name(name))
+    by_contrast: dict[TiedContrast, list[str]] = {}
+    for name, contrast in tied(report).items():
+        by_contrast.setdefault(contrast, []).append(report.labels.name(name))
     sentences = [
         f"The 25th and 75th percentiles of {listed(names)} are equal, so {'its' if len(names) == 1 else 'each'} rise "
-        f"is from {TIED_CONTRASTS[words]}."
-        for words, names in by_words.items()
+        f"is from {_ENDS[contrast]}."
+        for contrast, names in by_contrast.items()
     ]
     if sentences and len(tied(report)) < len(report.spec.exposures):
         sentences.append(f"Any other exposure rises {_QUARTILES}, and the two kinds of contrast are not comparable.")

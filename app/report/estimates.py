@@ -7,39 +7,42 @@ import pandas as pd
 
 from app.charts import wording
 from app.charts.series import by_series
-from app.charts.wording import Interval, decimal, per_cent
+from app.charts.wording import Figures, Interval, decimal, per_cent
 from app.report.scale import Scale
 
 PROVISIONAL = "This model did not converge, so these numbers may be wrong and support no conclusion."
 
 
 class Estimate(Protocol):
-    """A row of a stacked table, as `itertuples` gives it. `written` adds the last two."""
+    """A row of a stacked table, as `itertuples` gives it. `written` adds the last three."""
 
     est: float
     lower: float
     upper: float
     converged: bool
     found: str
+    figures: Figures
     text: str
 
 
 def written(table: pd.DataFrame, null: float = 0.0, by: str | None = None) -> pd.DataFrame:
-    """A stacked table of estimates, with two more columns.
+    """A stacked table of estimates, with three more columns.
 
     `null` is 0 for differences and 1 for ratios.
     `found` is "higher" or "lower" if the fit converged and the interval leaves out `null`, and otherwise "".
     `text` is "1.20 (0.31 to 2.09)", to the same decimal places in all rows, or in all that share a value of `by`.
+    `figures` holds its three numbers apart.
     A table that has the columns `ratio`, `ratio_lower` and `ratio_upper` is written as those.
     """
-    if "ratio" in table:
-        return table.assign(found=[_found(row, 0) for row in table.itertuples()], text=wording.written(table))
-    widths = table["upper"] - table["lower"]
-    widest = widths.groupby(table[by]).transform("max") if by else [widths.max()] * len(table)
     rows = list(table.itertuples())
+    if "ratio" in table:
+        null, figures = 0, wording.figures(table)
+    else:
+        widths = table["upper"] - table["lower"]
+        widest = widths.groupby(table[by]).transform("max") if by else [widths.max()] * len(table)
+        figures = [_figures(row, null, 2 if null else _places(width)) for row, width in zip(rows, widest, strict=True)]
     return table.assign(
-        found=[_found(row, null) for row in rows],
-        text=[_text(row, null, 2 if null else _places(width)) for row, width in zip(rows, widest, strict=True)],
+        found=[_found(row, null) for row in rows], figures=figures, text=[each.text() for each in figures]
     )
 
 
@@ -54,16 +57,16 @@ def _places(width: float) -> int:
     return max(0, math.ceil(math.log10(50 / width))) if width > 0 else 2
 
 
-def _text(row: Estimate, null: float, places: int) -> str:
+def _figures(row: Estimate, null: float, places: int) -> Figures:
     # An end that would round onto the null gets more places, so that the reader sees which side it is on.
     while any(round(end, places) == null != end for end in (row.lower, row.upper)):
         places += 1
-    return "{} ({} to {})".format(*(decimal(value, places) for value in (row.est, row.lower, row.upper)))
+    return Figures(*(decimal(value, places) for value in (row.est, row.lower, row.upper)))
 
 
 def estimate(row: Estimate, interval: Interval, unit: str = "") -> str:
     """A written row for a sentence: "1.20 mmHg (95% CrI 0.31 to 2.09)"."""
-    return row.text.replace(" (", f"{unit} (95% {interval.short} ")
+    return row.figures.text(unit, f"95% {interval.short}")
 
 
 def association(row: Estimate, scale: Scale) -> str:

@@ -28,6 +28,7 @@ class Account(NamedTuple):
     symbols: Sequence[str] = ()
     variant: str = ""
     measure: str = ""
+    is_measure_plural: bool = False
     has_intercept: bool = False
     priors: Sequence[str] = ()
     reading: str = ""
@@ -51,6 +52,7 @@ _ACCOUNTS = {
         lambda predictor: f"The probability p of being a case was modelled as {unbroken(f'logit p = {predictor}')}",
         variant="with a logit link for a yes/no outcome",
         measure="odds",
+        is_measure_plural=True,
         has_intercept=True,
         reading="An odds ratio is further from 1 than the risk ratio, unless cases are rare.",
     ),

@@ -35,10 +35,10 @@ class Scale:
 
     def moved(self, direction: str) -> str:
         """ "higher blood pressure", "higher odds of asthma" or "a higher rate of visits"."""
-        measure = account_of(self.labels.spec).measure
-        if not measure:
+        account = account_of(self.labels.spec)
+        if not account.measure:
             return f"{direction} {self.subject}"
-        return f"{'' if measure.endswith('s') else 'a '}{direction} {measure} of {self.subject}"
+        return f"{'' if account.is_measure_plural else 'a '}{direction} {account.measure} of {self.subject}"
 
     @property
     def linear(self) -> str:

@@ -1,6 +1,7 @@
 """The contrast of an exposure that has one value in so many rows that two of its quantiles coincide."""
 
 from collections.abc import Iterable
+from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -11,16 +12,18 @@ from hbkmr_engine.messages import minor
 from hbkmr_engine.model.population import weighted_quantiles
 from hbkmr_engine.phrases import percentile
 
-# The values that a `contrast` column can have for a tied exposure, each as a sentence says it.
-TIED_CONTRASTS = {
-    "tied value to median of higher values": "the tied value to the median of the higher values",
-    "tied value to median of lower values": "the tied value to the median of the lower values",
-    "median of higher values to tied value": "the median of the higher values to the tied value",
-    "median of lower values to tied value": "the median of the lower values to the tied value",
-    "lower to higher of its two values": "the lower to the higher of its two values",
-    "higher to lower of its two values": "the higher to the lower of its two values",
-}
 OTHERS_TIED = "the others, being tied, move as in their single effects"  # follows an interaction's own contrast
+
+
+class TiedContrast(StrEnum):
+    """The codes that a `contrast` column can have for a tied exposure. Results store them, so they never change."""
+
+    TO_HIGHER = "tied value to median of higher values"
+    TO_LOWER = "tied value to median of lower values"
+    FROM_HIGHER = "median of higher values to tied value"
+    FROM_LOWER = "median of lower values to tied value"
+    BINARY_UP = "lower to higher of its two values"
+    BINARY_DOWN = "higher to lower of its two values"
 
 
 class Move(NamedTuple):
@@ -46,13 +49,16 @@ def move(values: Floats, low: float = 0.25, high: float = 0.75, weights: Floats 
     start, end = weighted_quantiles(values, [low, high], weights)
     if not is_tied(values, low, high, weights):
         return Move(start, end, between_percentiles(low, high))
-    side, beyond = _beyond(values, start)
+    beyond = _beyond(values, start)
     median = float(weighted_quantiles(beyond, 0.5, None if weights is None else weights[np.isin(values, beyond)]))
-    ends = sorted([(start, "tied value"), (median, f"median of {side} values")], reverse=low > high)
-    (start, first), (end, last) = ends
+    first, last = sorted([start, median], reverse=low > high)
     if len(np.unique(values)) == 2:
-        first, last = ("lower", "higher of its two values") if start < end else ("higher", "lower of its two values")
-    return Move(start, end, f"{first} to {last}")
+        contrast = TiedContrast.BINARY_UP if first < last else TiedContrast.BINARY_DOWN
+    elif median > start:
+        contrast = TiedContrast.TO_HIGHER if first < last else TiedContrast.FROM_HIGHER
+    else:
+        contrast = TiedContrast.FROM_LOWER if first < last else TiedContrast.TO_LOWER
+    return Move(first, last, contrast.value)
 
 
 def between_percentiles(low: float = 0.25, high: float = 0.75) -> str:
@@ -62,7 +68,7 @@ def between_percentiles(low: float = 0.25, high: float = 0.75) -> str:
 
 def unusual(contrast: str) -> list[str]:
     """The values in a cell of a `contrast` column, but for the usual one between percentiles."""
-    return [value for value in contrast.split("; ") if value in (*TIED_CONTRASTS, OTHERS_TIED)]
+    return [value for value in contrast.split("; ") if value in (*TiedContrast, OTHERS_TIED)]
 
 
 def cautions(column: pd.Series, low: float = 0.25, high: float = 0.75) -> Iterable[str]:
@@ -79,7 +85,8 @@ def explanation(column: pd.Series, low: float = 0.25, high: float = 0.75) -> Ite
     if not is_tied(values, low, high):
         return
     tied = np.quantile(values, low)
-    side, beyond = _beyond(values, tied)
+    beyond = _beyond(values, tied)
+    side = "higher" if beyond[0] > tied else "lower"
     if column.nunique() == 2:
         ends = f"its two values, {values.min():g} and {values.max():g},"
     else:
@@ -92,6 +99,6 @@ def explanation(column: pd.Series, low: float = 0.25, high: float = 0.75) -> Ite
     )
 
 
-def _beyond(values: Floats, tied: float) -> tuple[str, Floats]:
+def _beyond(values: Floats, tied: float) -> Floats:
     higher, lower = values[values > tied], values[values < tied]
-    return ("higher", higher) if len(higher) >= len(lower) else ("lower", lower)
+    return higher if len(higher) >= len(lower) else lower

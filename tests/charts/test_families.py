@@ -11,7 +11,7 @@ import pytest
 from plotly.io.json import to_json_plotly
 
 from app.charts import effects, predictions, printed, screen, survival
-from app.charts.wording import Labels, log_ticks, ratio_interval
+from app.charts.wording import Labels, log_ticks, ratio_figures
 from app.outputs.checks import CHECKS
 from hbkmr_engine.results.series import Results, stack
 from tests.cohorts import SPEC_OF_KIND, cohort_of_every_kind
@@ -74,7 +74,7 @@ def test_every_effect_chart_draws_odds_ratios_on_a_log_axis(fitted):
     assert cells.ticks[0] == "1"
     assert [float(text) for text in cells.ticks.values()] == pytest.approx(np.exp(list(cells.ticks)))
     last = surface[surface["supported"]].iloc[-1]
-    assert ratio_interval(*last[["ratio", "ratio_lower", "ratio_upper"]]) in str(cells.tooltips)
+    assert ratio_figures(*last[["ratio", "ratio_lower", "ratio_upper"]]).text() in str(cells.tooltips)
 
 
 def test_risks_are_drawn_in_per_cent(fitted):
@@ -132,7 +132,7 @@ def test_a_drifting_hazard_ratio_is_named_only_beyond_chance():
     ],
 )
 def test_a_ratio_keeps_the_digits_that_tell_it_from_1(ends, text):
-    assert ratio_interval(*ends) == text
+    assert ratio_figures(*ends).text() == text
 
 
 def test_a_short_log_axis_still_has_round_ticks():

@@ -83,7 +83,7 @@ def _single(report: Report, document: Document) -> None:
 def _lone(report: Report, document: Document) -> None:
     """The overall association of one exposure is between its percentiles, which say little if it is tied."""
     medians, caption = _at_medians(report), f"{report.scale.caption} as the exposure rises"
-    document.sheet("single", f"{caption} by its contrast", medians.drop(columns=["found", "text"]))
+    document.sheet("single", f"{caption} by its contrast", medians.drop(columns=["found", "figures", "text"]))
     numbers = _single_table(report, document, medians, f"{caption}.")
     document.heading("The exposure beyond its tied value")
     document.paragraph(

@@ -273,7 +273,8 @@ def _extent(report: Report, table: pd.DataFrame) -> str:
     if rows["est"].nunique() < 2:
         return ""
     ends = (rows if report.scale.ratio else rows.drop(columns=RATIOS, errors="ignore")).iloc[[0, -1]]
-    amounts = (text.partition(" (")[0] + report.scale.unit for text in _texts(report.labels.scaled(ends)))
+    figures = written(report.labels.scaled(ends).assign(converged=True))["figures"]
+    amounts = (each.est + report.scale.unit for each in figures)
     low, high = map("{} in “{}”".format, amounts, ends["label"])
     return f"Over the adjustment sets and sensitivity analyses, the {report.scale.noun} ranged from {low} to {high}."
 
