@@ -4,7 +4,7 @@ Parameters are drawn from a narrowed prior and data from them. If the sampler is
 among its posterior draws is uniform. The sampler is the product's own, with a short training of its
 emulator, and stopped at 80 effective draws. A fit that spends a small budget first is kept, and counted as short.
 
-python benchmarks/calibration.py [PATH …] [--count 200] [--minutes M]
+python -m benchmarks.calibration [PATH …] [--count 200] [--minutes M]
 """
 
 from contextlib import ExitStack
@@ -13,11 +13,11 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-import study
-from cases import RESULTS, show
-from prior_data import Design, draw
 from scipy.stats import chisquare
 
+from benchmarks import study
+from benchmarks.cases import RESULTS, show
+from benchmarks.prior_data import Design, draw
 from hbkmr_engine.inference import sampler, solver_choice, tuning, warmup
 from hbkmr_engine.inference.draws import Draws
 from hbkmr_engine.inference.likelihood import LatentDraw

@@ -5,17 +5,15 @@ times √2 because both runs have Monte Carlo error, unless the reference is a q
 Each seed is a new data set. A fit whose sds miss that is silent
 unless it warns that they are unsure, and misses by no more than three times the error that it states.
 
-python benchmarks/hard_cases.py [CASE …] [--count 1] [--minutes M]
+python -m benchmarks.hard_cases [CASE …] [--count 1] [--minutes M]
 """
 
 import numpy as np
 import pandas as pd
-import plain_sampler
-import quadrature
-import study
-from cases import show
 
 import hbkmr_engine as hb
+from benchmarks import plain_sampler, quadrature, study
+from benchmarks.cases import show
 from hbkmr_engine.inference.draws import Draws
 from hbkmr_engine.mcmc.diagnostics import least_ess
 from hbkmr_engine.progress import repeatable

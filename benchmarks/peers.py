@@ -4,7 +4,7 @@ Set-up and sampling count; summaries do not. A peer runs for about `--seconds` i
 converge, so its ESS is an estimate that tends to flatter it. Its pilot runs are free. No ratio is given where it has
 under 30 effective draws.
 
-python benchmarks/peers.py [CASE …] [--seconds 120] [--kernelmix]      the last needs `pip install kernelmix`
+python -m benchmarks.peers [CASE …] [--seconds 120] [--kernelmix]      the last needs `pip install kernelmix`
 """
 
 import argparse
@@ -12,12 +12,11 @@ import time
 import warnings
 from collections.abc import Callable
 
-import cases
 import numpy as np
 import pandas as pd
-import plain_sampler
 
 import hbkmr_engine as hb
+from benchmarks import cases, plain_sampler
 from hbkmr_engine.inference.sampler import Sampler
 from hbkmr_engine.mcmc.diagnostics import least_ess
 from hbkmr_engine.progress import finish, repeatable

@@ -1,6 +1,6 @@
 """Whether joining and deriving take longer than reading the files.
 
-    python benchmarks/preparing.py [--rows 1000000]
+    python -m benchmarks.preparing [--rows 1000000]
 
 Two simulated CSV files are read, joined, filtered and given five derived columns. The laboratory's file is in another
 order, and lacks a tenth of the people. Each time is the least of three, in CPU seconds. Exits with 1 if the recipe is

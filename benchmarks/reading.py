@@ -1,6 +1,6 @@
 """How the time and memory that reading takes grow with the number of rows.
 
-    python benchmarks/reading.py [--formats csv,untidy.csv] [--rows 100000,1000000]
+    python -m benchmarks.reading [--formats csv,untidy.csv] [--rows 100000,1000000]
 
 Each simulated file is read three times, each in a new process. The time is the least of the three, in CPU seconds.
 The memory is the process's peak, less what it held after reading a tiny file of the same format.

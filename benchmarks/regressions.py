@@ -1,6 +1,6 @@
 """The CPU time of the whole `hbkmr regress` on the typical study, and on the same people with other outcomes.
 
-python benchmarks/regressions.py [FAMILY …]
+python -m benchmarks.regressions [FAMILY …]
 """
 
 import resource
@@ -9,11 +9,11 @@ import sys
 import tempfile
 from pathlib import Path
 
-import cases
 import numpy as np
 import pandas as pd
 
 from app.flags.model import model_flags
+from benchmarks import cases
 from hbkmr_engine.families import FAMILIES
 
 ROWS, SEEDS = 6000, (1, 2, 3)

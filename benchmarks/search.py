@@ -1,29 +1,33 @@
-"""What the variance search concludes on the simulated cohorts of intervals.py, whose truth is known.
+"""What the variance search concludes on the simulated cohorts of the coverage grid, whose truth is known.
 
 Every fit stops by that study's shorter rule. The fit with t errors costs the most, and comes after the terms are
 chosen, so it is made for the first 20 data sets only.
 
-python benchmarks/search.py [SCENARIO …] [--count 100] [--minutes M]
+python -m benchmarks.search [SCENARIO …] [--count 100] [--minutes M]
 """
 
 import time
 
-import intervals
 import pandas as pd
-import study
-from cases import show
 
 import hbkmr_engine as hb
+from benchmarks import study
+from benchmarks.cases import show
+from benchmarks.coverage import variance_cases
+from benchmarks.coverage.cases import shorter_runs
 from hbkmr_engine.simulation import SPEC
 
 WITH_STUDENT_FITS = 20
 
 
 def trial(scenario: str, seed: int) -> list[dict]:
-    data = intervals.cohort(scenario, intervals.ROWS, seed)
-    spec, start = SPEC.replace(exposures=intervals.METALS, log=intervals.METALS, seed=seed), time.process_time()
+    data = variance_cases.cohort(scenario, variance_cases.ROWS, seed)
+    spec, start = (
+        SPEC.replace(exposures=variance_cases.METALS, log=variance_cases.METALS, seed=seed),
+        time.process_time(),
+    )
     fits: dict[hb.Spec, hb.Fit] = {}
-    with intervals.shorter_runs():
+    with shorter_runs():
         while (suggestion := hb.search(spec, fits.get)).waiting:
             [wanted] = suggestion.waiting
             if wanted.family != spec.family and seed > WITH_STUDENT_FITS:
@@ -42,7 +46,7 @@ def trial(scenario: str, seed: int) -> list[dict]:
 
 
 def counts(scenario: str, results: pd.DataFrame) -> dict:
-    true = set(intervals.TRUE_MODEL) if intervals.SCENARIOS[scenario][0] else set()
+    true = set(variance_cases.TRUE_MODEL) if variance_cases.SCENARIOS[scenario][0] else set()
     found = [set(terms) for terms in results["terms"]]
     whole = results[results["seed"] <= WITH_STUDENT_FITS]
     return {
@@ -59,7 +63,7 @@ def counts(scenario: str, results: pd.DataFrame) -> dict:
 
 
 def main() -> None:
-    results = study.run("search", trial, list(intervals.SCENARIOS), 100, __doc__, jobs=1)
+    results = study.run("search", trial, list(variance_cases.SCENARIOS), 100, __doc__, jobs=1)
     show(pd.DataFrame([counts(str(scenario), part) for scenario, part in results.groupby("scenario")]))
 
 

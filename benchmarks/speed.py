@@ -2,7 +2,7 @@
 
 A case such as typical-6000@2 runs on two threads.
 
-python benchmarks/speed.py [CASE …] [--count 3] [--minutes M]
+python -m benchmarks.speed [CASE …] [--count 3] [--minutes M]
 """
 
 import json
@@ -15,11 +15,10 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-import cases
 import pandas as pd
-import study
 
 import hbkmr_engine as hb
+from benchmarks import cases, study
 
 # From a seed to the data. Where the data are fixed, the seed is the sampler's alone.
 CASES: dict[str, Callable[[int], cases.Case]] = {

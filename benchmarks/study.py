@@ -5,30 +5,42 @@ import json
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
+from fnmatch import fnmatchcase
 from itertools import islice
 
 import pandas as pd
-from cases import RESULTS
+
+from benchmarks.cases import RESULTS
 
 Trial = Callable[[str, int], list[dict]]
 
 
 def run(
-    name: str, trial: Trial, scenarios: Sequence[str], count: int, description: str | None, jobs: int = 2
+    name: str,
+    trial: Trial,
+    scenarios: Sequence[str],
+    count: int | dict[str, int],
+    description: str | None,
+    jobs: int = 2,
 ) -> pd.DataFrame:
     """Every row that `trial(scenario, seed)` has returned so far, after running those that the flags ask for."""
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("scenarios", nargs="*", default=list(scenarios), help=", ".join(scenarios))
-    parser.add_argument("--count", type=int, default=count, help="data sets in each scenario")
+    parser.add_argument("scenarios", nargs="*", default=["*"], help="names or patterns: " + "; ".join(scenarios))
+    parser.add_argument("--count", type=int, help="data sets in each scenario")
     parser.add_argument("--jobs", type=int, default=jobs)
     parser.add_argument("--minutes", type=float, default=float("inf"), help="start no data set after this long")
     args = parser.parse_args()
+    chosen = [scenario for scenario in scenarios if any(fnmatchcase(scenario, pattern) for pattern in args.scenarios)]
+    if not chosen:
+        parser.error("no scenario has such a name")
+    counts = {s: args.count or (count if isinstance(count, int) else count[s]) for s in chosen}
 
     RESULTS.mkdir(exist_ok=True)
     (path := RESULTS / f"{name}.jsonl").touch()
     done = [json.loads(line) for line in path.read_text().splitlines()]
     known = {(record["scenario"], record["seed"]) for record in done}
-    todo = iter([(s, seed) for seed in range(1, args.count + 1) for s in args.scenarios if (s, seed) not in known])
+    tasks = ((s, seed) for seed in range(1, max(counts.values()) + 1) for s in chosen if seed <= counts[s])
+    todo = (task for task in tasks if task not in known)
     deadline, running = time.monotonic() + 60 * args.minutes, {}
     with ProcessPoolExecutor(args.jobs) as pool, path.open("a") as file:
         while True:

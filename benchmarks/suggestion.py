@@ -1,10 +1,10 @@
 """What "Suggest a model" chooses and costs, against a search that fits all three candidates at every step.
 
-The scenarios are the example, NHANES's blood metals, and the simulated cohorts of intervals.py. A fit depends on its
-spec alone, so the two searches share their fits and differ only in those that they ask for. Neither
+The scenarios are the example, NHANES's blood metals, and the simulated cohorts of the coverage grid. A fit depends
+on its spec alone, so the two searches share their fits and differ only in those that they ask for. Neither
 tries heavy tails, which search.py studies.
 
-python benchmarks/suggestion.py [SCENARIO …] [--count 100] [--minutes M]
+python -m benchmarks.suggestion [SCENARIO …] [--count 100] [--minutes M]
 """
 
 import math
@@ -12,12 +12,11 @@ import time
 from importlib import import_module
 from unittest.mock import patch
 
-import cases
-import intervals
 import pandas as pd
-import study
 
 import hbkmr_engine as hb
+from benchmarks import cases, study
+from benchmarks.coverage import variance_cases
 from hbkmr_engine.simulation import SPEC
 
 SINGLE_CASES = {"example": hb.example, "nhanes": cases.nhanes_metals}
@@ -26,8 +25,8 @@ SINGLE_CASES = {"example": hb.example, "nhanes": cases.nhanes_metals}
 def case(scenario: str, seed: int) -> cases.Case:
     if scenario in SINGLE_CASES:
         return SINGLE_CASES[scenario]()
-    data = intervals.cohort(scenario, intervals.ROWS, seed)
-    return data, SPEC.replace(exposures=intervals.METALS, log=intervals.METALS)
+    data = variance_cases.cohort(scenario, variance_cases.ROWS, seed)
+    return data, SPEC.replace(exposures=variance_cases.METALS, log=variance_cases.METALS)
 
 
 def trial(scenario: str, seed: int) -> list[dict]:
@@ -61,7 +60,7 @@ def trial(scenario: str, seed: int) -> list[dict]:
 
 
 def main() -> None:
-    results = study.run("suggestion", trial, [*SINGLE_CASES, *intervals.SCENARIOS], 100, __doc__)
+    results = study.run("suggestion", trial, [*SINGLE_CASES, *variance_cases.SCENARIOS], 100, __doc__)
     results["same_choice"] = results["all.choice"] == results["screened.choice"]
     by_scenario = results.groupby("scenario")
     costs = by_scenario[["all.fits", "screened.fits", "all.seconds", "screened.seconds"]].mean().round(1)

@@ -4,15 +4,14 @@ Each simulated data set has 500 rows and six exposures. In "weights" three of th
 quartile scores. In the rest none does. "clusters" has 50 clusters, which share part of the exposures and the outcome.
 "survey" has the same as PSUs in 25 strata, with unequal weights. "imputed" lacks a fifth of a confounder.
 
-python benchmarks/wqs.py [SCENARIO …] [--count 200] [--minutes M]
+python -m benchmarks.wqs [SCENARIO …] [--count 200] [--minutes M]
 """
 
-import cases
 import numpy as np
 import pandas as pd
-import study
 
 import hbkmr_engine as hb
+from benchmarks import cases, study
 
 ROWS, NAMES = 500, list("abcdef")
 WEIGHTS, EFFECT = np.array([0.5, 0.3, 0.2, 0, 0, 0]), 0.5

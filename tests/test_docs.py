@@ -128,7 +128,7 @@ def test_the_scripts_and_the_files_of_the_code_that_it_names_exist():
     folders = (*PACKAGES, "tests", "scripts", "benchmarks")
     paths = [path.relative_to(ROOT).as_posix() for folder in folders for path in (ROOT / folder).rglob("*")]
     named = set(re.findall(r"\b(?:benchmarks|scripts)/\w+\.py", MANUAL))
-    named |= {f"benchmarks/{name}.py" for name in re.findall(r"python -m benchmarks\.(\w+)", MANUAL)}
+    named |= {name.replace(".", "/") + ".py" for name in re.findall(r"python -m (benchmarks(?:\.\w+)+)", MANUAL)}
     named |= {span for span in spans_of(text_of("architecture.md")) if re.fullmatch(r"[\w/]+\.(py|js)", span)}
     assert {name for name in named if not any(f"/{path}".endswith(f"/{name}") for path in paths)} == set()
 
