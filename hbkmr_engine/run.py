@@ -13,6 +13,7 @@ from hbkmr_engine.fitted import Fit
 from hbkmr_engine.inference import checkpoint
 from hbkmr_engine.inference.sampler import Sampler
 from hbkmr_engine.inference.solver_choice import uses_basis
+from hbkmr_engine.model import revisions
 from hbkmr_engine.model.design import Design, prepare
 from hbkmr_engine.progress import Progress, map_yields, repeatable
 from hbkmr_engine.reading import Reading
@@ -113,7 +114,8 @@ class Run:
         return run
 
     def _fingerprint(self) -> str:
-        digest = hashlib.sha256(json.dumps([__version__, self.design.spec.to_dict()]).encode())
+        asked = [__version__, self.design.spec.to_dict(), *revisions.used_by(self.design)]
+        digest = hashlib.sha256(json.dumps(asked).encode())
         for table in self.design.tables:
             digest.update(pd.util.hash_pandas_object(table.data).to_numpy().tobytes())
         digest.update(self.design.survey.weights.tobytes() if self.design.survey else b"")

@@ -20,7 +20,7 @@ import pandas as pd
 from hbkmr_engine.errors import InputError
 from hbkmr_engine.inference.draws import Draws, Offers
 from hbkmr_engine.messages import assumptions_in
-from hbkmr_engine.model import latent
+from hbkmr_engine.model import latent, revisions
 from hbkmr_engine.model.design import Design, apply_transforms
 from hbkmr_engine.model.imputing.record import Imputation
 from hbkmr_engine.model.population import Population
@@ -35,7 +35,8 @@ from hbkmr_engine.solvers.choice import SolverError, SolverSettings
 from hbkmr_engine.specs.spec import Spec
 from hbkmr_engine.stored_messages import packed, unpacked
 
-FORMAT = 2  # adds the surrogate's offers, draws of h and β, imputations, survey designs and subgroups
+# 2 adds the surrogate's offers, draws of h and β, imputations, survey designs and subgroups. 3 adds the revisions.
+FORMAT = 3
 SUMMARY_FORMAT = 1
 SUBGROUPS = SUBGROUPS_RECORD  # in place of fit.json, in a folder of subgroups' fits
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
@@ -101,6 +102,7 @@ def _write(
     record = {
         "format": FORMAT,
         "spec": design.spec.to_dict(),
+        "revisions": revisions.used_by(design),
         "level_orders": dict(design.level_orders),
         "n_total": design.n_total,
         "exclusions": design.exclusions.to_dict("list"),
@@ -134,7 +136,8 @@ def _read(directory: Path) -> tuple[Design, Draws, Summary]:
     state = directory / "state"
     try:
         record = unpacked(json.loads((directory / "fit.json").read_text(encoding="utf-8")))
-        if record["format"] > FORMAT:
+        known = {each.name for each in revisions.REVISIONS}
+        if record["format"] > FORMAT or not known.issuperset(record.get("revisions", ())):
             raise InputError(f'The fit in "{directory}" was saved by a later version of hbkmr. Upgrade to open it.')
         for name, checksum in record.get("checksums", {}).items():
             if file_checksum(state / Path(name).name) != checksum:
@@ -151,7 +154,7 @@ def _read(directory: Path) -> tuple[Design, Draws, Summary]:
             level_orders=record.get("level_orders", {}),
             assumptions=tuple(assumptions_in(record.get("assumptions", ()))),
         )
-        design = _with_sampling(design, state, record)
+        design = revisions.as_saved(_with_sampling(design, state, record), record.get("revisions", ()))
         with np.load(state / "draws.npz") as arrays:
             draws = Draws(
                 arrays["parameters"], arrays["beta"], SolverSettings(**record["recipe"]), SolverError(*record["error"])
@@ -166,7 +169,8 @@ def _read(directory: Path) -> tuple[Design, Draws, Summary]:
         tables = {name: pd.read_parquet(state / f"{name}.parquet") for name in record["tables"]}
         if "checksums" not in record and (name := _misfit(design, draws, tables)):
             raise _mixed(directory, name)
-        return design, draws, Summary(record["summary"], tables)
+        facts = record["summary"] | {"warnings": revisions.with_warnings(design, record["summary"]["warnings"])}
+        return design, draws, Summary(facts, tables)
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, AttributeError, EOFError, zipfile.BadZipFile) as error:

@@ -11,6 +11,8 @@ from app import covariates
 from hbkmr_engine import Design, Fit, Progress, term_tests
 from hbkmr_engine.errors import quoted
 from hbkmr_engine.message_text import flag, without_flags
+from hbkmr_engine.messages import code_of
+from hbkmr_engine.model.revisions import OUTDATED
 
 NOT_CONVERGED = 3
 _LONGER = 4  # times the effort, which halves the Monte Carlo error
@@ -106,7 +108,10 @@ def print_cautions(fit: Fit, said: Collection[str] = ()) -> None:
 
 def print_saved_cautions(fit: Fit) -> None:
     """The same for a command that only reads a fit, and so takes none of the flags that its warnings name."""
-    print_warnings(f"When the model was fitted: {without_flags(warning)}" for warning in fit.summary()["warnings"])
+    print_warnings(
+        warning if code_of(warning) == OUTDATED else f"When the model was fitted: {without_flags(warning)}"
+        for warning in fit.summary()["warnings"]
+    )
     _print_problems(fit, f"repeat its `hbkmr fit` command with --effort {_LONGER * fit.spec.effort}")
 
 

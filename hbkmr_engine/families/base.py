@@ -101,6 +101,10 @@ class Family(ABC):
         """Why some of the rows that it has read cannot be fitted alone, if an outcome that varies is not enough."""
         return ""
 
+    def before(self, revisions: frozenset[str]) -> Self:
+        """This family as it was before some corrections, for a stored fit that predates them."""
+        return self
+
     def fitted_to(self, data: pd.DataFrame, spec: Spec) -> Self:
         """This family, with any constants that it takes from the rows used."""
         return self

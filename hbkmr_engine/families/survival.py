@@ -29,15 +29,16 @@ from hbkmr_engine.families.base import (
 from hbkmr_engine.message_text import flag
 from hbkmr_engine.specs.spec import Spec
 
-EVENTS_AN_INTERVAL, MAX_INTERVALS = 20, 10
+EVENTS_AN_INTERVAL, MAX_INTERVALS = 5, 10
+MORE_INTERVALS = "survival-intervals"  # the revision before which an interval had 20 events
 FLAT_SD = 1e4  # a hundred times the largest √τ, so that the level of h cannot tell it from a flat prior
 RISK_GROUPS = ("Lowest third of risk", "Middle third", "Highest third")
 CURVE_POINTS = 60
 
 
-def cuts_of(event_times: Floats) -> Floats:
+def cuts_of(event_times: Floats, events_an_interval: int = EVENTS_AN_INTERVAL) -> Floats:
     """Where one interval ends, on the right, and the next begins."""
-    count = np.clip(len(event_times) // EVENTS_AN_INTERVAL, 1, MAX_INTERVALS)
+    count = np.clip(len(event_times) // events_an_interval, 1, MAX_INTERVALS)
     cuts = np.unique(np.quantile(event_times, np.arange(1, count) / count))
     return cuts[np.bincount(cuts.searchsorted(event_times), minlength=len(cuts) + 1)[1:] > 0]
 
@@ -71,6 +72,7 @@ class Survival(LatentFamily):
     beta_variance: float = events.BETA_VARIANCE
     intercept_sd: float = FLAT_SD
     baseline_sd: float = FLAT_SD
+    events_an_interval: int = EVENTS_AN_INTERVAL
 
     def problems(self, spec: Spec) -> Iterable[str]:
         yield from super().problems(spec)
@@ -85,9 +87,12 @@ class Survival(LatentFamily):
     def nothing_to_model(self, data: pd.DataFrame, spec: Spec) -> str:
         return "" if events.is_case(data[spec.event]).any() else f'"{spec.event}" has no events.'
 
+    def before(self, revisions: frozenset[str]) -> Self:
+        return replace(self, events_an_interval=20) if MORE_INTERVALS in revisions else self
+
     def fitted_to(self, data: pd.DataFrame, spec: Spec) -> Self:
         times, happened = data[spec.outcome].to_numpy(), events.is_case(data[spec.event]).to_numpy()
-        cut = replace(self, cuts=tuple(cuts_of(times[happened]).tolist()))
+        cut = replace(self, cuts=tuple(cuts_of(times[happened], self.events_an_interval).tolist()))
         counts = cut._events(times, happened).sum(axis=0)
         cut = replace(cut, counts=tuple(counts.tolist()))
         rates = counts / cut._time_at_risk(times).sum(axis=0)

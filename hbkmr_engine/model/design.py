@@ -51,6 +51,7 @@ class Design:
 
     With an `imputation`, `data` is the first of the completed `tables`. A row of `exclusions` for a `survey`'s weights
     counts the weights of 0. A subgroup has the `whole` sample's exposures, and a table the design it is `part_of`.
+    A stored fit's design keeps the old rule of each corrected method that it `predates`: see `revisions`.
     """
 
     spec: Spec
@@ -67,6 +68,7 @@ class Design:
     whole: Population | None = field(default=None, kw_only=True)
     assumptions: tuple[Message, ...] = field(default=(), kw_only=True)
     part_of: "Design | None" = field(default=None, kw_only=True, repr=False)
+    predates: frozenset[str] = field(default=frozenset(), kw_only=True)
 
     @property
     def n_used(self) -> int:
@@ -169,7 +171,7 @@ class Design:
 
     @cached_property
     def family(self) -> Family:
-        return family_of(self.spec).fitted_to(self.data, self.spec)
+        return family_of(self.spec).before(self.predates).fitted_to(self.data, self.spec)
 
     @property
     def outcome_note(self) -> str:

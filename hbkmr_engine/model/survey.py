@@ -29,12 +29,14 @@ MAX_WEIGHTING_EFFECT, MAX_SHARE, MAX_MULTIPLE = 4.0, 0.05, 10.0
 class Survey:
     """`weights` and `psu` are those of the rows used. `strata` has the stratum of every PSU of the design.
 
-    So a PSU whose rows were all left out still counts, with a total of 0. Without a PSU column each row is one.
+    So a PSU whose rows were all left out still counts in a variance, with a total of 0. It adds no degree of freedom,
+    except in a fit of version 0.2.0, which `counts_empty_psus`. Without a PSU column each row is one.
     """
 
     weights: Floats
     psu: Ints
     strata: Ints
+    counts_empty_psus: bool = False
 
     @property
     def psu_count(self) -> int:
@@ -51,7 +53,20 @@ class Survey:
 
     @property
     def df(self) -> int:
+        return self.whole_df if self.counts_empty_psus else self.df_in_use
+
+    @property
+    def whole_df(self) -> int:
         return self.psu_count - self.stratum_count
+
+    @cached_property
+    def psus_in_use(self) -> Ints:
+        return np.unique(self.psu)
+
+    @property
+    def df_in_use(self) -> int:
+        """The PSUs that hold rows in use, less the strata that do (Korn and Graubard 1999), as R's `degf` has it."""
+        return len(self.psus_in_use) - len(np.unique(self.strata[self.psus_in_use]))
 
     @property
     def effective_size(self) -> float:
@@ -88,9 +103,14 @@ class Survey:
 
     def require_several_psus(self) -> None:
         """A fit's scores add up to about 0, so with all its rows in one PSU the design's variance would too."""
-        if len(np.unique(self.psu)) == 1:
+        if len(self.psus_in_use) == 1:
             raise InputError(
                 "The rows used all lie in one PSU, so no variance can be estimated. Use rows from more PSUs."
+            )
+        if not self.df:
+            raise InputError(
+                f"The rows used lie in {len(self.psus_in_use):,} PSUs, each in a stratum of its own, which leaves no "
+                "degrees of freedom for an interval. Use rows from more PSUs, or merge strata."
             )
 
     def cautions(self, rows: pd.Index, spec: Spec) -> Iterable[str]:
@@ -106,8 +126,8 @@ class Survey:
                 + f" has {share:.1%} of the total. Intervals may be too narrow. Check that this is the right weight, "
                 "and try it trimmed.",
             )
-        present = np.unique(self.psu)
-        if (df := len(present) - len(np.unique(self.strata[present]))) < FEW_DEGREES_OF_FREEDOM:
+        present = self.psus_in_use
+        if (df := self.df_in_use) < FEW_DEGREES_OF_FREEDOM:
             yield serious(
                 "few-psus",
                 f"The rows used lie in {counted(len(present), 'PSU')}, which give {counted(df, 'degree')} of "
@@ -172,7 +192,7 @@ def survey_of(data: pd.DataFrame, left_out: pd.DataFrame, rows: pd.Index, spec: 
     units, unit = np.unique(pairs, axis=0, return_inverse=True)
     weights = weights_in(data, spec)[rows].to_numpy()
     survey = Survey(weights, unit.ravel()[parts[0].index.get_indexer(rows)], units[:, 0])
-    if not survey.df:
+    if not survey.whole_df:
         raise InputError(
             f"The design has {counted(survey.psu_count, 'PSU')} and no stratum with more than one, so no variance can "
             f"be estimated. Check that {quoted(layers)} are the right columns, in the right roles."

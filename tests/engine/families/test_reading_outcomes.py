@@ -112,9 +112,9 @@ def test_few_events_and_separation_are_warned_of(people):
 def test_every_interval_has_an_event(count, distinct, seed):
     times = 1.0 + np.random.default_rng(seed).binomial(distinct, 0.9, count)
     cuts = cuts_of(times)
-    assert len(cuts) < max(1, min(10, count // 20))
+    assert len(cuts) < max(1, min(10, count // 5))
     assert pd.Series(pd.cut(times, [0, *cuts, np.inf])).value_counts().min() > 0
 
 
 def test_untied_times_are_cut_at_even_quantiles():
-    np.testing.assert_allclose(cuts_of(np.arange(1.0, 82)), [21, 41, 61])
+    np.testing.assert_allclose(cuts_of(np.arange(1.0, 22)), [6, 11, 16])
