@@ -6,6 +6,7 @@ import importlib
 import os
 import pkgutil
 import sys
+import warnings
 from collections.abc import Sequence
 
 from app import commands
@@ -42,6 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # The engine shares out its own work; idle BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from hbkmr_engine import InputError, __version__
+    from hbkmr_engine.model.revisions import OutdatedWarning
 
     argv = sys.argv[1:] if argv is None else argv
     parser = _parser(argv[0] if argv else None)
@@ -54,7 +56,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return BAD_INPUT
     gc.freeze()  # or each collection, and the exit, would walk through every library that is loaded
     try:
-        return int(args.run(args))
+        with warnings.catch_warnings(action="ignore", category=OutdatedWarning):  # which the commands word themselves
+            return int(args.run(args))
     except InputError as error:
         print(f"hbkmr: {error}", file=sys.stderr)
         return BAD_INPUT

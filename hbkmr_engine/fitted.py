@@ -1,5 +1,6 @@
 """A fit: the draws, and every table that follows from them."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -28,7 +29,7 @@ from hbkmr_engine.estimands.profiles import Profiles
 from hbkmr_engine.estimands.question import Estimand
 from hbkmr_engine.inference.draws import Draws
 from hbkmr_engine.inference.likelihood import Likelihood
-from hbkmr_engine.model import ties
+from hbkmr_engine.model import revisions, ties
 from hbkmr_engine.model.assumptions import with_clusters_as_fitted
 from hbkmr_engine.model.design import Design
 from hbkmr_engine.model.new_rows import NewRows, match
@@ -319,5 +320,13 @@ def estimate(fit: Fit, estimand: Estimand) -> pd.DataFrame:
 
 
 def load(directory: str | Path) -> Fit:
-    """Open a fit that `Fit.save` or `hbkmr fit` wrote."""
+    """Open a fit that `Fit.save` or `hbkmr fit` wrote. It warns if the fit's method has been corrected since."""
+    fit = load_quietly(directory)
+    for warning in revisions.outdated(fit.design).values():
+        warnings.warn(f'In "{directory}": {warning}', revisions.OutdatedWarning, stacklevel=2)
+    return fit
+
+
+def load_quietly(directory: str | Path) -> Fit:
+    """The same for a caller that shows the fit's warnings itself."""
     return Fit(*storage.load(Path(directory)))

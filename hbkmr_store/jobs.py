@@ -7,9 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-import hbkmr_engine
-from hbkmr_engine import Fit, Prepared, Reading, Spec
+from hbkmr_engine import Fit, InputError, Prepared, Reading, Spec
 from hbkmr_engine.columns.identifiers import no_spellings
+from hbkmr_engine.fitted import load_quietly
+from hbkmr_engine.messages import Message
+from hbkmr_engine.model import revisions
 from hbkmr_engine.preparing.recipe import Record
 from hbkmr_engine.specs.spec import remembered_spec
 from hbkmr_store import queue, stages
@@ -22,8 +24,9 @@ SAVED_FIT = "fit"  # within a fit's result
 # A finished fit never changes. A lab has many small ones open at once, and memory for few large ones.
 _SMALL_BYTES = 2_000_000
 _SMALL_FITS_KEPT, _LARGE_FITS_KEPT = 128, 12
-_load_small = lru_cache(maxsize=_SMALL_FITS_KEPT)(hbkmr_engine.load)
-_load_large = lru_cache(maxsize=_LARGE_FITS_KEPT)(hbkmr_engine.load)
+_load_small = lru_cache(maxsize=_SMALL_FITS_KEPT)(load_quietly)
+_load_large = lru_cache(maxsize=_LARGE_FITS_KEPT)(load_quietly)
+_VERDICTS_KEPT = 4096  # on whether a fit is outdated, which every page asks of all of a model's fits
 
 
 class Job:
@@ -109,8 +112,12 @@ class Job:
 
     def load(self) -> Fit:
         """A finished fit."""
-        load = _load_small if self._row.size < _SMALL_BYTES else _load_large
-        return load(self._result / SAVED_FIT)
+        return _load(self._result / SAVED_FIT, self._row.size)
+
+    @property
+    def outdated(self) -> Mapping[str, Message]:
+        """For a finished fit: the warning of each corrected method that calls for a refit, by the revision's name."""
+        return _outdated(self._result / SAVED_FIT, self._row.size) if self.done and self.name == queue.FIT else {}
 
     def files(self) -> list[str]:
         """The names of the files that a finished job offers for download."""
@@ -135,6 +142,18 @@ class Job:
             return directory if directory.is_dir() else None
         # Stages are never overwritten, so one that is revised gets a number: "suggestion-002".
         return max(self._store.job_directory(self.id).glob(f"{stage}*"), default=None)
+
+
+def _load(directory: Path, size: int) -> Fit:
+    return (_load_small if size < _SMALL_BYTES else _load_large)(directory)
+
+
+@lru_cache(maxsize=_VERDICTS_KEPT)
+def _outdated(directory: Path, size: int) -> Mapping[str, Message]:
+    try:
+        return revisions.outdated(_load(directory, size).design)
+    except InputError:  # A damaged fit says so where its results are wanted.
+        return {}
 
 
 def level_codes_in(profile: Mapping[str, Any]) -> dict[str, dict[str, float]]:

@@ -42,16 +42,19 @@ def predict(
     return {"table": table, "may_be_undetected": match(fit.design, people.table, time is not None).may_be_undetected}
 
 
-def regress(task: Task, *, spec: dict[str, Any]) -> Values:
+def regress(task: Task, *, spec: dict[str, Any], merge_ties: bool = False, revised: bool = False) -> Values:
+    """`revised` only tells the request from one whose stored result is outdated."""
+
     def progress(step: engine.Progress) -> None:
         task.progress(step.fraction, f"{step.fraction:.0%} done")
 
-    return engine.regress(task.data, Spec.from_dict(spec), progress=progress).tables()
+    return engine.regress(task.data, Spec.from_dict(spec), progress=progress, merge_ties=merge_ties).tables()
 
 
-def regress_arguments(spec: Spec) -> dict[str, Any]:
+def regress_arguments(spec: Spec, merge_ties: bool = False, is_revised: bool = False) -> dict[str, Any]:
     """Running a fit longer does not change its regressions."""
-    return {"spec": spec.replace(effort=1).to_dict()}
+    options = {"merge_ties": merge_ties, "revised": is_revised}
+    return {"spec": spec.replace(effort=1).to_dict()} | {name: value for name, value in options.items() if value}
 
 
 def describe(inputs: Inputs, *, spec: dict[str, Any]) -> Values:

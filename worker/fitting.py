@@ -14,7 +14,7 @@ from hbkmr_engine import Design, Fit, InputError, Run, Spec, Suggestion
 from hbkmr_engine.analyses.search import fits_at_outset
 from hbkmr_engine.analyses.waiting import seconds_per_fit
 from hbkmr_engine.errors import quoted
-from hbkmr_store import queue, stages, storage
+from hbkmr_store import queue, refitting, stages, storage
 from hbkmr_store.jobs import POINT, SAVED_FIT, SUGGESTION, Job
 from hbkmr_store.schema import JobRow, State
 from hbkmr_store.stages import Values
@@ -59,12 +59,15 @@ def search(task: Task, **spec: Any) -> Values:
     finished: list[Job] = []
 
     def request(candidate: Spec) -> queue.Request:
-        return queue.Request(queue.FIT, task.job.dataset_id, candidate.to_dict(), task.job.inputs)
+        asked = queue.Request(queue.FIT, task.job.dataset_id, candidate.to_dict(), task.job.inputs)
+        with task.store.read() as session:
+            return refitting.current(task.store, session, asked)
 
     def lookup(candidate: Spec) -> Fit | None:
         # Only fits that it has waited for count, so that its analyses hold every fit that it rests on.
+        wanted = request(candidate)
         with task.store.read() as session:
-            row = queue.find(session, request(candidate))
+            row = queue.find(session, wanted)
         if not row or row.id not in task.job.needs:
             return None
         finished.append(Job(task.store, row))

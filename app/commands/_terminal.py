@@ -3,7 +3,7 @@
 import shutil
 import sys
 import time
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 import pandas as pd
 
@@ -12,7 +12,7 @@ from hbkmr_engine import Design, Fit, Progress, term_tests
 from hbkmr_engine.errors import quoted
 from hbkmr_engine.message_text import flag, without_flags
 from hbkmr_engine.messages import code_of
-from hbkmr_engine.model.revisions import OUTDATED
+from hbkmr_engine.model.revisions import OUTDATED, outdated
 
 NOT_CONVERGED = 3
 _LONGER = 4  # times the effort, which halves the Monte Carlo error
@@ -104,6 +104,11 @@ def print_cautions(fit: Fit, said: Collection[str] = ()) -> None:
     print_warnings(warning for warning in fit.summary()["warnings"] if warning not in said)
     _print_problems(fit, f"fit again with --effort {_LONGER * fit.spec.effort}")
     print_term_advice(fit)
+
+
+def print_outdated(fits: Mapping[str, Fit]) -> None:
+    """For each of some saved fits, by its name, any corrected method that calls for a refit."""
+    print_warnings(f'In "{name}": {words}' for name, fit in fits.items() for words in outdated(fit.design).values())
 
 
 def print_saved_cautions(fit: Fit) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 from app import covariates
 from app.charts.wording import Labels
 from app.commands._outputs import COMPARISON, TableTarget, inputs_of
-from app.commands._terminal import NOT_CONVERGED, print_table, print_term_advice
+from app.commands._terminal import NOT_CONVERGED, print_outdated, print_table, print_term_advice
 from app.source import Source
 from hbkmr_engine import Fit, compare, load, moved_estimates
 from hbkmr_engine.analyses.gains import MIN_GAIN
@@ -34,6 +34,7 @@ def run(args: argparse.Namespace) -> int:
     print("Best first. elpd_diff is against the best fit, and gain against the simplest.")
     print(f"A gain under {MIN_GAIN:g}, or under its standard error, is no gain.")
     _print_moves(fits)
+    print_outdated(dict(zip(map(str, args.fits), fits, strict=True)))
     if table["converged"].all():
         return 0
     print("NOT EVERY FIT CONVERGED. The scores of those that did not are unreliable.")

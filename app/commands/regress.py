@@ -20,11 +20,21 @@ from hbkmr_engine import Design, Regressions, prepare
 from hbkmr_engine.phrases import capitalised
 from hbkmr_engine.regressions.agreement import mixture_of, safest
 from hbkmr_engine.regressions.companions import file_names, regress_design
+from hbkmr_engine.regressions.scoring import APART
 from hbkmr_engine.saving.contents import Kind
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_fit_arguments(parser)
+    add_merge_ties(parser)
+
+
+def add_merge_ties(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--merge-ties",
+        action="store_true",
+        help="put rows that are tied at an exposure's lowest or highest value in the next quartile, as R's qgcomp does",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -32,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
     design = prepare(reading, spec_for(args, reading))
     print_before_fitting(design, announced(reading))
     target = folder_target(args, Kind.REGRESSIONS, file_names())
-    found = regress_design(design, ProgressLine())
+    found = regress_design(design, ProgressLine(), args.merge_ties)
     with target.writing() as draft:
         found.save(draft)
     levels: list[str | None] = [*design.subgroups] or [None]
@@ -57,6 +67,8 @@ def _print(design: Design, found: Regressions) -> None:
     sys.stdout.flush()
     for note in dict.fromkeys(found.notes["note"]):
         print(f"Note: {note}", file=sys.stderr)
+    if methods["ties"] == APART:
+        print("To group tied rows as R's qgcomp does, add --merge-ties.", file=sys.stderr)
 
 
 def _in_words(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

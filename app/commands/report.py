@@ -12,7 +12,8 @@ from pathlib import Path
 
 from app.commands._outputs import inputs_of
 from app.commands._searches import distinct, entries
-from app.commands._terminal import NOT_CONVERGED, ProgressLine
+from app.commands._terminal import NOT_CONVERGED, ProgressLine, print_outdated
+from app.commands.regress import add_merge_ties
 from app.flags.model import names_in
 from app.searches import Search, bearing_on
 from app.source import Source
@@ -60,12 +61,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--percent", action="store_true", help="show effects on a logged outcome as per cent changes")
     add("--include-rows", action="store_true", help="include individual rows, in plots and as tables")
     add("--no-regressions", action="store_true", help="leave out the companion regressions")
+    add_merge_ties(parser)
     add("--simulated", action="store_true", help="say that the data are simulated")
 
 
 def run(args: argparse.Namespace) -> int:
     from app.report import write_report
 
+    if args.merge_ties and args.no_regressions:
+        raise InputError("--merge-ties is for the companion regressions, which --no-regressions leaves out.")
     folders = [*args.fits, *filter(None, [args.chosen])]
     for folder in folders:
         _require_one_result(folder)
@@ -104,9 +108,11 @@ def run(args: argparse.Namespace) -> int:
         rows=args.include_rows,
         simulated=args.simulated,
         regressions=not args.no_regressions,
+        merge_ties=args.merge_ties,
         study=study,
     )
     print(*written, sep="\n")
+    print_outdated(study.fits if study else {folder.name: fit for folder, fit in fits.items()})
     if not groups and all(fit.spec.variance for fit in fits.values()):
         print("To set BKMR beside it, fit again with no --variance and give that folder too.", file=sys.stderr)
     if fullest.variance and not searches:

@@ -7,10 +7,12 @@ from app.dashboard import display, history, jobs
 from app.dashboard.cautions import warnings_here
 from app.dashboard.controls import button, link
 from app.dashboard.page import Page
+from app.dashboard.refitting import offer_of_refit
 from app.dashboard.running import choose_model, restore_model, run, run_longer
 from app.dashboard.sample_changes import who_is_analysed
 from app.dashboard.states import state_of
 from hbkmr_engine.messages import code_of
+from hbkmr_engine.model.revisions import OUTDATED
 
 # By step, what a survey's design does not reach there.
 _BEYOND_THE_DESIGN = {
@@ -46,6 +48,7 @@ def caveats(page: Page) -> list[html.Div]:
     """Whatever a reader must know before trusting the numbers of the models shown."""
     # Refitting on the common rows is a change of sample that is made in the Variance step, and run at once.
     notices = [changed] if page.step == "variance" and (changed := who_is_analysed(page)) else []
+    notices += offer_of_refit(page)
     for model in page.models.shown:
         name, job = page.labels.model(model.spec), model.job
         if model.unconverged:
@@ -62,7 +65,7 @@ def caveats(page: Page) -> list[html.Div]:
     if unsure and page.step in ("effects", "report"):
         onward = link("Go to Convergence", page.link("convergence"), "")
         notices.append(display.notice("info", "The narrowest intervals are rough", unsure[0], actions=[onward]))
-    notices += warnings_here(page, [line for line in warnings if line not in unsure])
+    notices += warnings_here(page, [line for line in warnings if line not in unsure and code_of(line) != OUTDATED])
     if page.models.spec.weights and (beyond := _BEYOND_THE_DESIGN.get(page.step or "")):
         notices.append(display.notice("info", "What the survey design does not reach", beyond))
     return notices

@@ -14,8 +14,10 @@ from hbkmr_engine.regressions.companions import is_subgroup_of, regress_design
 FOLDER = "regressions"
 
 # The methods, the results and the bundle each ask for them.
-_made: WeakKeyDictionary[Fit, tuple[Mapping[str, pd.DataFrame], pd.DataFrame | None]] = WeakKeyDictionary()
-_given: WeakKeyDictionary[Fit, Regressions] = WeakKeyDictionary()
+# Each fit's are kept by whether ties were merged.
+_Made = tuple[Mapping[str, pd.DataFrame], pd.DataFrame | None]
+_made: WeakKeyDictionary[Fit, dict[bool, _Made]] = WeakKeyDictionary()
+_given: WeakKeyDictionary[Fit, dict[bool, Regressions]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Companions:
     spec: Spec
     fits: list[Fit]
     suffix: str = ""
+    merge_ties: bool = False
 
     @property
     def folder(self) -> str:
@@ -35,7 +38,7 @@ class Companions:
 
     @property
     def parts(self) -> list[SideBySide]:
-        return list(map(_beside, self.fits))
+        return [_beside(fit, self.merge_ties) for fit in self.fits]
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """As the command writes them, with each method's estimate for the `mixture`."""
@@ -51,7 +54,8 @@ def companions_of(report: Report) -> list[Companions]:
     """The report's own first. Subgroups have none if one failed, or if they change the model in other ways too."""
     if not report.regressions:
         return []
-    found = [Companions(report.spec.replace(subgroup=None), list(report.fits) if report.subgroups else [report.main])]
+    own = list(report.fits) if report.subgroups else [report.main]
+    found = [Companions(report.spec.replace(subgroup=None), own, "", report.merge_ties)]
     if study := report.study:
         for variation in study.subgroups():
             members = [member for member in study.members if member.variation == variation]
@@ -62,18 +66,19 @@ def companions_of(report: Report) -> list[Companions]:
                 and members[0].recipe == study.main.recipe
                 and is_subgroup_of(spec, report.spec)
             ):
-                found.append(Companions(spec.replace(subgroup=None), fits, f"-{len(found) + 1}"))
+                found.append(Companions(spec.replace(subgroup=None), fits, f"-{len(found) + 1}", report.merge_ties))
     return found
 
 
-def reuse(fit: Fit, regressions: Regressions) -> None:
+def reuse(fit: Fit, regressions: Regressions, merge_ties: bool) -> None:
     """Take these for the fit's, which spares making them again: minutes, with many completed tables."""
-    _given[fit] = regressions
+    _given[fit] = {merge_ties: regressions}
 
 
-def _beside(fit: Fit) -> SideBySide:
-    if fit not in _made:
-        beside = (_given.get(fit) or regress_design(fit.design)).beside(fit)
-        _made[fit] = beside.tables, beside.whole
-    tables, whole = _made[fit]
+def _beside(fit: Fit, merge_ties: bool) -> SideBySide:
+    made = _made.setdefault(fit, {})
+    if merge_ties not in made:
+        beside = (_given.get(fit, {}).get(merge_ties) or regress_design(fit.design, merge_ties=merge_ties)).beside(fit)
+        made[merge_ties] = beside.tables, beside.whole
+    tables, whole = made[merge_ties]
     return SideBySide(tables, fit, whole)

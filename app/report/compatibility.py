@@ -6,6 +6,7 @@ import pandas as pd
 
 from hbkmr_engine import Design, Fit, InputError, Recipe, Spec
 from hbkmr_engine.errors import quoted
+from hbkmr_engine.model import revisions
 from hbkmr_engine.specs.declaration import Sharing
 from hbkmr_engine.specs.options import OPTIONS
 
@@ -45,6 +46,13 @@ def _require_same_mean_model(first: Fit, other: Fit) -> None:
             f'These fits are of the families "{first.spec.family}" and "{other.spec.family}", and one methods text '
             "cannot describe both likelihoods. Choose between them by their leave-one-out scores, which `compare` "
             "gives, and write a report for each that you keep."
+        )
+
+    if revisions.outdated(first.design).keys() != revisions.outdated(other.design).keys():
+        older = first if revisions.outdated(first.design) else other
+        raise InputError(
+            f'"{older.spec.model_name}" was fitted by a method that was corrected before the other fits were made, and '
+            "one methods text cannot describe both. Fit it again."
         )
 
     is_imputed = first.design.imputation and other.design.imputation  # else one had no gap, as they share their rows

@@ -11,6 +11,8 @@ from app.source import Source
 from hbkmr_engine import Fit, Regressions, Spec, Study
 from hbkmr_engine.analyses.studies.plan import Member
 from hbkmr_engine.analyses.studies.results import StudyResults
+from hbkmr_engine.model import revisions
+from hbkmr_engine.regressions.companions import corrections_missed
 from hbkmr_store.stages import RESULT, Values
 from worker.calculations import regress_arguments
 from worker.task import Task
@@ -21,9 +23,8 @@ def build(task: Task, study: dict[str, Any] | None = None, **arguments: Any) -> 
 
     With a `study`, the first `own` fits are the report's own, and each member has the position of its fit.
     """
-    for place, fit in enumerate(task.fits):
-        if earlier := task.calculated("regress", regress_arguments(fit.spec), place):
-            companions.reuse(fit, Regressions(**earlier.stage(RESULT) or {}))
+    for place in range(len(task.fits)):
+        _reuse_regressions(task, place, arguments.get("merge_ties", False))
     write_report(
         task.fits[: study["own"]] if study else task.fits,
         task.directory,
@@ -33,6 +34,15 @@ def build(task: Task, study: dict[str, Any] | None = None, **arguments: Any) -> 
         **options_of(**arguments),
     )
     return {}
+
+
+def _reuse_regressions(task: Task, place: int, merge_ties: bool) -> None:
+    """Only where they and the fit are by today's methods, since one methods text describes both."""
+    fit = task.fits[place]
+    asked = (regress_arguments(fit.spec, merge_ties, is_revised) for is_revised in (True, False))
+    earlier = next(filter(None, (task.calculated("regress", each, place) for each in asked)), None)
+    if earlier and not revisions.missed(fit.design) and not corrections_missed(earlier.result("methods"), fit.design):
+        companions.reuse(fit, Regressions(**earlier.stage(RESULT) or {}), merge_ties)
 
 
 def results_of(study: dict[str, Any], fits: Sequence[Fit]) -> StudyResults:

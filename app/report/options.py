@@ -34,3 +34,4 @@ class Options:
     tried: int = 0
     regressions: bool = True
     considered: Sequence[str] = ()
+    merge_ties: bool = False

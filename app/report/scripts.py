@@ -72,7 +72,7 @@ hb.regress(
     data,
     hb.Spec(
 {arguments}    ),
-).save(Path("refit", "{folder}"))
+{options}).save(Path("refit", "{folder}"))
 """
 _PYTHON_CHECK = """\
 if hashlib.sha256(path.read_bytes()).hexdigest() != "{sha256}":
@@ -121,7 +121,9 @@ def _command(report: Report, verb: str, spec: Spec, out: str, data: str | None) 
 def shell(report: Report) -> str:
     fits = [report.main] if report.subgroups else folders(report).values()
     commands = [command(report, fit, '"$data"') + " || [ $? -eq 3 ]" for fit in fits]
-    commands += [_command(report, "regress", c.spec, f"refit/{c.folder}", '"$data"') for c in companions_of(report)]
+    for each in companions_of(report):
+        regress = _command(report, "regress", each.spec, f"refit/{each.folder}", '"$data"')
+        commands.append(regress + (" --merge-ties" if each.merge_ties else ""))
     commands += [_SHELL_STUDY] if report.study else []
     files = {'"$data"': report.source.sha256} if report.source else {}
     files |= {shlex.quote(path): sha256 for path, sha256 in further_files(report).items() if sha256}
@@ -140,7 +142,11 @@ def python(report: Report) -> str:
         ),
     )
     regressions = (
-        _PYTHON_REGRESSIONS.format(arguments=_arguments(each.spec), folder=each.folder)
+        _PYTHON_REGRESSIONS.format(
+            arguments=_arguments(each.spec),
+            folder=each.folder,
+            options="    merge_ties=True,\n" if each.merge_ties else "",
+        )
         for each in companions_of(report)
     )
     return fits + "".join(regressions) + (_PYTHON_STUDY if report.study else "")

@@ -63,6 +63,7 @@ def write_report(
         rows       include individual rows, in plots and as tables
         simulated  say that the data are simulated
         regressions  False leaves out the companion regressions
+        merge_ties as in `regress`
         study      the results of a study whose main model is among the fits, for a supplement of its variations
         tried      how many distinct models were fitted in the whole analysis, if more than these
         considered the dashboard's keys of warnings that were marked so, which then follow the results

@@ -22,6 +22,10 @@ OUTDATED = "outdated-method"  # the code of the warning
 NOTABLE_WIDENING = 1.01
 
 
+class OutdatedWarning(UserWarning):
+    """Python's warning, on loading a fit that calls for a refit."""
+
+
 class Revision(NamedTuple):
     """One correction. Its `name` is stored, so it never changes.
 
@@ -89,10 +93,14 @@ def as_saved(design: "Design", saved: Iterable[str]) -> "Design":
     return replace(design, warnings=tuple(with_warnings(design, design.warnings)))
 
 
+def missed(design: "Design") -> list[Revision]:
+    """The revisions that would change a stored fit's result, however little."""
+    return [each for each in REVISIONS if each.name in design.predates and each.changes(design)]
+
+
 def outdated(design: "Design") -> dict[str, Message]:
     """The warning for each revision that a stored fit should be made again for, by name and oldest first."""
-    missed = (each for each in REVISIONS if each.name in design.predates and each.changes(design))
-    faults = {each.name: each.fault(design) for each in missed}
+    faults = {each.name: each.fault(design) for each in missed(design)}
     opening = "This fit was made by an earlier version of hbkmr, with a method that has since been corrected."
     closing = "Its results are shown as they were, and a refit is better."
     return {name: serious(OUTDATED, f"{opening} {fault} {closing}") for name, fault in faults.items() if fault}

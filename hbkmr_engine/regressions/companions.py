@@ -6,8 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from hbkmr_engine.errors import InputError
+from hbkmr_engine.errors import InputError, quoted
 from hbkmr_engine.fitted import Fit
+from hbkmr_engine.model import revisions
 from hbkmr_engine.model.design import Design, prepare
 from hbkmr_engine.progress import Progress, finish, map_yields, repeatable
 from hbkmr_engine.reading import Reading
@@ -16,7 +17,7 @@ from hbkmr_engine.regressions.errors import errors_for
 from hbkmr_engine.regressions.models import KINDS
 from hbkmr_engine.regressions.qgcomp import qgcomp
 from hbkmr_engine.regressions.sample import Sample
-from hbkmr_engine.regressions.scoring import Quartiles
+from hbkmr_engine.regressions.scoring import Quartiles, ends_of
 from hbkmr_engine.regressions.tabulating import Tabulator
 from hbkmr_engine.regressions.wqs import wqs
 from hbkmr_engine.saving.contents import REGRESSIONS_RECORD, Kind, csv_names
@@ -32,7 +33,7 @@ _BEFORE_WQS = 0.1  # of the work
 
 @dataclass(frozen=True, eq=False)
 class Regressions:
-    """Made by `regress`. Each field is a table, and has a last column `group` if the spec has subgroups.
+    """Made by `regress`. Each field is a table, and has a column `group` if the spec has subgroups.
 
     A method that has no meaningful answer has blank cells, and a sentence in `notes`.
     """
@@ -86,17 +87,24 @@ def file_names() -> set[str]:
 
 
 def regress(
-    data: pd.DataFrame | Reading, spec: Spec, *, progress: Callable[[Progress], None] | None = None
+    data: pd.DataFrame | Reading,
+    spec: Spec,
+    *,
+    progress: Callable[[Progress], None] | None = None,
+    merge_ties: bool = False,
 ) -> Regressions:
     """Single-exposure and joint regressions, each exposure by quartile, quantile g-computation and WQS.
 
     They have the rows, covariates, family, clusters, imputations, survey design and subgroups of `fit(data, spec)`.
-    Raises `InputError` if the data does not suit the spec.
+    With `merge_ties`, rows that are tied at an exposure's lowest or highest value join the next quartile, as in R's
+    qgcomp. Raises `InputError` if the data does not suit the spec.
     """
-    return regress_design(prepare(data, spec), progress)
+    return regress_design(prepare(data, spec), progress, merge_ties)
 
 
-def regress_design(design: Design, progress: Callable[[Progress], None] | None = None) -> Regressions:
+def regress_design(
+    design: Design, progress: Callable[[Progress], None] | None = None, merge_ties: bool = False
+) -> Regressions:
     """The same for rows that are already prepared, such as a fit's."""
     spec = design.spec
     designs: Mapping[str | None, Design] = {spec.subgroup: design}
@@ -110,16 +118,31 @@ def regress_design(design: Design, progress: Callable[[Progress], None] | None =
 
     with repeatable():
         for level, each in designs.items():
-            tables = finish(map_yields(say, _run(each))).tables()
+            tables = finish(map_yields(say, _run(each, merge_ties))).tables()
             parts.append({name: table.assign(group=level) if spec.by else table for name, table in tables.items()})
     say(0)
-    return Regressions(**{name: pd.concat([part[name] for part in parts], ignore_index=True) for name in parts[0]})
+    tables = {name: pd.concat([part[name] for part in parts], ignore_index=True) for name in parts[0]}
+    tables["methods"]["ties"] = tables["methods"].pop("ties")  # after `group`, which stays where it was released
+    return Regressions(**tables)
 
 
-def _run(design: Design) -> Generator[float, None, Regressions]:
+def corrections_missed(methods: pd.DataFrame, design: Design) -> list[str]:
+    """What was wrong with stored regressions of these rows. Those of version 0.2.0 have no `ties` in `methods`."""
+    if "ties" in methods:
+        return []
+    then = revisions.as_saved(design, [revisions.SURVIVAL.name])  # Cox's regression has no intervals
+    faults = [each.fault(then) for each in revisions.missed(then)]
+    ends = zip(design.spec.exposures, ends_of(design.population), strict=True)
+    if tied := [name for name, each in ends if each.is_tied_at_top]:
+        faults.append(f"It did not tell the rows at the highest value of {quoted(tied)} from those below it.")
+    return list(filter(None, faults))
+
+
+def _run(design: Design, merge_ties: bool) -> Generator[float, None, Regressions]:
     yield 0.0
     tabulator = Tabulator(design, Sample.all_of(design))
-    quartiles = Quartiles(tabulator)
+    quartiles = Quartiles(tabulator, merge_ties)
+    quartiles.note_tied_ends()
     if design.spec.cluster and (count := design.data[design.spec.cluster].nunique()) < FEW_CLUSTERS:
         tabulator.note("all", f"With only {count} clusters, cluster-robust standard errors tend to be too small.")
     lines = linear.regressions(tabulator)
@@ -134,6 +157,7 @@ def _run(design: Design) -> Generator[float, None, Regressions]:
         "n_used": design.n_used,
         "imputations": len(design.tables) if design.imputation else 0,
         "seed": design.spec.seed,
+        "ties": quartiles.ties,
     }
     notes = pd.DataFrame(tabulator.notes, columns=["method", "note"], dtype="str")
     return Regressions(lines, steps, *summed, *indexed, quartiles.matching_contrast(), pd.DataFrame([methods]), notes)

@@ -2,30 +2,79 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from hbkmr_engine.arrays import Floats
 from hbkmr_engine.errors import quoted
+from hbkmr_engine.model.population import Population
 from hbkmr_engine.preparing.conversion import untransformed
 from hbkmr_engine.regressions.sample import Sample
 from hbkmr_engine.regressions.tabulating import Tabulator
 
 CUTS = (0.25, 0.5, 0.75)
 _ROUNDING = 1e-12  # of an exposure's largest value: a value this close above a cut is on it
+APART, MERGED = "apart", "merged"
+
+
+class Ends(NamedTuple):
+    """An exposure's cuts with the rows that are tied at either end kept `apart`, and `merged` with the next group."""
+
+    apart: Floats
+    merged: Floats
+    is_tied_at_top: bool
+
+    @property
+    def is_tied(self) -> bool:
+        return len(self.apart) != len(self.merged)
+
+
+def ends_of(population: Population) -> list[Ends]:
+    found = []
+    for values, cuts in zip(population.transformed.to_numpy().T, population.quantiles(CUTS).T, strict=True):
+        slack = _ROUNDING * np.abs(values).max()
+        lowest, highest = values.min() + slack, values.max() - slack
+        # A value on a cut goes below it, so a cut that parts the highest value from the rest is at the next one down.
+        next_down = values[values < highest].max(initial=values.min())
+        lower = np.unique(cuts[cuts < highest])
+        is_tied_at_top = bool(cuts[-1] >= highest and (lower < next_down - slack).all())
+        apart = np.r_[lower, next_down] if is_tied_at_top else lower
+        merged = lower[lower > lowest]
+        found.append(Ends(apart, merged, is_tied_at_top))
+    return found
 
 
 @dataclass(frozen=True, eq=False)
 class Quartiles:
-    """The cuts are the whole sample's. A value on a cut goes below it, and equal cuts merge."""
+    """The cuts are the whole sample's. A value on a cut goes below it, and equal cuts merge.
+
+    Where a cut is at an exposure's lowest or highest value, the rows tied there are a group of their own. With
+    `merge_ties` they join the next group, as in R's qgcomp.
+    """
 
     tabulator: Tabulator
+    merge_ties: bool = False
 
     @cached_property
     def cuts(self) -> list[Floats]:
         """For each exposure, after its transform."""
-        return [np.unique(cuts) for cuts in self.tabulator.design.population.quantiles(CUTS).T]
+        return [each.merged if self.merge_ties else each.apart for each in self._ends]
+
+    @cached_property
+    def _ends(self) -> list[Ends]:
+        return ends_of(self.tabulator.design.population)
+
+    @property
+    def tied_names(self) -> list[str]:
+        """The exposures whose groups depend on `merge_ties`."""
+        return [name for name, each in zip(self.tabulator.names, self._ends, strict=True) if each.is_tied]
+
+    @property
+    def ties(self) -> str:
+        """What was done with rows that are tied at an end. Empty if there are none."""
+        return "" if not self.tied_names else MERGED if self.merge_ties else APART
 
     def scores(self, sample: Sample) -> Floats:
         """(N, M), from 0 to 3."""
@@ -69,6 +118,17 @@ class Quartiles:
             )
         if single := [name for name, size in sizes.items() if size == 1]:
             self.tabulator.note(method, f"All rows fall in one quartile of {quoted(single)}, which had to be left out.")
+
+    def note_tied_ends(self) -> None:
+        if not self.tied_names:
+            return
+        tied = f"A quarter or more of the rows share the lowest or highest value of {quoted(self.tied_names)}."
+        done = (
+            "They were merged with the next group, as R's qgcomp does."
+            if self.merge_ties
+            else "They are a group of their own here. R's qgcomp merges them with the next, and gets another estimate."
+        )
+        self.tabulator.note("all", f"{tied} {done}")
 
     def matching_contrast(self) -> pd.DataFrame:
         """Each `exposure`'s `from_value` and `to_value`, which are a number of `steps` apart.

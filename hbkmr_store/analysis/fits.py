@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy.orm import Session
 
 from hbkmr_engine import InputError, Spec
-from hbkmr_store import cancelling, queue, storage
+from hbkmr_store import cancelling, queue, refitting, storage
 from hbkmr_store.access import EDIT, VIEW, authorize
 from hbkmr_store.analysis.data import WithData
 from hbkmr_store.analysis.guarded import USED_JOBS
@@ -31,9 +31,18 @@ class WithFits(WithData):
         with self._submitting(EDIT) as session:
             for reading_id, spec in wanted:
                 table = self._table(session, reading_id or self._row.reading_id)
-                jobs.append(self._start(session, self._request(queue.FIT, spec.to_dict(), reading=table.id)))
+                request = self._request(queue.FIT, spec.to_dict(), reading=table.id)
+                jobs.append(self._start(session, self._to_start(session, request)))
                 jobs[-1].parent_id = None  # wanted for its own sake now, so cancelling a search leaves it running
         return [Job(self._store, job) for job in jobs]
+
+    def refit(self, jobs: Sequence[Job]) -> None:
+        """Run again those of these fits and searches whose method has been corrected since."""
+        with self._submitting(EDIT) as session:
+            for job in [self._job(session, each.id) for each in jobs]:
+                request = Request(job.name, job.dataset_id, job.arguments, job.inputs)
+                if (wanted := refitting.current(self._store, session, request)).key != job.key:
+                    self._start(session, wanted)
 
     def cancel_fits(self, job_ids: Sequence[str]) -> None:
         """Stop all at once, with their checks, so that no worker starts the next while the last is being stopped."""
@@ -44,7 +53,7 @@ class WithFits(WithData):
                         cancelling.cancel(session, self.id, job)
 
     def fit(self, spec: Spec) -> Job | None:
-        return self._find(self._request(queue.FIT, spec.to_dict()))
+        return self._latest(self._request(queue.FIT, spec.to_dict()))
 
     def fits(self) -> list[Job]:
         return [job for job, is_current in self.history() if is_current and job.name == queue.FIT]
@@ -53,20 +62,21 @@ class WithFits(WithData):
         """Forget a fit, along with its check and the searches and calculations that rest on it."""
         with storage.deleting(self._store) as session:
             self._row = authorize(session, self._user, self.id, EDIT)
-            if fit := queue.find(session, self._request(queue.FIT, spec.to_dict())):
+            versions = refitting.versions(self._request(queue.FIT, spec.to_dict()))
+            if fits := [fit for each in versions if (fit := queue.find(session, each))]:
                 for job in self._jobs(session):
-                    if job is fit or fit.id in job.needs or job.id in fit.needs:
+                    if any(job is fit or fit.id in job.needs or job.id in fit.needs for fit in fits):
                         session.delete(session.get_one(JobUse, (self.id, job.id)))
                 self._record(session, "delete-fit")
                 session.flush()
 
     def start_search(self, spec: Spec) -> Job:
         with self._submitting(EDIT) as session:
-            job = self._start(session, self._request(queue.SEARCH, spec.to_dict()))
+            job = self._start(session, self._to_start(session, self._request(queue.SEARCH, spec.to_dict())))
         return Job(self._store, job)
 
     def search(self, spec: Spec) -> Job | None:
-        return self._find(self._request(queue.SEARCH, spec.to_dict()))
+        return self._latest(self._request(queue.SEARCH, spec.to_dict()))
 
     def calculate(
         self,
@@ -109,11 +119,28 @@ class WithFits(WithData):
     def history(self) -> list[tuple[Job, bool]]:
         """Every fit and search, oldest first, and whether it belongs to the file as it is read now."""
         with self._query() as session:
-            jobs = self._shown(session, self._jobs(session, _HISTORY))
+            jobs = self._shown(session, refitting.without_replaced(self._jobs(session, _HISTORY)))
         return [(job, job.reading_id == self._row.reading_id) for job in jobs]
 
     def _request(self, name: str, arguments: dict[str, Any], reading: str | None = None) -> Request:
         return Request(name, self._row.dataset_id, arguments, {"reading": reading or self._row.reading_id})
+
+    def _used_versions(self, session: Session, request: Request) -> list[tuple[Request, JobRow]]:
+        """This analysis's job for a request, and any refits of it, oldest first."""
+        versions = {each.key: each for each in refitting.versions(request)}
+        used = {job.key: job for job in self._jobs(session, USED_JOBS.where(JobRow.key.in_(versions)))}
+        return [(version, used[key]) for key, version in versions.items() if key in used]
+
+    def _to_start(self, session: Session, request: Request) -> Request:
+        """An analysis keeps the results that it has until it asks for a refit, and is never given outdated ones."""
+        done = [version for version, job in self._used_versions(session, request) if job.state == State.DONE]
+        return done[-1] if done else refitting.current(self._store, session, request)
+
+    def _latest(self, request: Request) -> Job | None:
+        """The last to have finished, or else the last to have been asked for."""
+        with self._query() as session:
+            jobs = self._shown(session, [job for _, job in self._used_versions(session, request)])
+        return max(reversed(jobs), key=lambda job: job.done, default=None)
 
     def _calculation(self, name: str, arguments: Arguments, fits: Fits, upload: str | None) -> Request | None:
         found = [job.id for fit in fits if (job := self.fit(fit) if isinstance(fit, Spec) else fit)]

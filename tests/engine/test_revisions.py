@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 
 import hbkmr_engine as hb
+from app.cli import main
+from hbkmr_engine.fitted import load_quietly
 from hbkmr_engine.messages import code_of
 from hbkmr_engine.model import revisions
 
@@ -72,11 +74,21 @@ def test_a_row_fewer_in_a_survey_without_psus_does_not_call_for_a_refit(shared):
 
 def test_a_released_survival_fit_keeps_its_cuts_and_says_so_once_even_when_saved_again(tmp_path):
     [folder] = FITS.glob("survival-*")
-    hb.load(folder).save(tmp_path / "again")
-    for fit in map(hb.load, (folder, tmp_path / "again")):
+    with pytest.warns(revisions.OutdatedWarning):
+        hb.load(folder).save(tmp_path / "again")
+    for fit in map(load_quietly, (folder, tmp_path / "again")):
         intervals, events = fit.summary()["intervals"], fit.summary()["events"]
         assert len(fit.design.family.rates) == intervals == events // 20 and len(outdated(fit)) == 1
         assert len(replace(fit.design, predates=frozenset()).family.rates) > intervals
+
+
+def test_the_terminal_and_the_report_say_that_a_released_fit_is_outdated(tmp_path, capsys):
+    [folder] = FITS.glob("survival-*")
+    fit = load_quietly(folder)
+    assert main(["report", str(folder), "--no-regressions", f"--out={tmp_path / 'report.html'}"]) == 0
+    [warning], report = outdated(fit), (tmp_path / "report.html").read_text()
+    assert capsys.readouterr().err.count(warning) == 1 and warning in report
+    assert f"each of {fit.summary()['intervals']} intervals" in report
 
 
 @pytest.mark.parametrize("name", ["main-model", "logit", "sex-male"])

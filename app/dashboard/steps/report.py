@@ -9,7 +9,7 @@ from flask import url_for
 
 from app import needs
 from app.charts.wording import counted
-from app.dashboard import display, history, jobs, saved_options
+from app.dashboard import companions, display, history, jobs, saved_options
 from app.dashboard.actions import views
 from app.dashboard.calculating import finished
 from app.dashboard.controls import button, labelled, option_select, segments
@@ -160,12 +160,13 @@ def _study(page: Page, fits: list[Job], own: int) -> dict[str, Any]:
 def _choices(page: Page) -> dict[str, Any]:
     """Those that were made, so that a report from before they existed is still found."""
     draft = page.draft
-    choices = {
+    choices: dict[str, Any] = {
         "split_by": _split_by(page),
         "considered": draft.considered,
         "orders": {name: levels for name, levels in draft.orders.items() if levels},
         "advised": [str(term) for term in page.models.spec.covariate_terms if str(term) in draft.advised],
     }
+    choices["merge_ties"] = _with_regressions(page) and companions.merges_ties(page.analysis)
     made = {key: value for key, value in choices.items() if value}
     return made if _with_regressions(page) else made | {"regressions": False}
 

@@ -13,6 +13,7 @@ from app.report.inputs import Report
 from app.report.prose import unrepeated
 from hbkmr_engine.regressions import wqs
 from hbkmr_engine.regressions.agreement import SideBySide, matching_in_words
+from hbkmr_engine.regressions.scoring import APART, MERGED
 from hbkmr_engine.results.series import default_label
 
 Cells = dict[str, list[str]]
@@ -22,6 +23,11 @@ _MODELS = (
     "{} has the other exposures at their medians. Alone, a regression on that exposure and any covariates. Joint, one "
     "with all the exposures."
 )
+_TIED = "Where a cut was at an exposure's lowest or highest value, the rows tied there"
+_TIES = {
+    APART: f"{_TIED} formed a group of their own. The R package qgcomp would merge them with the next group.",
+    MERGED: f"{_TIED} were merged with the next group, as in the R package qgcomp.",
+}
 _SHEETS = {
     "mixture": "One quartile more of every exposure, by each method",
     "regressions": "Single-exposure and joint regressions: for one unit after any transform, and over the stated range",
@@ -50,6 +56,7 @@ def methods(report: Report, document: Document) -> None:
         "We also compared each quartile of an exposure with its lowest, and tested for trend by entering the "
         "quartile's score, from 0 to 3, as a number (Wald test).",
         "A value on a cut went below it, and equal cuts merged.",
+        _TIES.get(used.get("ties"), ""),
         _errors(report, document, used),
         f"Estimates from the {used['imputations']} completed tables were pooled by Rubin's rules, with cuts taken from "
         "the stacked tables."
@@ -76,9 +83,10 @@ def methods(report: Report, document: Document) -> None:
 
 def _errors(report: Report, document: Document, used: pd.Series) -> str:
     if report.design.survey:
+        own = ", or on a subgroup's own" if any(each.spec.by for each in companions_of(report)) else ""
         return (
             "Rows and quartiles were weighted, standard errors were design-based by linearisation, and intervals use "
-            f"t on the design's {report.design.survey.df:,.0f} degrees of freedom."
+            f"t on the design's {report.design.survey.df:,.0f} degrees of freedom{own}."
         )
     if report.spec.cluster:
         marginal = " These estimates are averaged over clusters, where the kernel model's are within one."

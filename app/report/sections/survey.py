@@ -12,6 +12,7 @@ def methods(report: Report, document: Document) -> None:
     assert survey
     units = f"{survey.psu_count:,} primary sampling units (PSUs), given by {name(spec.psu)}" if spec.psu else ""
     strata = f"{survey.stratum_count:,} {'stratum' if survey.stratum_count == 1 else 'strata'}"
+    counting = "PSUs minus strata" + ("" if survey.df == survey.whole_df else ", counting those with analysed rows")
     document.paragraph(
         f"We weighted the {report.people} by {name(str(spec.weights))}.",
         f"The design had {units or f'{survey.psu_count:,} rows, each taken as its own primary sampling unit (PSU)'}, "
@@ -29,7 +30,7 @@ def methods(report: Report, document: Document) -> None:
         "design-based covariance of the total of the weighted scores, from PSU totals within strata, taken as sampled "
         "with replacement. This adapts a correction for parametric models "
         f"{document.cite('Williams and Savitsky 2021')}.",
-        f"Third, intervals used t on the design's {counted(survey.df, 'degree')} of freedom (PSUs minus strata)"
+        f"Third, intervals used t on the design's {counted(survey.df, 'degree')} of freedom ({counting})"
         + (", reduced for the imputation." if report.design.imputation else "."),
     )
     document.paragraph(*_reach(report))

@@ -16,8 +16,9 @@ from hbkmr_engine.analyses.studies.results import StudyResults
 from hbkmr_engine.analyses.studies.slots import Slots, cores
 from hbkmr_engine.analyses.studies.study import Study
 from hbkmr_engine.errors import InputError, counted
-from hbkmr_engine.fitted import load
+from hbkmr_engine.fitted import load_quietly
 from hbkmr_engine.message_text import joined
+from hbkmr_engine.model import revisions
 from hbkmr_engine.model.design import Design, prepare
 from hbkmr_engine.model.detection_rules import with_row_of_limits
 from hbkmr_engine.posterior.forecast import estimate_seconds
@@ -142,7 +143,8 @@ class StudyRun:
     def _folder(self, member: Member) -> Path:
         """It ends in a hash of all that decides the fit, so a fit is found again if and only if nothing has changed."""
         files = [self._checksum(name) for name in (self.study.file, *(step.file for step in member.recipe.files))]
-        request = json.dumps([__version__, files, self.study.options, member.key], sort_keys=True)
+        revised = revisions.used_by(self.design(member))
+        request = json.dumps([__version__, files, self.study.options, member.key, *revised], sort_keys=True)
         key = hashlib.sha256(request.encode()).hexdigest()[:_KEY_LETTERS]
         name = "-".join(re.findall(r"[a-z0-9]+", member.label.lower()))[:_NAME_LETTERS] or "fit"
         fits = self._directory / FITS
@@ -163,7 +165,7 @@ class StudyRun:
 
 def _is_whole(folder: Path) -> bool:
     with suppress(InputError):
-        load(folder)
+        load_quietly(folder)
         return True
     return False
 

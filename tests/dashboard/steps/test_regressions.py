@@ -60,7 +60,7 @@ def test_the_report_takes_the_regressions_that_the_page_has_shown(visitor, analy
     job = JobRow(dataset_id=first.dataset_id, inputs=first.inputs | {"fits": [fit.id for fit in fits]})
     task = Task(server.store, Settings(), job, tmp_path)
     made = []
-    monkeypatch.setattr("app.report.companions.regress_design", lambda design: pytest.fail("made again"))
+    monkeypatch.setattr("app.report.companions.regress_design", lambda design, **_: pytest.fail("made again"))
     monkeypatch.setattr("app.report.job.write_report", lambda fits, *_, chosen, **__: made.append(Report([chosen])))
     build(task, **arguments)
     np.testing.assert_allclose(companions_of(made[0])[0].tables()["wqs"]["est"], shown["est"], atol=1e-9)

@@ -9,8 +9,9 @@ from dash import html
 from app.charts import regressions as charts
 from app.charts.per_cents import per_cents
 from app.dashboard import companions, display
+from app.dashboard.actions import edits
 from app.dashboard.calculating import finished
-from app.dashboard.controls import option_select
+from app.dashboard.controls import button, option_select
 from app.dashboard.page import Page
 from app.dashboard.panels import Card
 from app.dashboard.steps.effects import effect_options
@@ -20,6 +21,7 @@ from hbkmr_engine import Regressions
 from hbkmr_engine.regressions import agreement
 from hbkmr_engine.regressions.agreement import SideBySide
 from hbkmr_engine.regressions.companions import is_subgroup_of
+from hbkmr_engine.regressions.scoring import APART, MERGED
 from hbkmr_engine.results.series import Results, default_label
 from hbkmr_store import Job
 
@@ -35,6 +37,16 @@ class _Shown(NamedTuple):
     @property
     def mixture(self) -> pd.DataFrame:
         return self.beside.mixture if self.beside else agreement.mixture_of(self.tables)
+
+
+@edits
+def set_merge_ties(page: Page, merge_ties: bool) -> None:
+    page.analysis.update(**{companions.MERGE_TIES: bool(merge_ties)})
+
+
+@edits
+def renew_regressions(page: Page, fit_id: str) -> None:
+    companions.renew(page.analysis, page.analysis.job(fit_id))
 
 
 def regressions(page: Page) -> Card:
@@ -57,6 +69,7 @@ def regressions(page: Page) -> Card:
         notes = [page.labels.rename(note, *exposures) for note in dict.fromkeys(tables["notes"]["note"])]
         quartiles = charts.quartile_columns("Estimate", tables["quartiles"], page.labels)
         return [
+            _offer_to_renew(page, fits[who]),
             html.P(" ".join(beside.sentences(page.name))) if beside else display.note(waiting),
             *_mixture(page, shown),
             *_each_exposure(page, shown),
@@ -64,7 +77,7 @@ def regressions(page: Page) -> Card:
             display.note(
                 f"The other methods use {tables['methods']['regression'][0]}. {charts.errors_in_words(tables)}"
             ),
-            display.notice("info", "Notes on these methods", *notes) if notes else None,
+            display.notice("info", "Notes on these methods", *notes, actions=_other_ties(tables)) if notes else None,
         ]
 
     reading = (
@@ -74,6 +87,22 @@ def regressions(page: Page) -> Card:
     labels = {_EVERYONE: _EVERYONE} | {each.id: each.member.label for each in groups}
     controls = [option_select("Among", "regressed", labels, who)] if groups else []
     return Card("Do other methods agree?", reading, body, lambda: load().mixture, controls, download=every_table)
+
+
+def _offer_to_renew(page: Page, fit: Job) -> html.Div | None:
+    if not (faults := companions.faults(companions.job_of(page.analysis, fit.spec), fit)):
+        return None
+    opening = "An earlier version of hbkmr worked these out, by a method that has since been corrected."
+    words = [page.labels.rename(fault, *fit.spec.exposures) for fault in faults]
+    again = button("Work them out again", renew_regressions, fit.id)
+    return display.notice("warning", "These regressions are out of date", " ".join([opening, *words]), actions=[again])
+
+
+def _other_ties(tables: dict[str, pd.DataFrame]) -> list[html.Button]:
+    """The other way to group rows that are tied at an end, if there are any."""
+    ties = tables["methods"].iloc[0].get("ties")
+    words = {APART: "Merge tied rows, as R's qgcomp does", MERGED: "Keep tied rows apart"}
+    return [button(words[ties], set_merge_ties, ties == APART)] if ties in words else []
 
 
 def _subgroups(page: Page) -> list[Planned]:
