@@ -106,11 +106,17 @@ class TestWithFewSplits:
         tied = found.quartiles.query("exposure == 'b'")
         assert tied["n"].tolist() == [240, 120, 40]
         assert tied["up_to"].tolist()[:2] == pytest.approx([0.1, 0.7])
+        assert found.quartiles.query("exposure == 'c'")["n"].tolist() == [40, 360]
+        assert found.qgcomp_weights["weight"].notna().all()
+        assert 'leave "b" and "c" with fewer than four groups' in note(found, "qgcomp")
+        assert found.matching_contrast["steps"].tolist() == [1, 1, 1, 1]
+
+        found = hb.regress(data, SPEC.replace(log=["b"]), merge_ties=True)
+        assert found.quartiles.query("exposure == 'b'")["n"].tolist() == [360, 40]
         assert found.qgcomp_weights["weight"].isna().tolist() == [False, False, True, False]
-        assert 'leave "b" with fewer than four groups' in note(found, "qgcomp")
         assert 'one quartile of "c", which had to be left out' in note(found, "wqs")
         assert lacking(found) == {"quartiles"}
-        assert found.matching_contrast[["exposure", "steps"]].to_numpy().tolist() == [["a", 2], ["b", 2], ["d", 2]]
+        assert found.matching_contrast[["exposure", "steps"]].to_numpy().tolist() == [["a", 1], ["b", 1], ["d", 1]]
 
     def test_collinear_exposures(self):
         found = hb.regress(cohort().eval("c = a + b"), SPEC)
