@@ -6,7 +6,8 @@ import pandas as pd
 
 from hbkmr_engine.arrays import Floats
 from hbkmr_engine.columns import codes
-from hbkmr_engine.columns.levels import levels_of
+from hbkmr_engine.columns.levels import level_names, levels_of
+from hbkmr_engine.columns.tables import is_category
 from hbkmr_engine.errors import InputError, quoted
 from hbkmr_engine.families.base import Family, NormalPrior
 from hbkmr_engine.message_text import flag
@@ -14,11 +15,13 @@ from hbkmr_engine.messages import serious
 from hbkmr_engine.specs.spec import Spec
 
 GAMMA_VARIANCE = 1000.0  # the paper's
+LEAST_TIED_ROWS = 5  # of a level; fewer may share a rounded value by chance
 
 
 class Continuous(Family):
     has_variance_model = is_continuous = has_prediction_intervals = True
     gamma_variance = GAMMA_VARIANCE
+    discounts_outliers = False  # if so, it can take all but the commonest value for outliers
 
     def problems(self, spec: Spec) -> Iterable[str]:
         yield from super().problems(spec)
@@ -46,6 +49,36 @@ class Continuous(Family):
                 f"{outcome.max():g}. The model is for an outcome on a continuous scale, so its intervals are rough."
                 + counts,
             )
+        if self.discounts_outliers or spec.variance:
+            yield from self._ties(data, spec)
+
+    def _ties(self, data: pd.DataFrame, spec: Spec) -> Iterable[str]:
+        """Rows that share one value can be fitted exactly, and the likelihood grows as their variance shrinks to 0."""
+        outcome = data[spec.outcome]
+        consequence = "The model can shrink their variance to 0, so its intervals may be far too narrow, and the fit "
+        consequence += "may be slow or not converge."
+        if (tied := int((outcome == (value := outcome.median())).sum())) > len(outcome) / 2:
+            yield serious(
+                "tied-outcome",
+                f'Most outcomes are one value: "{outcome.name}" is {value:g} in {tied:,} of {len(outcome):,} rows. '
+                f"{consequence} Derive a column that says whether it is {value:g}, and fit that as a yes/no outcome"
+                + flag("family", "logit")
+                + ", or keep only the other rows.",
+                outcome.name,
+            )
+            return
+        for name in dict.fromkeys(term.column for term in spec.terms):
+            if is_category(data[name]) or data[name].nunique() == 2:
+                groups = outcome.groupby(level_names(data[name]))
+                is_tied = (groups.min() == groups.max()) & (groups.size() >= LEAST_TIED_ROWS)
+                if len(levels := is_tied.index[is_tied]):
+                    yield serious(
+                        "tied-outcome",
+                        f'"{outcome.name}" has one value in all the rows with {quoted(levels[:5])} in "{name}". '
+                        f'{consequence} Merge levels, or take "{name}" out of the variance predictors.',
+                        outcome.name,
+                        name,
+                    )
 
     def priors(self, w: Floats) -> tuple[NormalPrior, ...]:
         return (NormalPrior("gamma", w.shape[1], self.gamma_variance),)

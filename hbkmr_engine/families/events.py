@@ -8,13 +8,15 @@ from hbkmr_engine.columns.levels import level_names, levels_of, merge_spellings
 from hbkmr_engine.columns.tables import is_category
 from hbkmr_engine.errors import InputError, counted, quoted
 from hbkmr_engine.families import cases
+from hbkmr_engine.families.separating import Split, Splitter
 from hbkmr_engine.message_text import at_rows, flag
 from hbkmr_engine.messages import serious
-from hbkmr_engine.preparing.conversion import as_category, as_numbers
+from hbkmr_engine.preparing.conversion import as_category, as_numbers, transformed
 from hbkmr_engine.specs.spec import Spec
 
 BETA_VARIANCE, INTERCEPT_SD = 2.5**2, 10.0  # after Gelman et al. (Annals of Applied Statistics 2008)
 EVENTS_FOR_A_COLUMN = 10  # Peduzzi et al. (Journal of Clinical Epidemiology 1996)
+LEAST_WITHOUT_EVENTS = 0.1  # of the rows; a finite slope in the rate can put fewer all at one end
 
 
 def as_cases(column: pd.Series, spec: Spec, may_all_be_cases: bool = False) -> pd.Series:
@@ -83,24 +85,82 @@ def few_events(count: int, noun: str, covariate_columns: int) -> Iterable[str]:
 
 
 def separation(data: pd.DataFrame, spec: Spec, has_event: pd.Series, noun: str, either_way: bool) -> Iterable[str]:
-    """A level with no events has no finite coefficient. For a yes/no outcome, that holds `either_way`."""
-    consequence = "so its coefficient rests on the prior"
-    for name in spec.covariates:
-        column = data[name]
-        if is_category(column) or column.nunique() == 2:
-            shares = has_event.groupby(level_names(column)).mean()
-            for share, words in ((0, "None"), (1, "All")) if either_way else ((0, "None"),):
-                if len(levels := shares.index[shares == share]):
-                    yield serious(
-                        "separation",
-                        f'{words} of the rows with {quoted(levels[:5])} in "{name}" are {noun}, {consequence}. '
-                        "Merge levels, or leave the column out.",
-                    )
-        elif either_way:
-            affected, others = column[has_event], column[~has_event]
-            if affected.min() >= others.max() or affected.max() <= others.min():
-                yield serious(
-                    "separation",
-                    f'"{name}" separates the {noun} from the rest completely, {consequence}. If the outcome was '
-                    "defined from it, leave it out.",
-                )
+    """Warn of columns that tell the rows with an event from the rest, so that the data set no limit to an effect.
+
+    A level with no events is enough. For a yes/no outcome, that holds `either_way`.
+    """
+    rows = "counts above 0" if noun == "above 0" else noun
+    numbers = {
+        name: column.cat.codes if is_category(column) else transformed(column, spec.transform(name))
+        for name in dict.fromkeys([*spec.exposures, *spec.covariates])
+        if not is_category(column := data[name]) or len(column.cat.categories) == 2
+    }
+    if not either_way and 1 - has_event.mean() < LEAST_WITHOUT_EVENTS:
+        numbers = {}
+    splitter, is_split = Splitter(pd.DataFrame(numbers, data.index), has_event.to_numpy(bool)), False
+    for name in dict.fromkeys([*spec.exposures, *spec.covariates]):
+        column, split = data[name], splitter.alone(name) if name in numbers else None
+        is_split |= split is not None
+        if split and name in spec.exposures:
+            yield _by_exposures(split, rows)
+        elif is_category(column) or _has_two_values(column):
+            yield from _empty_levels(column, has_event, noun, either_way) or _by_covariates(split, rows)
+        elif name not in spec.exposures:
+            is_complete = either_way and _meet_at_most(column[has_event], column[~has_event])
+            yield from _by_covariates(Split([name], 0) if is_complete else split, rows)
+    if is_split or not numbers:
+        return
+    split = splitter.together(list(spec.exposures))
+    if not split and len(numbers) > len(spec.exposures):
+        split = splitter.together(list(numbers))
+    if split:
+        yield from [_by_exposures(split, rows)] if {*split.columns} & {*spec.exposures} else _by_covariates(split, rows)
+
+
+def _has_two_values(column: pd.Series) -> bool:
+    return bool(((column == column.min()) | (column == column.max())).all())
+
+
+def _meet_at_most(some: pd.Series, others: pd.Series) -> bool:
+    return bool(some.min() >= others.max() or some.max() <= others.min())
+
+
+def _empty_levels(column: pd.Series, has_event: pd.Series, noun: str, either_way: bool) -> list[str]:
+    shares = has_event.groupby(level_names(column)).mean()
+    return [
+        serious(
+            "separation",
+            f'{words} of the rows with {quoted(levels[:5])} in "{column.name}" are {noun}, so its coefficient rests '
+            "on the prior. Merge levels, or leave the column out.",
+        )
+        for share, words in (((0, "None"), (1, "All")) if either_way else ((0, "None"),))
+        if len(levels := shares.index[shares == share])
+    ]
+
+
+def _separates(split: Split, rows: str) -> str:
+    verb = "separates" if len(split.columns) == 1 else "together separate"
+    extent = f"but for {counted(split.exceptions, 'row')}" if split.exceptions else "completely"
+    return f"{quoted(split.columns)} {verb} the {rows} from the rest {extent}"
+
+
+def _by_covariates(split: Split | None, rows: str) -> list[str]:
+    if not split:
+        return []
+    consequence = (
+        "its coefficient rests on the prior. If the outcome was defined from it, leave it out."
+        if len(split.columns) == 1
+        else "their coefficients rest on the prior. If the outcome was defined from them, leave them out."
+    )
+    return [serious("separation", f"{_separates(split, rows)}, so {consequence}")]
+
+
+def _by_exposures(split: Split, rows: str) -> str:
+    it = "it" if len(split.columns) == 1 else "them"
+    return serious(
+        "separating-exposure",
+        f"{_separates(split, rows)}. The size of the effect then rests on the prior, and the fit may be slow or not "
+        f"converge. If the outcome was defined from {it}, leave {it} out. If it was cut from a measurement, model "
+        "that measurement.",
+        *split.columns,
+    )

@@ -41,6 +41,7 @@ class Student(Continuous, LatentFamily):
     purpose = "A measurement with some extreme values, which then get less weight."
     words = Words(outcome="continuous", effect="change", errors="Student t", prediction="outcome")
     check_names = ("t_quantiles",)
+    discounts_outliers = True
 
     def priors(self, w: Floats) -> tuple[NormalPrior, ...]:
         return (*super().priors(w), NormalPrior("nu", 1, 1.0))

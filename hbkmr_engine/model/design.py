@@ -16,7 +16,7 @@ from hbkmr_engine.families import Family, LatentFamily, family_of
 from hbkmr_engine.families.gaussian import Gaussian
 from hbkmr_engine.message_text import flag
 from hbkmr_engine.messages import Message, assumptions_in, is_assumed
-from hbkmr_engine.model import assumptions, checks, subgroups
+from hbkmr_engine.model import assumptions, checks, obstacles, subgroups
 from hbkmr_engine.model.coding import Coding
 from hbkmr_engine.model.detection_rules import with_rules_of_recipe
 from hbkmr_engine.model.hidden_designs import hidden_designs
@@ -272,7 +272,8 @@ def _cautions(design: Design) -> list[str]:
     """The warnings that depend on which rows are fitted together."""
     spec, survey = design.spec, design.survey
     found = family_of(spec).cautions(design.data, spec, len(design.coding.covariates))
-    return [*found, *(survey.cautions(design.data.index, spec) if survey else ())]
+    rough = obstacles.rough_prior(design.transformed, design.coding, spec)
+    return [*found, *rough, *(survey.cautions(design.data.index, spec) if survey else ())]
 
 
 def _with_cautions(design: Design) -> Design:
