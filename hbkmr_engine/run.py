@@ -18,6 +18,7 @@ from hbkmr_engine.model.design import Design, prepare
 from hbkmr_engine.progress import Progress, map_yields, repeatable
 from hbkmr_engine.reading import Reading
 from hbkmr_engine.results.convergence import Convergence
+from hbkmr_engine.results.prognosis import Prognosis
 from hbkmr_engine.results.summary import Summariser
 from hbkmr_engine.specs.spec import Spec
 from hbkmr_engine.version import __version__
@@ -51,6 +52,7 @@ class Run:
             spec.effort,
             threads,
             self._summariser.observers,
+            Prognosis(design),
         )
         self._steps, self._fraction = self._work(), 0.0
 
@@ -125,7 +127,7 @@ class Run:
 def fit(
     data: pd.DataFrame | Reading, spec: Spec, *, progress: Callable[[Progress], None] | None = None, threads: int = 1
 ) -> Fit:
-    """Fit the model that `spec` describes, sampling until it converges or the budget is spent.
+    """Fit the model that `spec` describes, sampling until it converges or cannot do so within its budget.
 
     Check `converged` on the result. Raises `InputError` if the data does not suit the spec.
     """

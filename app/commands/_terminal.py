@@ -13,6 +13,7 @@ from hbkmr_engine.errors import quoted
 from hbkmr_engine.message_text import flag, without_flags
 from hbkmr_engine.messages import code_of
 from hbkmr_engine.model.revisions import OUTDATED, outdated
+from hbkmr_engine.results.convergence import may_run_longer
 
 NOT_CONVERGED = 3
 _LONGER = 4  # times the effort, which halves the Monte Carlo error
@@ -124,5 +125,5 @@ def _print_problems(fit: Fit, how_to_run_longer: str) -> None:
     problems = fit.summary()["problems"]
     for problem in problems:
         print(f"Not converged: {problem}", file=sys.stderr)
-    if problems:
+    if may_run_longer(problems):
         print(f"To run longer, {how_to_run_longer}.", file=sys.stderr)

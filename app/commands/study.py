@@ -20,6 +20,7 @@ from hbkmr_engine.analyses.studies.results import StudyResults
 from hbkmr_engine.analyses.studies.running import StudyRun
 from hbkmr_engine.analyses.studies.slots import cores
 from hbkmr_engine.message_text import without_flags
+from hbkmr_engine.results.convergence import may_run_longer
 
 SOME_FAILED = 4
 
@@ -89,5 +90,5 @@ def _print_results(results: StudyResults) -> None:
             print(f"Not converged: {member.label}: {problem}", file=sys.stderr)
         if member.problem:
             print(f"Failed: {member.label}: {without_flags(member.problem)}", file=sys.stderr)
-    if not all(fit.converged for fit in results.fits.values()):
+    if any(may_run_longer(fit.summary()["problems"]) for fit in results.fits.values()):
         print('To run longer, add "effort = 4" to the model or the variation.', file=sys.stderr)

@@ -13,6 +13,7 @@ from app.dashboard.sample_changes import who_is_analysed
 from app.dashboard.states import state_of
 from hbkmr_engine.messages import code_of
 from hbkmr_engine.model.revisions import OUTDATED
+from hbkmr_engine.results.convergence import may_run_longer
 
 # By step, what a survey's design does not reach there.
 _BEYOND_THE_DESIGN = {
@@ -44,6 +45,11 @@ def not_run(page: Page) -> html.Div:
     )
 
 
+def change_the_model(page: Page) -> html.A:
+    """What takes the place of Run longer where that would not help."""
+    return link("Change the model", page.link("model"), "")
+
+
 def caveats(page: Page) -> list[html.Div]:
     """Whatever a reader must know before trusting the numbers of the models shown."""
     # Refitting on the common rows is a change of sample that is made in the Variance step, and run at once.
@@ -53,9 +59,10 @@ def caveats(page: Page) -> list[html.Div]:
         name, job = page.labels.model(model.spec), model.job
         if model.unconverged:
             longer = button("Run longer", run_longer, model.spec.variance, disabled=model.runs[-1].active)
+            remedy = longer if may_run_longer(model.fit.summary()["problems"]) else change_the_model(page)
             why = link("See why", page.link("convergence"), "quiet")
             words = "Its numbers may be wrong. Do not report them as they are."
-            notices.append(display.notice("warning", f"{name} has not converged", words, actions=[longer, why]))
+            notices.append(display.notice("warning", f"{name} has not converged", words, actions=[remedy, why]))
         elif not job.done and any(other.job.done for other in page.models.shown):
             state = "is still being fitted" if job.active else state_of(job).predicate()
             retry = [jobs.retry_button(page, job)] if job.can_retry else []

@@ -67,6 +67,7 @@ class Draws:
     latents: np.ndarray | None = None
     tables: int = 1
     one_of: int = 1
+    stopped_early: bool = False  # because more draws would have been wasted
 
     @cached_property
     def by_table(self) -> list["Draws"]:

@@ -1,13 +1,16 @@
-"""The sampler: warms up, then draws until a judge is content or the budget is spent."""
+"""The sampler: warms up, then draws until the convergence check passes, or cannot pass within the budget."""
 
 import math
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
+from typing import Protocol
 
 import numpy as np
 
 from hbkmr_engine.inference.chains import Chains, State, Trace
 from hbkmr_engine.inference.draws import Draws, Offers
+from hbkmr_engine.inference.gauge import Gauge
 from hbkmr_engine.inference.likelihood import Likelihood
 from hbkmr_engine.inference.posterior import Observer, Posterior
 from hbkmr_engine.inference.sharing import share
@@ -16,7 +19,7 @@ from hbkmr_engine.inference.warmup import is_cheap, plan_directly, plan_for, war
 from hbkmr_engine.mcmc.diagnostics import ess_bulk
 from hbkmr_engine.mcmc.exchange import balance_weights
 from hbkmr_engine.model.joint import Approximation, LatentModel, Model
-from hbkmr_engine.progress import Progress, map_yields, yield_constant
+from hbkmr_engine.progress import Progress, yield_constant
 from hbkmr_engine.solvers.choice import MAX_ERROR, MAX_OFFSET, SolverError, threads_for
 
 MIN_DRAWS = 250  # a chain; fewer would leave the diagnostics themselves too noisy
@@ -26,12 +29,36 @@ MAX_LIKELIHOODS = 400_000  # a chain, in each attempt; this binds only without a
 SHORTEST_CHAIN, USUAL_DRAWS_OF_A_TABLE, LEAST_BUDGET = 64, 128, 1000
 ATTEMPTS = 3
 CHECKED_DRAWS = 12  # against the exact likelihood; enough to know the error's sd to a fifth
-WARM_UP_SHARE = 0.3  # of the time, as a rule
 # With an effective sample size under this share of the draws, tuning again is quicker than going on; but not this late.
 POOR_MIXING, TOO_LATE = 0.06, 1200
 
 # By what factor the draws fall short: 1 or less is enough.
 Judge = Callable[[Draws], float]
+
+FEWEST_DRAWS = 8  # a chain, for diagnostics to exist at all
+ROOM_AFTER_A_CHECK = 1.3  # times the draws at the next check, so that the progress bar is not full if it fails
+TROUBLED_DRAWS = 6  # times the usual number: what the progress bar expects of a fit that is known to be hard
+
+
+class Prognosis(Protocol):
+    """What can tell that more draws would be wasted. Each answer must rest on its arguments alone."""
+
+    @property
+    def expects_trouble(self) -> bool: ...
+
+    def is_degenerate(self, draws: Draws) -> bool:
+        """Whether the chains have gone where no number of draws would give a usable fit."""
+
+    def is_out_of_reach(self, draws: Draws, growth: float) -> bool:
+        """Whether `growth` times as many draws would still be too few."""
+
+
+class Ending(Enum):
+    """Why an attempt ended."""
+
+    FINISHED = auto()  # It converged, or spent its budget.
+    POOR_MIXING = auto()  # Tuning again would be quicker.
+    HOPELESS = auto()
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,28 +97,31 @@ class Sampler:
         effort: int = 1,
         threads: int = 1,
         observers: Sequence[Observer] = (),
+        prognosis: Prognosis | None = None,
     ) -> None:
+        self._prognosis, self._gauge = prognosis, Gauge()
         self._models, self._judge, self._prior = models, judge, models[0].prior
         self._observers = observers or [lambda *_: None] * len(models)
         self._seed, self._effort, self._threads = seed, effort, threads
         self.attempts: list[Attempt] = []
 
     def run(self) -> Generator[Progress, None, tuple[Draws, list[Likelihood]]]:
+        gauge = self._gauge
         if self.attempts:
-            likelihoods = yield from yield_constant(self._progress("Building the basis"), self._rebuild())
+            gauge.advance(self._drawn, self._expected - self._drawn)
+            likelihoods = yield from yield_constant(gauge.at("Building the basis"), self._rebuild())
         else:
-            likelihoods = yield from map_yields(
-                lambda done: Progress("warming up", WARM_UP_SHARE * done, "Warming up"), self._warm_up()
-            )
+            likelihoods = yield from gauge.warming_up(self._warm_up())
         while True:
-            finished, error = (yield from self._sample(likelihoods)), SolverError()
-            if finished:
-                draws, checking = self.draws(), self._progress("Checking the approximation")
-                error = yield from yield_constant(checking, _solver_error(draws, likelihoods))
-                if error.acceptable or self.attempts[0].number == ATTEMPTS - 1:
-                    return replace(draws, error=error), likelihoods
+            ending, error = (yield from self._sample(likelihoods)), SolverError()
+            if ending is not Ending.POOR_MIXING:
+                draws = self.draws()
+                error = yield from self._checking(draws, likelihoods)
+                if error.acceptable or self._is_last or ending is Ending.HOPELESS:
+                    return replace(draws, error=error, stopped_early=ending is Ending.HOPELESS), likelihoods
             del likelihoods  # a basis may take gigabytes
-            likelihoods = yield from yield_constant(self._progress("Tuning the sampler again"), self._retune(error))
+            message = f"Tuning the sampler again, for attempt {self.attempts[0].number + 2} of at most {ATTEMPTS}"
+            likelihoods = yield from gauge.retuning(message, self._retune(error))
 
     @property
     def count(self) -> int:
@@ -137,6 +167,9 @@ class Sampler:
         rng = self._generator(number, "sharing")
         shared = yield from share(plan, likelihood, self._models[1:], rng, self._threads, each_anew)
         goal = max(math.ceil(MIN_DRAWS * CHAINS / sum(own.chains for own, _ in shared)), min(MIN_DRAWS, SHORTEST_CHAIN))
+        expected = 1.3 * goal if len(shared) == 1 else max(1.3 * goal, USUAL_DRAWS_OF_A_TABLE)
+        if number or not plan.surrogate or (self._prognosis and self._prognosis.expects_trouble):
+            expected *= TROUBLED_DRAWS
         self.attempts = [
             Attempt(
                 number,
@@ -145,14 +178,13 @@ class Sampler:
                 State.first(own, built),
                 dict(self._generator(number, f"sampling{table or ''}").bit_generator.state),
                 goal=goal,
-                expected=1.3 * goal if len(shared) == 1 else max(1.3 * goal, USUAL_DRAWS_OF_A_TABLE),
+                expected=expected,
             )
             for table, (own, built) in enumerate(shared)
         ]
         return [built for _, built in shared]
 
-    def _sample(self, likelihoods: list[Likelihood]) -> Generator[Progress, None, bool]:
-        """Returns False if it gave up because tuning again would be quicker."""
+    def _sample(self, likelihoods: list[Likelihood]) -> Generator[Progress, None, Ending]:
         plan = self.attempts[0].plan
         threads = threads_for(len(self._models[0].data), plan.solver, self._threads)
         posteriors = [Posterior(likelihood, threads) for likelihood in likelihoods]
@@ -163,20 +195,37 @@ class Sampler:
         budget = self._effort * max(most * CHAINS // self._chains, min(most, LEAST_BUDGET))
         while True:
             while (count := self.count) < min(self.attempts[0].goal, budget):
+                if self._is_degenerate():
+                    return Ending.HOPELESS
                 table = [attempt.count for attempt in self.attempts].index(count)
                 advancing = _advanced(self.attempts[table], chains[table], posteriors[table])
-                message = f"Sampling: {self._drawn:,} draws"
-                self.attempts[table] = yield from yield_constant(self._progress(message), advancing)
+                before, again = self._drawn, self.attempts[0].number
+                message = f"Sampling{f', attempt {again + 1}' if again else ''}: {before:,} draws"
+                self.attempts[table] = yield from yield_constant(self._gauge.at(message), advancing)
+                self._gauge.advance(self._drawn - before, self._expected - self._drawn)
             draws = self.draws()
             shortfall = self._judge(draws)
             if shortfall <= 1 or count >= budget:
-                return True
-            if self.attempts[0].number < ATTEMPTS - 1 and count <= TOO_LATE and _mixes_poorly(draws):
-                return False
+                return Ending.FINISHED
+            if not self._is_last and count <= TOO_LATE and _mixes_poorly(draws):
+                return Ending.POOR_MIXING
+            is_hopeless = self._prognosis and self._prognosis.is_out_of_reach(draws, budget / count)
+            # A solver that is too rough earns another attempt at the end of this one, and that may converge.
+            if is_hopeless and (self._is_last or (yield from self._checking(draws, likelihoods)).acceptable):
+                return Ending.HOPELESS
             # The worst of many noisy diagnostics overstates what is lacking, and a check costs little.
             goal = math.ceil(count * np.clip(shortfall**0.6, 1.05, 2))
-            expected = max(goal, min(count * shortfall, budget))
+            expected = max(ROOM_AFTER_A_CHECK * goal, min(count * shortfall, budget))
             self.attempts = [replace(attempt, goal=goal, expected=expected) for attempt in self.attempts]
+
+    def _checking(self, draws: Draws, likelihoods: list[Likelihood]) -> Generator[Progress, None, SolverError]:
+        return yield_constant(self._gauge.at("Checking the approximation"), _solver_error(draws, likelihoods))
+
+    def _is_degenerate(self) -> bool:
+        """Asked after each round without a surrogate, since the first check may then be an hour away."""
+        if not self._prognosis or self.attempts[0].plan.surrogate or self.count < FEWEST_DRAWS:
+            return False
+        return self._prognosis.expects_trouble and self._prognosis.is_degenerate(self.draws())
 
     def _retune(self, error: SolverError) -> Generator[object, None, list[Likelihood]]:
         """Start from the attempt's draws, with a solver that is tightened by thrice what it missed by."""
@@ -196,9 +245,13 @@ class Sampler:
     def _drawn(self) -> int:
         return sum(attempt.plan.chains * attempt.count for attempt in self.attempts)
 
-    def _progress(self, message: str) -> Progress:
-        done = min(self._drawn / self._chains / self.attempts[0].expected, 1.0)
-        return Progress("sampling", WARM_UP_SHARE + (1 - WARM_UP_SHARE) * done, message)
+    @property
+    def _expected(self) -> float:
+        return self._chains * self.attempts[0].expected
+
+    @property
+    def _is_last(self) -> bool:
+        return self.attempts[0].number == ATTEMPTS - 1
 
 
 def _advanced(attempt: Attempt, chains: Chains, posterior: Posterior) -> Generator[None, None, Attempt]:

@@ -5,6 +5,7 @@ import numpy as np
 from hbkmr_engine.families import LatentFamily, family_of
 from hbkmr_engine.inference.solver_choice import prefers_dense, uses_basis
 from hbkmr_engine.inference.warmup import is_crowded
+from hbkmr_engine.model import obstacles
 from hbkmr_engine.model.design import Design
 from hbkmr_engine.model.joint import LatentModel
 from hbkmr_engine.posterior.curves import CURVE_POINTS
@@ -20,6 +21,7 @@ ACTIVE_SHARE = 0.4  # of the groups, under selection
 WITH_ROW_RESULTS = 2.4  # a draw's cost over that of its likelihood
 FITS_A_TABLE = 0.2  # what each completed table costs, in single fits
 LATENT_FACTOR = 1.6  # where h is drawn, the draws are noisier, so there are more of them
+OBSTACLE_FACTOR = 30  # a rough figure for fits that tune again and again, or go without a surrogate
 
 
 def _independent_exposures(design: Design) -> float:
@@ -57,6 +59,7 @@ def estimate_seconds(design: Design) -> float:
     count = design.spec.effort * (LIKELIHOODS_IF_SELECTING if prior.selecting else LIKELIHOODS)
     tables = design.imputation.count if design.imputation else 1
     fits = max(1.0, FITS_A_TABLE * tables) if design.imputation else 1.0
+    fits *= OBSTACLE_FACTOR if obstacles.among(design.warnings) else 1
     return START_SECONDS + (LATENT_FACTOR if is_latent else 1) * fits * (once + count * each) / 1000
 
 

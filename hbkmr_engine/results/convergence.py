@@ -1,5 +1,6 @@
 """Whether a fit has converged, and if not, why not in plain words."""
 
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +9,9 @@ import pandas as pd
 from hbkmr_engine.arrays import Floats
 from hbkmr_engine.inference.draws import Draws
 from hbkmr_engine.mcmc.diagnostics import ess_bulk, ess_tail, rhat
+from hbkmr_engine.message_text import without_flags
+from hbkmr_engine.messages import code_of, serious
+from hbkmr_engine.model import obstacles
 from hbkmr_engine.model.design import Design
 from hbkmr_engine.results.inclusion import inclusion_table
 from hbkmr_engine.results.parameters import UserParameters
@@ -19,6 +23,13 @@ MAX_PIP_ERROR = 0.015  # so that a probability is within 0.03 of its limit
 MANY_GROUPS, PIP_ERROR_OF_MANY = 8, 0.01
 # A group that is seldom in gives few draws to share among its members, and nothing rests on how they fall.
 MIN_GROUP_PIP = 0.2
+FAR_SHORT = 4  # times too few effective draws, which the longer run that is usually advised would not make up
+
+
+def may_run_longer(problems: Iterable[str]) -> bool:
+    """Whether a longer run could mend a fit's problems."""
+    codes = set(map(code_of, problems))
+    return not codes & {"stopped-early", "obstacle"} and bool(codes - {"rough-solver"})
 
 
 class Convergence:
@@ -50,39 +61,64 @@ class Convergence:
         within = self.pips["conditional_mcse"][self.pips["group_pip"] >= MIN_GROUP_PIP]
         return float(max([*self.pips["mcse"], *self.pips["group_mcse"], *within]))
 
+    @property
+    def least_ess(self) -> float:
+        return float(self.diagnostics[["ess_bulk", "ess_tail"]].min(axis=None))
+
     def shortfall(self) -> float:
         """About how many times more draws the spec's effort calls for; 1 or less if there are enough."""
         table, effort = self.diagnostics, self._spec.effort
         aim = PIP_ERROR_OF_MANY if len(self._spec.all_groups) > MANY_GROUPS else MAX_PIP_ERROR
         return max(
-            effort * MIN_ESS / table[["ess_bulk", "ess_tail"]].min(axis=None),
+            effort * MIN_ESS / self.least_ess,
             (table["rhat"].max() - 1) / (MAX_RHAT - 1),
             effort * (self._pip_error / aim) ** 2,
         )
 
     def problems(self) -> list[str]:
         """Empty if the fit has converged."""
-        table, problems = self.diagnostics.set_index("parameter"), []
+        table, problems = self.diagnostics.set_index("parameter"), self._causes()
+        advice = "" if problems else " Run longer."
         if not (worst := table["rhat"].max()) <= MAX_RHAT:
             problems.append(
                 f"The chains disagree on {table['rhat'].idxmax()}: R-hat is {worst:.3f}, and should be at most "
-                f"{MAX_RHAT}. Run longer."
+                f"{MAX_RHAT}.{advice}"
             )
         ess = table[["ess_bulk", "ess_tail"]].min(axis=1)
         if not ess.min() >= MIN_ESS:
             problems.append(
                 f"There are too few independent draws of {ess.idxmin()}: the effective sample size is "
-                f"{int(ess.min())}, and should be at least {MIN_ESS}. Run longer."
+                f"{int(ess.min())}, and should be at least {MIN_ESS}.{advice}"
             )
         if not self._pip_error <= MAX_PIP_ERROR:
             problems.append(
                 f"An inclusion probability has a Monte Carlo error of {self._pip_error:.3f}, which should be at "
-                f"most {MAX_PIP_ERROR}. Run longer."
+                f"most {MAX_PIP_ERROR}.{advice}"
             )
         if not self._draws.error.acceptable:
             error = self._draws.error
             problems.append(
-                f"The fast approximation misses the exact likelihood by {error.offset:.2f} ± {error.sd:.2f} log "
-                f"units, and should be within {MAX_OFFSET} ± {MAX_ERROR}. Use fewer exposures or fewer rows."
+                serious(
+                    "rough-solver",
+                    f"The fast approximation misses the exact likelihood by {error.offset:.2f} ± {error.sd:.2f} log "
+                    f"units, and should be within {MAX_OFFSET} ± {MAX_ERROR}."
+                    + (" Use fewer exposures or fewer rows." if advice else ""),
+                )
             )
         return problems
+
+    def _causes(self) -> list[str]:
+        """Why a longer run would not help, if it would not, and what would."""
+        known = [
+            serious("obstacle", f"A longer run would not mend the likely cause. {without_flags(warning)}")
+            for warning in obstacles.among(self._design.warnings)
+        ]
+        if not self._draws.stopped_early:
+            return [*known] if self.least_ess < MIN_ESS / FAR_SHORT else []
+        words = f"Sampling stopped early, at {len(self._draws.pooled):,} draws, because more would not have helped."
+        if not known:
+            words += (
+                " The chains hardly move. Look for extreme values, or simplify the model: fewer exposures, fewer "
+                "variance predictors, or a smoother prior on r."
+            )
+        return [serious("stopped-early", words), *known]

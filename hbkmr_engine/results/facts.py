@@ -12,7 +12,7 @@ from hbkmr_engine.message_text import rows_named
 from hbkmr_engine.messages import minor, serious
 from hbkmr_engine.model.design import Design
 from hbkmr_engine.posterior.first_pass import least_relative_ess
-from hbkmr_engine.results.convergence import Convergence
+from hbkmr_engine.results.convergence import Convergence, may_run_longer
 from hbkmr_engine.results.inclusion import share_with_none_in
 from hbkmr_engine.results.parameters import UserParameters
 from hbkmr_engine.version import __version__
@@ -51,7 +51,7 @@ def facts_of(design: Design, draws: Draws, rows: pd.DataFrame, sd_errors: Floats
                 + f"; Pareto k over {MAX_PARETO_K}). Check for errors in the data there.",
             )
         )
-    if sd_errors.max() > MAX_SD_ERROR:
+    if sd_errors.max() > MAX_SD_ERROR and (not problems or may_run_longer(problems)):
         warnings.append(UNSURE_WIDTHS)
     if spec.selection and (share := share_with_none_in(design, draws)) > MAX_SHARE_WITH_NONE_IN:
         warnings.append(

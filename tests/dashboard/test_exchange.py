@@ -6,6 +6,7 @@ import pytest
 from app.dashboard import frame
 from app.dashboard.actions import ACTIONS
 from hbkmr_engine import Fit
+from hbkmr_engine.messages import serious
 from hbkmr_engine.results.facts import UNSURE_WIDTHS
 from hbkmr_store import Job
 from tests.dashboard.visiting import SPEC, Visitor
@@ -109,6 +110,16 @@ def test_an_unconverged_fit_is_marked_wherever_its_numbers_appear(visitor, monke
         for panel in panels:
             assert {"BKMR", "HBKMR (not converged)"} <= set(visitor.traces(panel))
             assert "HBKMR,False" in visitor.csv(panel).read()
+
+
+@pytest.mark.parametrize(("code", "remedy"), [("stopped-early", "Change the model"), ("", "Run longer")])
+def test_a_longer_run_is_offered_only_where_it_could_help(visitor, monkeypatch, code, remedy):
+    summary = Fit.summary
+    monkeypatch.setattr(Fit, "converged", False)
+    monkeypatch.setattr(Fit, "summary", lambda fit: summary(fit) | {"problems": [serious(code, "Too few draws.")]})
+    for step, panel in (("effects", "caveats"), ("convergence", "verdicts")):
+        text = visitor.open(step).text(panel)
+        assert [words for words in ("Change the model", "Run longer") if words in text] == [remedy]
 
 
 def test_warnings_are_pointed_out_where_effects_are_shown(visitor, monkeypatch):

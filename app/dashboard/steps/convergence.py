@@ -11,9 +11,11 @@ from app.charts.wording import decimal
 from app.dashboard import display, jobs
 from app.dashboard.controls import button, option_select
 from app.dashboard.models import Model
+from app.dashboard.notices import change_the_model
 from app.dashboard.page import Page
 from app.dashboard.panels import Card, Step, output_panels
 from app.dashboard.running import run_longer
+from hbkmr_engine.results.convergence import may_run_longer
 
 _SLOWEST = 3
 _MEANINGS = {
@@ -102,8 +104,9 @@ def _verdict(page: Page, model: Model) -> Any:
     )
     if model.unconverged:
         words = "Its numbers may be wrong. Do not report them as they are."
+        remedy = longer if may_run_longer(summary["problems"]) else change_the_model(page)
         return display.notice(
-            "warning", f"{name} has not converged", words, *summary["problems"], *latest.problems, actions=[longer]
+            "warning", f"{name} has not converged", words, *summary["problems"], *latest.problems, actions=[remedy]
         )
     ess = min(summary["min_ess_bulk"], summary["min_ess_tail"])
     words = (

@@ -22,6 +22,7 @@ from hbkmr_engine import Variation
 from hbkmr_engine.analyses.studies.changes import described
 from hbkmr_engine.analyses.studies.states import FitState
 from hbkmr_engine.analyses.studies.variations import KINDS
+from hbkmr_engine.results.convergence import may_run_longer
 
 
 def variations(page: Page) -> Card:
@@ -75,6 +76,12 @@ def _badges(planned: Sequence[Planned]) -> Iterator[html.Span]:
         yield states.badge(fit_state, f"{count} {words.lower()}" if len(planned) > 1 else words)
 
 
+def _needs_longer(planned: Planned) -> bool:
+    if planned.state is not FitState.NOT_CONVERGED or not planned.job:
+        return False
+    return may_run_longer(planned.job.load().summary()["problems"])
+
+
 def _item(page: Page, id_: str, variation: Variation) -> html.Li:
     name, planned = variation.name, page.study.of(variation)
     is_open = _is_open(page, id_, variation, planned)
@@ -83,7 +90,7 @@ def _item(page: Page, id_: str, variation: Variation) -> html.Li:
     gone = {"aria_label": f"Remove {name}", "data_focus": "#variations .adders button"}
     buttons = [
         button("Run longer", settings.run_variation_longer, id_, look="small", aria_label=f"Run {name} longer")
-        if any(each.state is FitState.NOT_CONVERGED for each in planned)
+        if any(map(_needs_longer, planned))
         else None,
         button("", set_option, "edited", edited, look="quiet small", symbol="pencil", **toggle),
         button("", settings.remove_variation, id_, look="quiet small", symbol="close", **gone),
