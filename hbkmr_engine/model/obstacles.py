@@ -35,7 +35,8 @@ def rough_prior(transformed: pd.DataFrame, coding: Coding, spec: Spec) -> Iterab
     names = spec.exposures
     which = f"these {len(names)} exposures" if len(names) > 1 else f'"{names[0]}"'
     if spec.standardize == "none":
-        which, remedy = f"{which}, unstandardised", "Standardise the exposures" + flag("standardize", "all") + "."
+        which += ", unstandardised"
+        remedy = "Standardise the exposures" + flag("standardize", "all") + "."
     elif spec.r_prior != Spec.r_prior:
         remedy = "Use the default prior" + flag("r-prior", Spec.r_prior) + ", or fewer exposures."
     else:
