@@ -160,6 +160,11 @@ def code_of(text: str) -> str:
     return text.code if isinstance(text, Message) else ""
 
 
+def columns_of(text: str) -> tuple[str, ...]:
+    """The columns that a message is about. Any other string has none."""
+    return text.columns if isinstance(text, Message) else ()
+
+
 def assumptions_in(texts: Iterable[str]) -> list[Message]:
     """The guesses among some notes and warnings, each once."""
     return list(dict.fromkeys(text for text in texts if isinstance(text, Message) and text.is_guess))

@@ -44,11 +44,14 @@ class Names:
         key = folded(typed)
         near = [name for name in self._alike if name.startswith((f"{key} (", f"{key} ["))]
         near = near[:4] or difflib.get_close_matches(key, self._alike, n=1)
+        offered = [self._alike[name][0] for name in near] or list(self._counts)[:8]
         if near:
-            hint = "Did you mean " + " or ".join(f'"{self._alike[name][0]}"' for name in near) + "?"
+            hint = "Did you mean " + " or ".join(f'"{name}"' for name in offered) + "?"
         else:
-            hint = f"Its first columns are {quoted(list(self._counts)[:8] or [''])}."
-        return Message("no-column", Severity.ERROR, f'The data has no column "{typed}". {hint}')
+            hint = f"Its first columns are {quoted(offered or [''])}."
+        return Message(
+            "no-column", Severity.ERROR, f'The data has no column "{typed}". {hint}', columns=[typed, *offered]
+        )
 
 
 def with_case(name: str, case: str) -> str:

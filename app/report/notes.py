@@ -4,7 +4,7 @@ from app.cautions import ranked
 from app.report.inputs import Report
 from hbkmr_engine import Fit
 from hbkmr_engine.message_text import Role, Wording, without, without_flags
-from hbkmr_engine.messages import Message
+from hbkmr_engine.messages import columns_of
 from hbkmr_engine.released_wording import message_from
 
 
@@ -37,5 +37,5 @@ def for_readers(report: Report, message: str) -> str:
 
 def _bears_on(report: Report, note: str) -> bool:
     """Whether a note on reading is about a whole file, or about a column that a model rests on."""
-    columns = note.columns if isinstance(note, Message) else ()
+    columns = columns_of(note)
     return not columns or any(name in report.consulted for name in columns)

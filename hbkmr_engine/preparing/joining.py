@@ -13,6 +13,7 @@ from hbkmr_engine.columns import dates, identifiers
 from hbkmr_engine.columns.tables import each_column, pick
 from hbkmr_engine.errors import InputError, counted, quoted
 from hbkmr_engine.message_text import at_rows, flag
+from hbkmr_engine.messages import serious
 from hbkmr_engine.names import Names
 from hbkmr_engine.preparing import keys
 from hbkmr_engine.preparing.appending import stacked
@@ -51,11 +52,12 @@ def join(step: Join, reading: Reading, file: Reading) -> tuple[Reading, StepReco
         )
     for name, new in theirs.items():
         earlier = next((renamed for old, renamed in ours.items() if Names([old]).matching(name)), None)
-        warnings.append(
+        words = (
             f'Both the table and "{step.file}" have a column "{name}", and their values differ. '
             + (f'The table\'s is now "{earlier}", and the' if earlier else "The")
             + f' file\'s is "{new}".'
         )
+        warnings.append(serious("renamed-column", words, *filter(None, [earlier, new])))
     brought = brought.drop(columns=[*shared, *merged]).rename(columns=theirs)
     table = table.copy(deep=False)
     for column in merged.values():

@@ -1,13 +1,12 @@
 """What a recipe gives: the table, and a record of what each step did, from which a report tells who was left out."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 from hbkmr_engine.errors import InputError, counted, quoted
 from hbkmr_engine.message_text import Role, joined, parts_of
-from hbkmr_engine.messages import Message, code_of
+from hbkmr_engine.messages import code_of, columns_of
 from hbkmr_engine.preparing.detection import BelowLimit
 from hbkmr_engine.preparing.formulas.columns import Learnt
 from hbkmr_engine.preparing.recipe_steps import Append, Derive, Join, Keep, Step
@@ -99,7 +98,7 @@ class History:
         """How to find the rows that a message names, where that takes more than opening the first file."""
         if not parts_of(message, Role.ROWS):
             return ""
-        sentences, about = [], message.columns if isinstance(message, Message) else ()
+        sentences, about = [], columns_of(message)
         for done in self.steps:
             step = done.step
             named = [name for name in done.columns if name in about or f'"{name}"' in message]
@@ -117,8 +116,8 @@ class History:
 
     def explain(self, message: str) -> str:
         """The message, and what the steps did that it takes to follow it, such as renaming a column."""
-        renamed = re.findall(r'"[^"]+ \(\d\)"', message) if code_of(message) == "no-column" else []
-        causes = [warning for warning in self.warnings if any(name in warning for name in renamed)]
+        named = set(columns_of(message) if code_of(message) == "no-column" else ())
+        causes = [each for each in self.warnings if code_of(each) == "renamed-column" and named & {*columns_of(each)}]
         more = joined(filter(None, [*causes, self._numbering(message)]))
         return message + " " + more if more else message
 

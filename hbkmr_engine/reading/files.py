@@ -17,6 +17,7 @@ _CHUNK_BYTES = 1 << 22
 _PACKINGS = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY": "bz2", rb"\xfd7zXZ\0": "lzma"}
 _ZIP = b"PK\x03\x04"
 # The signature, the format, and the module that reads it. Modules are imported only when needed, for a quick start.
+R_WORKSPACE = "R workspace"
 _FORMATS = (
     (_ZIP + rb"|\xd0\xcf\x11\xe0", "Excel", "excel"),
     (rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\0", "Stata", "statistical"),
@@ -25,7 +26,7 @@ _FORMATS = (
     (rb"HEADER RECORD\*{7}LIB", "SAS transport", "statistical"),
     (rb"\0{12}\xc2\xea\x81\x60", "SAS", "statistical"),
     (rb"X\n\0\0\0[\x02\x03]|A\r?\n[23]\r?\n\d{6}\r?\n", "R", "rds"),
-    (rb"RD[XAB][23]\r?\n[XAB]\r?\n", "R workspace", "rds"),
+    (rb"RD[XAB][23]\r?\n[XAB]\r?\n", R_WORKSPACE, "rds"),
     (rb"PAR1\x15", "Parquet", "parquet"),
 )
 _OTHERS = {

@@ -34,11 +34,11 @@ def _role_problems(spec: Settings) -> Iterable[str]:
     roles |= {"a variance predictor": [t.column for t in spec.terms], "the cluster": [spec.cluster or ""]}
     for role, names in roles.items():
         if spec.event and spec.event in names:
-            yield _second_role(f'"{spec.event}" is the event, so it cannot also be {role}. Take it out there.')
+            yield _second_role(spec.event, f"is the event, so it cannot also be {role}. Take it out there.")
     roles |= {"the event": [spec.event or ""], "the person-time": [spec.offset or ""]}
     for role, names in roles.items():
         if spec.outcome and spec.outcome in names:
-            yield _second_role(f'"{spec.outcome}" is the outcome, so it cannot also be {role}. Take it out there.')
+            yield _second_role(spec.outcome, f"is the outcome, so it cannot also be {role}. Take it out there.")
     for name in spec.exposures:
         if name in chain(spec.splines, *spec.products):
             yield f'"{name}" is an exposure. Splines and products can be made of covariates only.'
@@ -47,8 +47,8 @@ def _role_problems(spec: Settings) -> Iterable[str]:
     for name in (*([spec.outcome] if spec.family == type(spec).family else []), *spec.exposures):
         if name in spec.categorical:
             yield f'"{name}" is marked as a category, but the outcome and exposures must be numbers.'
-    if spec.cluster in (*spec.exposures, *spec.covariates):
-        yield _second_role(f'"{spec.cluster}" is the cluster, so it cannot also be an exposure or a covariate.')
+    if spec.cluster and spec.cluster in (*spec.exposures, *spec.covariates):
+        yield _second_role(spec.cluster, "is the cluster, so it cannot also be an exposure or a covariate.")
     for pair in spec.products:
         if len(pair) != 2 or pair[0] == pair[1]:
             yield f'A product needs two different columns, not "{"*".join(pair)}". For a curve, use a spline.'
@@ -89,7 +89,7 @@ def _subgroup_problems(spec: Settings) -> Iterable[str]:
     roles = {"the outcome": [spec.outcome, spec.event, spec.offset], "an exposure": spec.exposures}
     for role, names in (roles | {"the cluster": [spec.cluster]}).items():
         if spec.by and spec.by in names:
-            yield _second_role(f'"{spec.by}" is {role}, so it cannot also define the subgroups. Choose another column.')
+            yield _second_role(spec.by, f"is {role}, so it cannot also define the subgroups. Choose another column.")
     if spec.by and (spec.transform(spec.by) or spec.by in spec.splines):
         yield f'"{spec.by}" defines the subgroups, so it can have no transform or spline. Cut a copy of it into groups.'
 
@@ -100,7 +100,7 @@ def _survey_problems(spec: Settings) -> Iterable[str]:
     for name in _repeated(spec.survey_columns):
         yield f'"{name}" has two roles in the survey design. The weights, strata and PSUs are different columns.'
     for name in set(spec.survey_columns) & {spec.outcome, spec.event, *spec.exposures}:
-        yield _second_role(f'"{name}" is the outcome or an exposure, so it cannot also be part of the survey design.')
+        yield _second_role(name, "is the outcome or an exposure, so it cannot also be part of the survey design.")
     if spec.weights and spec.cluster:
         yield problem_with(
             "cluster",
@@ -124,8 +124,8 @@ def _imputing_problems(spec: Settings) -> Iterable[str]:
         yield f'The outcome is never imputed. Choose another detection rule for "{name}".'
 
 
-def _second_role(text: str) -> Message:
-    return Message("second-role", Severity.ERROR, text)
+def _second_role(name: str, predicate: str) -> Message:
+    return Message("second-role", Severity.ERROR, f'"{name}" {predicate}', columns=[name])
 
 
 def _repeated(names: Iterable[str]) -> list[str]:

@@ -19,7 +19,7 @@ from hbkmr_engine.analyses.studies.variations import Variation
 from hbkmr_engine.errors import InputError, quoted
 from hbkmr_engine.families import family_of
 from hbkmr_engine.message_text import Role, parts_of
-from hbkmr_engine.messages import Message, code_of
+from hbkmr_engine.messages import Message, code_of, columns_of
 from hbkmr_engine.preparing.recipe import Recipe
 from hbkmr_engine.preparing.recipe_steps import STEPS, Step
 from hbkmr_engine.reading.options import EVERY_COLUMN, Options
@@ -164,7 +164,7 @@ def _require_sound(spec: Spec) -> None:
 
 
 def _culprit(top: Mapping[str, Any], key: Key, problem: str) -> Key:
-    """The key, in the table at `key`, that a problem is most likely about: by its setting, or what it quotes."""
+    """The key, in the table at `key`, that a problem is most likely about: by its setting, columns or quotes."""
     table: Any = top
     with suppress(LookupError, TypeError):
         for part in key:
@@ -183,10 +183,11 @@ def _culprit(top: Mapping[str, Any], key: Key, problem: str) -> Key:
     if isinstance(problem, Message) and problem.setting in table:
         return (*key, problem.setting)
     settings = [name for name in table if name != "name"]
-    for text in _QUOTED.findall(problem):
+    is_of_a_formula = parts_of(problem, Role.STEP) or parts_of(problem, Role.PLACE)
+    columns = () if is_of_a_formula else columns_of(problem)  # A step's problem may be about its file instead.
+    for text in columns or _QUOTED.findall(problem):
         if found := [name for name in settings if text == name or text in words(name, table[name])]:
             return (*key, found[-1] if code_of(problem) == "second-role" else found[0])
-    is_of_a_formula = parts_of(problem, Role.STEP) or parts_of(problem, Role.PLACE)
     return (*key, *[name for name in settings if is_of_a_formula and name in ("formula", "keep", "step")][:1])
 
 

@@ -97,11 +97,8 @@ def detection_limits(page: Page) -> Card | None:
         "“Missing” drops those rows, which can bias the result. Your choice is recorded with the fit."
     )
     headings = ["Column", "Below the limit", "Flag column", "Replace with", "Limit"]
-    shown = [
-        at
-        for at, heading in enumerate(headings)
-        if heading != "Flag column" or any(row[at] is not None for row in rows)
-    ]
+    flags = 2  # the one column that is left out when it is empty
+    shown = [at for at in range(len(headings)) if at != flags or any(row[at] is not None for row in rows)]
     cells = [[row[at] for at in shown] for row in rows]
     table = display.rich_table("Detection limits", [headings[at] for at in shown], cells, "text-all stacked limits")
     return Card("Detection limits", reading, table)

@@ -23,6 +23,7 @@ from app.dashboard.steps.data.rereading import (
 from hbkmr_engine import Recipe
 from hbkmr_engine.message_text import without_flags
 from hbkmr_engine.reading.codes import unmatched_codes
+from hbkmr_engine.reading.files import R_WORKSPACE
 from hbkmr_engine.reading.options import EVERY_COLUMN
 
 
@@ -73,7 +74,7 @@ def _controls(page: Page, how: Mapping[str, Any]) -> list[Any]:
     options, controls = page.analysis.options, []
     if "sheets" in how:
         sheets = {name: name for name in how["sheets"]}
-        label = "Data frame" if how["format"] == "R workspace" else "Sheet"
+        label = "Data frame" if how["format"] == R_WORKSPACE else "Sheet"
         controls.append(select(label, sheets, options.get("sheet", how["sheet"]), set_reading_option, "sheet"))
     elif not how and re.search(r"(?i)\.(xls|ods|rda)", page.analysis.dataset.filename):
         controls.append(text_field("Sheet", options.get("sheet", ""), set_reading_option, "sheet", placeholder="Auto"))
