@@ -42,11 +42,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     # The engine shares out its own work; idle BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from hbkmr_engine import InputError, __version__
-    from hbkmr_engine.model.revisions import OutdatedWarning
-
     argv = sys.argv[1:] if argv is None else argv
-    parser = _parser(argv[0] if argv else None)
+    gc.disable()  # Libraries make many objects as they load, and hardly any garbage.
+    try:
+        from hbkmr_engine import InputError, __version__
+        from hbkmr_engine.model.revisions import OutdatedWarning
+
+        parser = _parser(argv[0] if argv else None)
+    finally:
+        gc.freeze()  # or each collection, and the exit, would walk through every library that is loaded
+        gc.enable()
     args = parser.parse_args(argv)
     if args.version:
         print(f"hbkmr {__version__}")
@@ -54,7 +59,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     if "run" not in args:
         parser.print_help(sys.stderr)
         return BAD_INPUT
-    gc.freeze()  # or each collection, and the exit, would walk through every library that is loaded
     try:
         with warnings.catch_warnings(action="ignore", category=OutdatedWarning):  # which the commands word themselves
             return int(args.run(args))
