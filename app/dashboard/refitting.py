@@ -40,7 +40,7 @@ def offer_of_refit(page: Page) -> list[html.Div]:
     lines += ["The refit failed. " + problem for job in refits for problem in job.problems]
     is_under_way = any(job.active for job in refits)
     refit = button("Refitting…" if is_under_way else "Refit", refit_outdated, disabled=is_under_way)
-    return [display.notice("warning", "A method has been corrected since", *dict.fromkeys(lines), actions=[refit])]
+    return [display.notice("warning", "These results are out of date", *dict.fromkeys(lines), actions=[refit])]
 
 
 def _outdated(page: Page, with_study: bool) -> list[Job]:
