@@ -9,6 +9,11 @@ WORKS = {
         "Barnard J, Rubin DB. 1999. Small-sample degrees of freedom with multiple imputation. Biometrika "
         "86(4):948–955. doi:10.1093/biomet/86.4.948"
     ),
+    "Bartlett et al. 2015": (
+        "Bartlett JW, Seaman SR, White IR, Carpenter JR. 2015. Multiple imputation of covariates by fully conditional "
+        "specification: accommodating the substantive model. Statistical Methods in Medical Research 24(4):462–487. "
+        "doi:10.1177/0962280214521348"
+    ),
     "Bobb et al. 2015": (
         "Bobb JF, Valeri L, Claus Henn B, Christiani DC, Wright RO, Mazumdar M, et al. 2015. Bayesian kernel machine "
         "regression for estimating the health effects of multi-pollutant mixtures. Biostatistics 16(3):493–508. "

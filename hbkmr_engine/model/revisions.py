@@ -77,7 +77,7 @@ IMPUTATION = Revision(
         "not there."
     ),
 )
-REVISIONS: tuple[Revision, ...] = (SURVIVAL, SURVEY)  # those in force, oldest first
+REVISIONS: tuple[Revision, ...] = (SURVIVAL, SURVEY, IMPUTATION)  # those in force, oldest first
 
 
 def used_by(design: "Design") -> list[str]:

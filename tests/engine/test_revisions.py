@@ -91,6 +91,14 @@ def test_the_terminal_and_the_report_say_that_a_released_fit_is_outdated(tmp_pat
     assert f"each of {fit.summary()['intervals']} intervals" in report
 
 
+def test_a_released_imputed_fit_keeps_its_tables_and_says_so():
+    [folder] = FITS.glob("imputed-survey-*")
+    fit, stored = load_quietly(folder), pd.read_parquet(folder / "state" / "imputed.parquet")["income"]
+    tables = pd.concat([table.data["income"][stored.index.unique()] for table in fit.design.tables])
+    assert tables.tolist() == stored.tolist()
+    assert revisions.IMPUTATION.name in revisions.outdated(fit.design) and outdated(fit)
+
+
 @pytest.mark.parametrize("name", ["main-model", "logit", "sex-male"])
 def test_a_released_fit_that_no_correction_changes_says_nothing(name):
     [folder] = FITS.glob(f"{name}-*")

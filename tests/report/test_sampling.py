@@ -1,6 +1,7 @@
 """Reports of weighted and of imputed fits say what was done, and Table 1 is of what was observed."""
 
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from app.report import write_report
 from app.report.inputs import Report
 from app.report.sections import compose
 from app.searches import Search
+from hbkmr_engine.fitted import load_quietly
 from tests.report.cases import SCRIPTS, assert_reproduces, table, text_of
 from tests.surveyed import COMPLETE, DESIGN, LIMIT, stacked, surveyed, with_marks
 
@@ -83,7 +85,8 @@ def test_the_methods_state_both_and_claim_no_score(document):
         "A⁻¹(J + P)A⁻¹",
         "It does not reach ratios of residual SDs",
         "We made 2 completed tables",
-        "income by predictive mean matching with 5 donors; smoking by multinomial logistic regression",
+        "income by normal regression after a power transform; smoking by multinomial logistic regression",
+        "weighted by the outcome's likelihood",
         "Each other model was imputed from its own variables",
         f"{below} ({below / len(USED):.1%}) were below the detection limit (0.5) and imputed",
         "95% design-based confidence interval",
@@ -91,12 +94,20 @@ def test_the_methods_state_both_and_claim_no_score(document):
     ):
         assert words in text
     assert not any(words in text for words in ("elpd", "1.96", "were not imputed", "weights were not used"))
-    cited = {"Rubin 1987", "Barnard and Rubin 1999", "van Buuren 2007", "Lubin et al. 2004"}
+    cited = {"Rubin 1987", "Barnard and Rubin 1999", "van Buuren 2007", "Bartlett et al. 2015", "Lubin et al. 2004"}
     assert cited | {"Williams and Savitsky 2021"} <= document.cited and "Hornung and Reed 1990" not in document.cited
     assert len(document.references().entries) == len(document.cited)
     credible = [line for line in text.splitlines() if "credible" in line]
     assert len(credible) == 1 and "do not allow for the survey design" in credible[0]
     assert not any("credible" in figure.caption for figure in document.figures)
+
+
+def test_a_released_fit_is_described_by_the_imputation_that_made_it():
+    [folder] = (Path(__file__).parents[1] / "engine/saved/0.2.0/study/fits").glob("imputed-survey-*")
+    fit = load_quietly(folder)
+    document = compose(Report([fit], chosen=fit))
+    assert "by predictive mean matching with 5 donors" in text_of(document)
+    assert "van Buuren 2007" in document.cited and "Bartlett et al. 2015" not in document.cited
 
 
 def test_what_was_imputed_is_shown_in_summaries_only(document, fits):

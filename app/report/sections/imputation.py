@@ -8,10 +8,16 @@ from app.report.document import Document, Figure, Table
 from app.report.inputs import Report
 from app.report.prose import listed, share, span, unrepeated
 from hbkmr_engine import Fit
+from hbkmr_engine.model import revisions
 from hbkmr_engine.model.imputing import record
+from hbkmr_engine.model.imputing.chained import MOST_PAIRED
 from hbkmr_engine.model.imputing.record import Imputation
-from hbkmr_engine.model.imputing.regressions import DONORS
 from hbkmr_engine.results.imputed import imputed_counts, missing_patterns, observed_and_imputed
+
+_DETAILS = {
+    record.MATCHING: f" with {record.DONORS} donors",
+    record.TWO_PART: " (logistic for being at its floor or ceiling, and otherwise normal after a power transform)",
+}
 
 
 def methods(report: Report, document: Document) -> None:
@@ -72,7 +78,7 @@ def _described(report: Report) -> tuple[Fit, Imputation] | None:
 
 def _plan(fit: Fit) -> object:
     made = fit.design.imputation
-    return made and not made.is_given and (dict(made.methods), set(made.predictors))
+    return made and not made.is_given and (dict(made.methods), set(made.predictors), _is_linear(fit))
 
 
 def _given(report: Report, made: Imputation) -> list[str]:
@@ -89,8 +95,7 @@ def _chained(report: Report, document: Document, fit: Fit, made: Imputation) -> 
     for name, method in made.methods.items():
         by_method.setdefault(method, []).append(report.labels.name(name))
     derived, censored = by_method.pop(record.DERIVED, []), by_method.pop(record.CENSORED, [])
-    donors = {record.MATCHING: f" with {DONORS} donors"}
-    drawn = [f"{listed(names)} by {method}{donors.get(method, '')}" for method, names in by_method.items()]
+    drawn = [f"{listed(names)} by {method}{_DETAILS.get(method, '')}" for method, names in by_method.items()]
     terms = {str(term): term_name(term, report.labels.name) for term in fit.spec.covariate_terms}
     predictors = [terms.get(name) or report.labels.name(name) for name in made.predictors]
     return [
@@ -103,14 +108,38 @@ def _chained(report: Report, document: Document, fit: Fit, made: Imputation) -> 
         if censored
         else "",
         f"We derived {listed(derived)} again in each table, from the imputed sources." if derived else "",
-        f"Each regression drew on the others among {listed(predictors)}, and on the squares of the exposures where "
-        "there were enough rows. The parameters of each regression were drawn anew every time.",
+        *_models(document, fit, predictors),
+        "The parameters of each regression were drawn anew every time.",
         "The outcome was not imputed.",
         "Values were assumed to be missing at random, given those variables." if drawn else "",
         "It takes the logarithm of a value below a limit to follow the same normal regression as the rest."
         if censored
         else "",
     ]
+
+
+def _models(document: Document, fit: Fit, predictors: list[str]) -> list[str]:
+    """A fit that an earlier version stored is described by the method that made it."""
+    if _is_linear(fit):
+        squares = "and on the squares of the exposures where there were enough rows"
+        return [f"Each regression drew on the others among {listed(predictors)}, {squares}."]
+    count = len(fit.spec.exposures)
+    pairs = " and their products in pairs" if 1 < count <= MOST_PAIRED else ""
+    return [
+        f"So that the imputation agreed with the analysis {document.cite('Bartlett et al. 2015')}, those regressions "
+        "left out the outcome, and each value that they proposed was weighted by the outcome's likelihood.",
+        "That was of the analysis's family and had its covariate terms, with penalised curves in the "
+        f"{'exposures' if count > 1 else 'exposure'}{pairs} in place of the kernel.",
+        "A covariate's regression left out the exposures too, and its values were also weighted by their likelihood "
+        "under a normal regression on the covariates."
+        if set(fit.design.imputation.methods if fit.design.imputation else ()) - set(fit.spec.exposures)
+        else "",
+        f"These models drew on {listed(predictors)}.",
+    ]
+
+
+def _is_linear(fit: Fit) -> bool:
+    return revisions.IMPUTATION.name in fit.design.predates
 
 
 def _patterns(report: Report, document: Document, made: Imputation) -> Figure:

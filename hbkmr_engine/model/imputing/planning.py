@@ -14,7 +14,9 @@ from hbkmr_engine.families import family_of
 from hbkmr_engine.messages import minor, serious
 from hbkmr_engine.model.checks import term_problems
 from hbkmr_engine.model.imputing import record as words
-from hbkmr_engine.model.imputing.chained import Equations, NotDerivable
+from hbkmr_engine.model.imputing.chained import SWEEPS, complete
+from hbkmr_engine.model.imputing.equations import Equations, NotDerivable
+from hbkmr_engine.model.imputing.proposals import Proposal
 from hbkmr_engine.model.imputing.record import Imputation
 from hbkmr_engine.model.survey import weights_in
 from hbkmr_engine.model.typed_rows import TypedRows, typed_rows
@@ -29,7 +31,7 @@ from hbkmr_engine.specs.spec import Spec
 MOST_LEVELS = 20  # of a column that is imputed; each has a coefficient for every predictor
 ROWS_A_STRATUM = 10  # with fewer, the strata's indicators would swamp the imputation model
 MOSTLY_MISSING = 0.5
-MANY_DRAWN = 0.15  # of an exposure's values: half the share at which coverage was found to fall short
+MANY_DRAWN = 0.15  # of an exposure's values, so that the lowest percentile that is shown lies well among them
 NOTHING_IMPUTED = minor(
     "nothing-imputed", "No value that could be imputed is missing in the rows used, so nothing was imputed."
 )
@@ -71,7 +73,7 @@ def impute(data: pd.DataFrame, spec: Spec, record: Record | None) -> tuple[Typed
             return replace(_of_the_model(rows, spec, rows.data), warnings=warnings), None
         try:
             with repeatable():
-                first = equations.complete(0)[list(spec.columns)]
+                first = complete(equations, 0)[list(spec.columns)]
         except NotDerivable as error:
             derived.pop(error.name)
             if _sources(data, record, error.name) & set(rows.bounds):
@@ -130,7 +132,7 @@ def _equations(
     own = table[[name for name in (spec.outcome, spec.event, spec.offset) if name]]
     own = each_column(own, lambda column: transformed(column, spec.transform(str(column.name))))
     outcome = family_of(spec).outcome_predictors(own, spec)
-    design = {}
+    design = {spec.offset: np.log(table[spec.offset])} if spec.offset else {}
     if spec.weights:
         design[spec.weights] = np.log(weights_in(data, spec)[table.index])
     if spec.strata:
@@ -147,15 +149,13 @@ def _imputation(equations: Equations, first: pd.DataFrame) -> Imputation:
     terms = [str(term) for term in spec.covariate_terms if term.is_spline or term.is_product]
     predictors = list(dict.fromkeys([*equations.outcome, *equations.modelled, *terms, *equations.design]))
     original, count = table[columns].mask(equations.unknown[columns]), spec.impute or DEFAULT_IMPUTATIONS
-    return Imputation(
-        original, count, methods, predictors, equations.sweeps, partial(_completed, equations), {0: first}
-    )
+    return Imputation(original, count, methods, predictors, SWEEPS, partial(_completed, equations), {0: first})
 
 
 def _completed(equations: Equations, number: int) -> pd.DataFrame:
     try:
         with repeatable():
-            return equations.complete(number)[list(equations.spec.columns)]
+            return complete(equations, number)[list(equations.spec.columns)]
     except NotDerivable as error:
         raise InputError(
             f'The formula of "{error.name}" gives no usable value for some imputed values of the columns that it '
@@ -164,9 +164,12 @@ def _completed(equations: Equations, number: int) -> pd.DataFrame:
 
 
 def _method(column: pd.Series, is_censored: bool) -> str:
-    if is_category(column):
-        return words.MULTINOMIAL if column.nunique() > 2 else words.LOGISTIC
-    return words.CENSORED if is_censored else words.MATCHING
+    if is_censored:
+        return words.CENSORED
+    proposal = Proposal.of(column.dropna().to_numpy(), False) if not is_category(column) else None
+    if proposal and proposal.scale:
+        return words.TWO_PART if len(proposal.levels) else words.NORMAL
+    return words.MULTINOMIAL if column.nunique() > 2 else words.LOGISTIC
 
 
 def _require_imputable(rows: TypedRows, spec: Spec) -> None:
@@ -213,15 +216,15 @@ def _cautions(equations: Equations) -> Iterable[str]:
     if imputed := [name for name in spec.exposures if gaps[name]]:
         yield serious(
             "imputed-exposure",
-            f"Missing values of {quoted(imputed)} are imputed by a linear model, which flattens any curve or "
-            "interaction in the effect of an exposure. Compare with a fit to the rows that have every exposure.",
+            f"Missing values of {quoted(imputed)} are imputed under a simpler curve than the fit's own, which may "
+            "flatten a sharp bend or an interaction. Compare with a fit to the rows that have every exposure.",
         )
     below = (equations.unknown.sum() - gaps) / len(equations.table)
     if drawn := [name for name in spec.exposures if below[name] > MANY_DRAWN]:
         yield minor(
             "many-drawn",
-            f"Many values of {quoted(drawn)} are drawn below the limit by a linear model, which flattens a curved "
-            "effect. In simulations with 30% below it, 95% intervals covered the truth about nine times in ten. "
+            f"Many values of {quoted(drawn)} are drawn below the limit. There, effects rest on the assumption that "
+            "the log values are normal given the other columns, which no data can confirm. "
             "Compare with a fit that substitutes limit/√2.",
         )
     if spec.cluster and spec.cluster in spec.auxiliary:

@@ -6,7 +6,9 @@ from functools import partial
 
 import pandas as pd
 
-MATCHING, MULTINOMIAL, LOGISTIC = "predictive mean matching", "multinomial logistic regression", "logistic regression"
+NORMAL, TWO_PART = "normal regression after a power transform", "two-part regression"
+MULTINOMIAL, LOGISTIC = "multinomial logistic regression", "logistic regression"
+MATCHING, DONORS = "predictive mean matching", 5  # only in fits that release 0.2.0 stored
 CENSORED, DERIVED, GIVEN = "censored regression of its log", "derived again from its sources", "given in the file"
 
 

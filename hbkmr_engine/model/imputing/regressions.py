@@ -1,88 +1,142 @@
-"""One column's missing values, drawn from its regression on the others. Each draws the regression's parameters first.
+"""Bayesian regressions whose parameters are drawn, so that the tables differ by what the data leave uncertain.
 
-Predictors `x` (N, P) are standardised, with a column of ones. statsmodels' MICE has only the first of these three.
+Predictors `x` (N, P) are standardised, with a column of ones first.
 """
 
+from collections.abc import Callable
+
 import numpy as np
-from scipy.linalg import cho_solve, solve_triangular
-from scipy.special import log_ndtr, log_softmax, ndtri_exp, softmax
+from scipy.linalg import lapack
+from scipy.special import log_ndtr, ndtri_exp
 
 from hbkmr_engine.arrays import Bools, Floats, Ints
 
-DONORS = 5  # fewer repeat the same neighbours, and more reach for unlike ones (Morris, White and Royston 2014)
-RIDGE = 1e-5  # of the rows' count; it only keeps collinear predictors from stopping the solution
+RIDGE = 0.01  # in rows' worth of information; it only keeps collinear predictors from stopping the solution
 LOGIT_PRIOR_SD = 2.5  # keeps a level that the predictors separate from an infinite coefficient
-NEWTON_STEPS, SETTLED = 30, 0.01  # the last is a step's squared length in posterior sds
-GIBBS_STEPS = 25  # at each visit; each forgets about the share of the information that is observed
+NEWTON_STEPS, HALVINGS, SETTLED = 30, 30, 0.1  # the last is a step's squared length in posterior sds
+GIBBS_STEPS = 100  # each forgets about the share of the information that is observed
 
 
-class _Linear:
-    """A normal regression under the flat prior."""
+def root_of(matrix: Floats) -> Floats:
+    """The lower Cholesky factor."""
+    return np.asarray(np.linalg.cholesky(matrix), float)
+
+
+def solved(root: Floats, right: Floats) -> Floats:
+    """A⁻¹ `right`, from A's lower Cholesky factor. SciPy's own checks would take longer than these small solves."""
+    return lapack.dpotrs(root, right, lower=True)[0]
+
+
+def scattered(root: Floats, normal: Floats) -> Floats:
+    """Standard `normal` draws, given the precision whose lower Cholesky factor is `root`."""
+    return lapack.dtrtrs(root, normal, lower=True, trans=1)[0]
+
+
+def log_shares(log_weights: Floats, axis: int) -> Floats:
+    """SciPy's `log_softmax`, again without its checks."""
+    shifted = log_weights - log_weights.max(axis=axis, keepdims=True)
+    return shifted - np.log(np.exp(shifted).sum(axis=axis, keepdims=True))
+
+
+def chosen(log_weights: Floats, rng: np.random.Generator) -> Ints:
+    """One place in each row, drawn in proportion to its weight."""
+    totals = np.exp(log_weights - log_weights.max(axis=-1, keepdims=True)).cumsum(axis=-1)
+    return (totals <= totals[..., -1:] * rng.random((*totals.shape[:-1], 1))).sum(axis=-1)
+
+
+class Linear:
+    """A normal regression under a nearly flat prior."""
 
     def __init__(self, x: Floats) -> None:
-        self._x = x
-        self._root = np.linalg.cholesky(x.T @ x + RIDGE * len(x) * np.eye(x.shape[1]))
+        self._x, self.degrees = x, max(len(x) - x.shape[1], 1)
+        self._root = root_of(x.T @ x + RIDGE * np.eye(x.shape[1]))
 
-    def draw(self, y: Floats, rng: np.random.Generator) -> tuple[Floats, Floats, float]:
-        """The least-squares coefficients of a centred y, a draw of them, and a draw of σ."""
-        best = cho_solve((self._root, True), y @ self._x)
-        residuals = y - self._x @ best
-        sd = float(np.sqrt(residuals @ residuals / rng.chisquare(len(y) - len(best))))
-        return best, best + sd * solve_triangular(self._root.T, rng.standard_normal(len(best))), sd
+    def fit(self, y: Floats) -> tuple[Floats, Floats]:
+        """The best coefficients and the residuals, of one centred response or of a column for each."""
+        best = solved(self._root, self._x.T @ y)
+        return best, y - self._x @ best
+
+    def draw(self, y: Floats, rng: np.random.Generator) -> tuple[Floats, float]:
+        """A draw of the coefficients of a centred y, and of σ."""
+        best, residuals = self.fit(y)
+        sd = float(np.sqrt(residuals @ residuals / rng.chisquare(self.degrees)))
+        return best + sd * scattered(self._root, rng.standard_normal(len(best))), sd
+
+    def draw_several(self, y: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """For correlated responses y (N, M): coefficients B, and the U that makes (y − xB)U standard normal.
+
+        UU' is Wishart, by Bartlett's decomposition.
+        """
+        (best, residuals), size = self.fit(y), y.shape[1]
+        spread = root_of(residuals.T @ residuals + RIDGE * np.eye(size))
+        diagonal = np.sqrt(rng.chisquare(max(self.degrees, size + 1) - np.arange(size)))
+        whitening = scattered(spread, np.tril(rng.standard_normal((size, size)), -1) + np.diag(diagonal))
+        noise = scattered(self._root, rng.standard_normal(best.shape))
+        return best + noise @ np.linalg.inv(whitening), whitening
 
 
-def matched_donors(x: Floats, y: Floats, known: Bools, rng: np.random.Generator) -> Ints:
-    """Predictive mean matching (Little, JBES 1988): for each other row, a `known` one whose prediction is near its own.
+def laplace(
+    height: Callable[[Floats], tuple[float, Floats]],
+    information: Callable[[Floats], Floats],
+    prior_precision: Floats,
+    start: Floats,
+    rng: np.random.Generator,
+) -> tuple[Floats, Floats]:
+    """A posterior's mode by Newton's method, and a draw from the normal approximation there.
 
-    The known rows are predicted by the best coefficients and the others by drawn ones, which is type 1 matching.
+    `height` gives the log likelihood and its gradient. The prior is of independent normals about 0.
     """
-    pool = rng.permutation(np.flatnonzero(known))  # so that ties fall differently each time
-    best, drawn, _ = _Linear(x[pool]).draw(y[pool] - y[pool].mean(), rng)
-    offered, wanted = x[pool] @ best, x[~known] @ drawn
-    order = np.argsort(offered, kind="stable")
-    pool, offered = pool[order], offered[order]
-    width = min(2 * DONORS, len(pool))
-    near = (offered.searchsorted(wanted) - DONORS).clip(0, len(pool) - width)[:, None] + np.arange(width)
-    nearest = np.argsort(np.abs(offered[near] - wanted[:, None]), axis=1, kind="stable")
-    rows = np.arange(len(wanted))
-    value = offered[near[rows, nearest[rows, rng.integers(min(DONORS, width), size=len(rows))]]]
-    # Any row with that prediction will do, as many have when the predictors are all categories.
-    return pool[rng.integers(offered.searchsorted(value, "left"), offered.searchsorted(value, "right"))]
 
+    def posterior(point: Floats) -> tuple[float, Floats]:
+        value, slope = height(point)
+        return value - 0.5 * float(prior_precision @ point**2), slope - prior_precision * point
 
-def drawn_levels(x: Floats, codes: Ints, known: Bools, rng: np.random.Generator) -> Ints:
-    """From a multinomial logistic regression, with its coefficients drawn from their Laplace approximation."""
-    levels, observed = np.unique(codes[known], return_inverse=True)
-    if len(levels) == 1:
-        return np.full((~known).sum(), levels[0])
-    seen, others, size = x[known], len(levels) - 1, x.shape[1]
-    indicators = np.eye(len(levels))[observed]
-
-    def scores(rows: Floats, coefficients: Floats) -> Floats:
-        return np.c_[np.zeros(len(rows)), rows @ coefficients.reshape(others, size).T]
-
-    def height(coefficients: Floats) -> float:
-        fit = (indicators * log_softmax(scores(seen, coefficients), axis=1)).sum()
-        return float(fit - 0.5 * coefficients @ coefficients / LOGIT_PRIOR_SD**2)
-
-    best = np.zeros(others * size)
+    best, (value, slope) = start, posterior(start)
     for _ in range(NEWTON_STEPS):
-        shares = softmax(scores(seen, best), axis=1)[:, 1:]
-        slope = ((indicators[:, 1:] - shares).T @ seen).ravel() - best / LOGIT_PRIOR_SD**2
-        crossed = (shares[:, :, None] * seen[:, None]).reshape(len(seen), -1)
-        precision = np.eye(len(best)) / LOGIT_PRIOR_SD**2 - crossed.T @ crossed
-        for start in range(0, len(best), size):
-            precision[start : start + size, start : start + size] += seen.T @ crossed[:, start : start + size]
-        root = np.linalg.cholesky(precision)
-        step, before = cho_solve((root, True), slope), height(best)
-        if step @ slope < SETTLED:
+        root = root_of(information(best) + np.diag(prior_precision))
+        step = solved(root, slope)
+        for _ in range(HALVINGS):
+            if (found := posterior(best + step))[0] >= value:
+                best, (value, slope) = best + step, found
+                break
+            step = step / 2
+        else:
             break
-        while height(best + step) < before:
-            step /= 2
-        best += step
-    drawn = best + solve_triangular(root.T, rng.standard_normal(len(best)))
-    chances = softmax(scores(x[~known], drawn), axis=1).cumsum(axis=1)
-    return levels[(chances[:, :-1] < rng.random((len(chances), 1))).sum(axis=1)]
+        if slope @ solved(root, slope) < SETTLED:
+            break
+    return best, best + scattered(root, rng.standard_normal(len(best)))
+
+
+class Multinomial:
+    """A multinomial logistic regression of codes from 0 to `levels` − 1. Each fit starts from the one before."""
+
+    def __init__(self, levels: int) -> None:
+        self._levels, self._best = levels, np.empty(0)
+
+    def log_chances(self, x: Floats, codes: Ints, new: Floats, rng: np.random.Generator) -> Floats:
+        """(rows of `new`, levels), under one draw of the coefficients."""
+        if self._levels == 1:
+            return np.zeros((len(new), 1))
+        others, size, indicators = self._levels - 1, x.shape[1], np.eye(self._levels)[:, codes]
+
+        def scores(rows: Floats, coefficients: Floats) -> Floats:
+            return np.vstack([np.zeros(len(rows)), coefficients.reshape(others, size) @ rows.T])
+
+        def height(coefficients: Floats) -> tuple[float, Floats]:
+            logs = log_shares(scores(x, coefficients), axis=0)
+            return float((indicators * logs).sum()), ((indicators[1:] - np.exp(logs[1:])) @ x).ravel()
+
+        def information(coefficients: Floats) -> Floats:
+            shares = np.exp(log_shares(scores(x, coefficients), axis=0)[1:].T)
+            crossed = (shares[:, :, None] * x[:, None]).reshape(len(x), -1)
+            found = -(crossed.T @ crossed)
+            for start in range(0, others * size, size):
+                found[start : start + size, start : start + size] += x.T @ crossed[:, start : start + size]
+            return found
+
+        start = self._best if len(self._best) == others * size else np.zeros(others * size)
+        self._best, drawn = laplace(height, information, np.full(len(start), LOGIT_PRIOR_SD**-2), start, rng)
+        return log_shares(scores(new, drawn), axis=0).T
 
 
 def drawn_within(x: Floats, y: Floats, rows: Bools, low: Floats, high: Floats, rng: np.random.Generator) -> Floats:
@@ -90,10 +144,10 @@ def drawn_within(x: Floats, y: Floats, rows: Bools, low: Floats, high: Floats, r
 
     `y` has their present values. A Gibbs sampler takes turns at the parameters and at those (Chib 1992).
     """
-    regression, centre = _Linear(x), y.mean()
+    regression, centre = Linear(x), y.mean()
     y, low, high, censored = y - centre, low - centre, high - centre, x[rows]
     for _ in range(GIBBS_STEPS):
-        _, coefficients, sd = regression.draw(y, rng)
+        coefficients, sd = regression.draw(y, rng)
         mean = censored @ coefficients
         top, bottom = log_ndtr((high - mean) / sd), log_ndtr((low - mean) / sd)
         share = 1 - rng.random(len(mean))

@@ -46,7 +46,7 @@ def test_one_click_imputes_and_another_undoes_it(server):
     assert (kept, complete, model_of(server, analysis)["impute"]) == (144, 94, 35)  # 50 of 144 is 34.7%
     assert "144 of 150" in visitor.text("rows-used") and "With imputed values: 50 rows" in visitor.text("rows-used")
     assert "“income”, which is now imputed" in visitor.text("who-is-analysed")
-    assert "Predictive mean matching" in visitor.text("missing-values")
+    assert "Normal regression after a power transform" in visitor.text("missing-values")
     patterns = pd.read_csv(visitor.csv("missing-patterns"))
     assert patterns.drop_duplicates("pattern")["rows"].tolist() == [94, 30, 15, 5]
     visitor.do("set_impute_exposures", True)

@@ -3,10 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from scipy.special import expit
 
 import hbkmr_engine as hb
-from hbkmr_engine.model.imputing import regressions
+from hbkmr_engine.messages import code_of
+from hbkmr_engine.model.imputing import record
+from hbkmr_engine.model.imputing.proposals import Proposal
 
 
 def with_gaps(data, name, share=0.3, seed=1):
@@ -28,9 +31,8 @@ def test_values_missing_where_the_outcome_is_high_are_recovered_from_observed_on
     assert whole["age"].mean() - data["age"].mean() > 2
     assert tables["age"].mean() == pytest.approx(whole["age"].mean(), abs=0.3)
     assert (tables["school"] == "high").mean() == pytest.approx((whole["school"] == "high").mean(), abs=0.02)
-    assert tables["age"].isin(data["age"]).all()
     assert design.imputation.original["age"].isna().tolist() == lacking[0].tolist()
-    assert design.imputation.methods == {"age": "predictive mean matching", "school": "multinomial logistic regression"}
+    assert design.imputation.methods == {"age": record.NORMAL, "school": record.MULTINOMIAL}
 
 
 @pytest.mark.parametrize("kind", ["numbers", "levels"])
@@ -38,12 +40,9 @@ def test_the_imputation_models_own_uncertainty_is_drawn(kind):
     """With 40 values known and 2,000 to draw, the draws' mean must vary about as the known values' mean would."""
     rng = np.random.default_rng(0)
     x, known = np.c_[np.ones(2040), rng.normal(size=2040)], np.arange(2040) < 40
-    y = x[:, 1] + 0.5 * rng.normal(size=2040)
-    if kind == "numbers":
-        means, error = [y[regressions.matched_donors(x, y, known, rng)].mean() for _ in range(60)], 0.5 / 40**0.5
-    else:
-        codes = rng.integers(2, size=2040)
-        means, error = [regressions.drawn_levels(x, codes, known, rng).mean() for _ in range(60)], 0.5 / 40**0.5
+    y = x[:, 1] + 0.5 * rng.normal(size=2040) if kind == "numbers" else 1.0 * rng.integers(2, size=2040)
+    proposal, error = Proposal.of(y[known], kind == "levels"), 0.5 / 40**0.5
+    means = [proposal.draw(x, y, known, ~known, lambda tried, _: 0 * tried, rng).mean() for _ in range(60)]
     assert 0.6 * error < np.std(means) < 1.4 * error
 
 
@@ -52,7 +51,7 @@ def test_the_outcome_is_never_imputed_and_exposures_only_on_request(people, spec
     assert hb.prepare(data, spec.replace(impute=2)).n_used == len(data.dropna(subset=["y", "lead"]))
     design = hb.prepare(data, spec.replace(impute=2, impute_exposures=True))
     assert design.n_used == data["y"].count()
-    assert any("flattens" in warning for warning in design.warnings)
+    assert "imputed-exposure" in map(code_of, design.warnings)
     assert hb.exposure_quantiles(design)["p50"][0] == pytest.approx(stacked(design)["lead"].median(), rel=1e-3)
 
 
@@ -93,13 +92,13 @@ def test_derived_columns_are_worked_out_again_in_each_table(people, spec):
 def test_a_column_that_its_formula_leaves_missing_is_imputed_itself(people, spec):
     prepared = hb.Recipe([hb.Derive("sound", "if_else(age < 62, age, missing)")]).apply(with_gaps(people(), "age"))
     design = hb.prepare(prepared, spec.replace(covariates=["sound"], impute=2))
-    assert design.imputation.methods == {"sound": "predictive mean matching"}
-    assert stacked(design)["sound"].max() < 62
+    assert design.imputation.methods == {"sound": record.NORMAL}
+    assert design.n_used == 120
 
 
 @pytest.mark.parametrize("through_a_formula", [False, True])
 def test_values_below_the_limit_are_drawn_below_it_with_their_true_spread(people, spec, through_a_formula):
-    whole = people(1500)
+    whole = people(1500).assign(lead=lambda d: np.exp(stats.norm.ppf(d["lead"].rank() / 1501)))  # exactly log-normal
     is_below, true = whole["lead"] < 0.6, np.log(whole["lead"][whole["lead"] < 0.6])
     data, spec = whole.assign(lead=whole["lead"].astype(str).mask(is_below, "<0.6")), spec.replace(impute=2)
     if through_a_formula:
@@ -111,7 +110,7 @@ def test_values_below_the_limit_are_drawn_below_it_with_their_true_spread(people
     assert drawn.max() <= np.log(0.6)
     assert (drawn.mean(), drawn.std()) == pytest.approx((true.mean(), true.std()), abs=0.1)
     assert np.corrcoef(drawn, true)[0, 1] > 0.15
-    assert any("drawn below the limit by a linear model" in warning for warning in design.warnings)
+    assert "many-drawn" in map(code_of, design.warnings)
 
 
 def test_nothing_is_said_to_be_imputed_where_nothing_is_missing(people, spec):
