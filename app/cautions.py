@@ -11,6 +11,7 @@ _MINOR_STEPS = {
     "substituted-flag": ("model",),
     "many-drawn": ("model", "effects"),
     "tied-exposure": ("model", "effects"),
+    "two-valued-exposure": ("model",),
     "influential-rows": ("effects",),
 }
 _SERIOUS_STEPS = ("model", "effects", "report")  # where it is mended, and where the results are read

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hbkmr_engine import storage
+from hbkmr_engine.arrays import Bools
 from hbkmr_engine.errors import InputError, quoted
 from hbkmr_engine.estimands.catalogue import (
     FIXED_QUANTILES,
@@ -33,6 +34,7 @@ from hbkmr_engine.model import revisions, ties
 from hbkmr_engine.model.assumptions import with_clusters_as_fitted
 from hbkmr_engine.model.design import Design
 from hbkmr_engine.model.new_rows import NewRows, match
+from hbkmr_engine.model.support import Support, extrapolation
 from hbkmr_engine.posterior import intervals
 from hbkmr_engine.posterior.residuals import least_squares_residuals, residual_table
 from hbkmr_engine.posterior.table import TablePosterior
@@ -61,6 +63,7 @@ class Fit:
         self.design, self.spec = design, design.spec
         self._draws, self._stored, self._built = draws, stored, likelihoods
         self._mended: dict[Estimand, pd.DataFrame] = {}
+        self._usual_support: dict[Estimand, Bools] = {}
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT CONVERGED"
@@ -116,6 +119,8 @@ class Fit:
         table = table[[*table.columns.drop(newer), *newer]]
         if estimand in EFFECTS:  # Versions 0.1.0 and 0.2.0 saved none of the posterior's own intervals.
             table = table.assign(**{name: np.nan for name in intervals.COLUMNS if name not in table})
+        if isinstance(estimand, Overall | Single | Contrast | RiskDifference):
+            table = table.assign(supported=self._supported(estimand))
         return table
 
     def overall(
@@ -159,8 +164,14 @@ class Fit:
         return self._estimate(Slices(first, second, fixed))
 
     def contrast(self, profile: Mapping[str, float], reference: Mapping[str, float]) -> pd.DataFrame:
-        """One exposure profile against another, in the file's units. An exposure left out sits at its median."""
-        return self._estimate(Contrast(profile, reference))
+        """One exposure profile against another, in the file's units. An exposure left out sits at its median.
+
+        It warns if either profile is not `supported` by the data.
+        """
+        table = self._estimate(Contrast(profile, reference))
+        if not table["supported"].all():
+            warnings.warn(extrapolation(self.design, [*profile.items(), *reference.items()]), stacklevel=2)
+        return table
 
     def risk_difference(self) -> pd.DataFrame:
         """For a yes/no outcome: the mean risk with all exposures at each `quantile`, less that at their medians.
@@ -282,6 +293,20 @@ class Fit:
     @cached_property
     def _profiles(self) -> Profiles:
         return Profiles(self.design)
+
+    @cached_property
+    def _support(self) -> Support:
+        return Support.of(self.design)
+
+    def _supported(self, estimand: Estimand) -> Bools:
+        """Whether both profiles of each contrast are supported. It needs no draws, so older fits have it too."""
+        if estimand in self._usual_support:
+            return self._usual_support[estimand]
+        profiles = estimand.question(self._profiles).exposures(self.design)
+        found = np.asarray(self._support.holds(profiles).all(axis=(0, 2)))
+        if estimand in (*EFFECTS, RiskDifference()):
+            self._usual_support[estimand] = found
+        return found
 
     def _with_contrasts(self, estimand: Estimand) -> pd.DataFrame:
         """Version 0.1.0 saved no `contrast`, and an effect of 0 for a tied exposure, which is worked out anew."""

@@ -34,16 +34,21 @@ def column_axis(column: str, values: pd.Series, labels: Labels) -> Axis:
 
 def ratio_axis(title: str, table: pd.DataFrame, prefix: str = "") -> Axis:
     """A log axis that holds 1 and every interval."""
-    limits = around(min(table["lower"].min(), 1), max(table["upper"].max(), 1), log=True)
-    return Axis(title, limits, log=True, null=1, prefix=prefix)
+    return Axis(title, around(*_span(table, 1), log=True), log=True, null=1, prefix=prefix)
 
 
 def effect_axis(title: str, table: pd.DataFrame) -> tuple[pd.DataFrame, Axis]:
     """Effects as they are drawn, and their axis: ratios on a log axis if the table has them, and else differences."""
+    table = as_shown(table)
     if "ratio" in table:
-        table = as_shown(table)
         return table, ratio_axis(title, table)
-    return table, Axis(title, around(min(table["lower"].min(), 0), max(table["upper"].max(), 0)), null=0)
+    return table, Axis(title, around(*_span(table, 0)), null=0)
+
+
+def _span(table: pd.DataFrame, null: float) -> tuple[float, float]:
+    """Under selection, an estimate can lie outside its interval."""
+    values = table.filter(["est", "lower", "upper"])
+    return min(values.min().min(), null), max(values.max().max(), null)
 
 
 def forest_rows(rows: Sequence[Row], marks: int) -> Rows:

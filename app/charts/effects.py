@@ -1,24 +1,27 @@
 """Effects of the exposures. Each takes a stacked table, and overlays its series."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from app.charts import style
+from app.charts import remarks, style
 from app.charts.axes import ROW_ROOM, column_axis, effect_axis, forest_rows
 from app.charts.description import Axis, Chart, Panel, Row, Rows
 from app.charts.marks import Bars, HeatMap, Line, Mark, Points, Rug, Symbol
-from app.charts.series import Series, by_series
+from app.charts.series import RING_KEY, Series, by_series
 from app.charts.wording import Labels, log_ticks, percentile, percentiles
 from hbkmr_engine.model import ties
+from hbkmr_engine.results.shown import is_fixed, is_unsupported
 
 _SYMBOLS: dict[int, list[Symbol]] = {1: ["circle"], 2: ["down", "up"], 3: ["down", "circle", "up"]}
 _LISTED = 8  # exposures named in a tooltip
 _RUG_MARKS = 200  # more would merge into a bar
 VALUE_OF = "value of "  # before an exposure's name, in a table that has its value at each quantile
 _QUANTILE_ROOM = 0.05  # half of the step between the overall effect's quantiles
+_MOST_TICKS = 10  # that fit across a phone
 _LEVEL_ROOM = 0.29  # of a row, for each level of the other exposures
 _GREY = style.Look(style.MUTED)
 
@@ -49,14 +52,16 @@ def _by_quantile(
         return lines if len(lines) <= _LISTED else [*lines[:_LISTED], f"and {len(lines) - _LISTED} more"]
 
     table, y = effect_axis(title, table)
-    same = repeats_reference(table, reference)
+    same, levels = repeats_reference(table, reference), sorted(set(table["quantile"]))
+    room = min(np.diff(levels) / 2, default=_QUANTILE_ROOM)
     marks: list[Mark] = []
     for series in by_series(table[~same]):
         quantiles = series.rows["quantile"]
         notes = (
             [f"At the {percentile(row['quantile'])} percentile", *amounts(row)] for _, row in series.rows.iterrows()
         )
-        marks.append(series.intervals("y", quantiles + series.dodge(_QUANTILE_ROOM), notes))
+        places = quantiles + series.dodge(room)
+        marks += [series.intervals("y", places, notes), *series.rings("y", places)]
     if same.any():
         unmoved = table[same].drop_duplicates("quantile")
         tooltips = [
@@ -65,9 +70,16 @@ def _by_quantile(
         ]
         label = "Same exposures as the reference"
         marks.append(Points(unmoved["quantile"], unmoved["est"], _GREY, label, tooltips, "cross", size=7))
-    ticks = {quantile: f"{quantile:.0%}" for quantile in sorted(set(table["quantile"]))}
+    ticks = {quantile: f"{100 * quantile:.4g}%" for quantile in levels[:: math.ceil(len(levels) / _MOST_TICKS)]}
     x = Axis("Percentile of the exposures", ticks=ticks, grid=False)
-    return Chart([Panel(name, marks, x, y, height=360)], _lines(labels))
+    return _with_ring_key(Panel(name, marks, x, y, height=360), table, labels)
+
+
+def _with_ring_key(panel: Panel, table: pd.DataFrame, labels: Labels) -> Chart:
+    """A chart of intervals, whose legend and caption explain the rings if it has any."""
+    if not is_unsupported(table).any():
+        return Chart([panel], _lines(labels))
+    return Chart([replace(panel, marks=[*panel.marks, RING_KEY])], f"{_lines(labels)} {remarks.RINGS}")
 
 
 def _lines(labels: Labels) -> str:
@@ -80,7 +92,7 @@ def _bands(labels: Labels) -> str:
 
 def repeats_reference(table: pd.DataFrame, reference: float) -> pd.Series:
     """The rows of an overall effect at other percentiles where, through ties, the exposures are the reference's."""
-    return (table["lower"] == table["upper"]) & (table["quantile"] != reference)
+    return is_fixed(table) & (table["quantile"] != reference)
 
 
 def single(table: pd.DataFrame, order: list[str], labels: Labels) -> Chart:
@@ -102,6 +114,7 @@ def single(table: pd.DataFrame, order: list[str], labels: Labels) -> Chart:
             for row in rows.itertuples()
         )
         marks.append(series.intervals("x", places, notes, rows["fixed_quantile"].map(symbols)))
+        marks += series.rings("x", places)
     marks += [Points([], [], _GREY, f"Others at {percentile(q)}", symbol=symbol) for q, symbol in symbols.items()]
     moves = table.drop_duplicates("exposure").set_index("exposure").loc[order]
     names = [
@@ -109,7 +122,7 @@ def single(table: pd.DataFrame, order: list[str], labels: Labels) -> Chart:
         for name, move in zip(order, moves.itertuples(), strict=True)
     ]
     y = forest_rows(names, len(fixed) * table["model"].nunique())
-    return Chart([Panel("Single-exposure effects", marks, x, y)], _lines(labels))
+    return _with_ring_key(Panel("Single-exposure effects", marks, x, y), table, labels)
 
 
 def interaction(table: pd.DataFrame, order: list[str], labels: Labels) -> Chart:
@@ -152,7 +165,7 @@ def slices(table: pd.DataFrame, first: str, second: str, labels: Labels) -> Char
 def surface(table: pd.DataFrame, first: str, second: str, labels: Labels) -> Chart:
     """A map for each series, blank where there are no data nearby, all on one colour scale."""
     # Where effects are smaller than their intervals the map stays pale, and shows no pattern that is only noise.
-    known = table[table["supported"]]
+    known = table[table["supported"]]  # by ± 1.96 sd, which selection never leaves without width
     reach = float(max(known["est"].abs().max(), (known["upper"] - known["lower"]).median() / 2))
     x, y = column_axis(first, table["first_value"], labels), column_axis(second, table["second_value"], labels)
     panels = []

@@ -11,7 +11,7 @@ from app.charts.style import Look
 
 Values: TypeAlias = pd.Series | pd.Index | np.ndarray | Sequence[float]
 Direction = Literal["x", "y"]
-Symbol = Literal["circle", "up", "down", "cross", "tick"]
+Symbol = Literal["circle", "up", "down", "cross", "tick", "ring"]
 Tooltips = Sequence[Sequence[str]]  # some lines for each point
 Steps = Literal["post", "mid"]  # a value holds until the next x, as in a survival curve, or on both sides of its own
 

@@ -11,6 +11,8 @@ _NAMES = {
     "upper": "percent_upper",
     f"{ROBUST}lower": f"{ROBUST}percent_lower",
     f"{ROBUST}upper": f"{ROBUST}percent_upper",
+    "posterior_lower": "posterior_percent_lower",
+    "posterior_upper": "posterior_percent_upper",
 }
 
 

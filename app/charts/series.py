@@ -5,11 +5,14 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from app.charts import style
-from app.charts.marks import Band, Direction, Intervals, Steps, Symbol, Values
+from app.charts import remarks, style
+from app.charts.marks import Band, Direction, Intervals, Points, Steps, Symbol, Values
 from app.charts.wording import flagged, written
+from hbkmr_engine.results.shown import is_fixed, is_unsupported
 
 SAME_AS_REFERENCE = "no estimate, as this is the reference"
+_RING, _RING_SIZE = style.Look(style.INK), 14
+RING_KEY = Points([], [], _RING, remarks.EXTRAPOLATION, symbol="ring", size=_RING_SIZE)
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class Series:
         return room * ((self.index + 0.5) / self.count - 0.5)
 
     def estimates(self) -> list[str]:
-        texts = zip(written(self.rows), self.rows["lower"] == self.rows["upper"], strict=True)
+        texts = zip(written(self.rows), is_fixed(self.rows), strict=True)
         name = self.name
         return [f"{name}: {SAME_AS_REFERENCE if is_reference else text}" for text, is_reference in texts]
 
@@ -41,8 +44,19 @@ class Series:
     ) -> Intervals:
         """Its `est`, `lower` and `upper`. Each tooltip has those, and then that row's `notes`."""
         tooltips = [[estimate, *lines] for estimate, lines in zip(self.estimates(), notes, strict=True)]
+        for heading, chances in remarks.chance_column(self.rows).items():
+            for lines, chance, is_reference in zip(tooltips, chances, is_fixed(self.rows), strict=True):
+                lines[1:1] = [] if is_reference else [f"{heading}: {chance}"]
         est, lower, upper = (self.rows[end] for end in ("est", "lower", "upper"))
         return Intervals(along, at, est, lower, upper, self.look, self.name, tooltips, list(symbols))
+
+    def rings(self, along: Direction, at: pd.Series) -> list[Points]:
+        """A ring around each of its estimates that is an extrapolation, if any is."""
+        if not (is_far := is_unsupported(self.rows)).any():
+            return []
+        est, at = self.rows["est"][is_far], at[is_far]
+        x, y = (est, at) if along == "x" else (at, est)
+        return [Points(x, y, _RING, symbol="ring", size=_RING_SIZE)]
 
     def band(self, x: Values, in_legend: bool = False, steps: Steps | None = None) -> Band:
         """From `lower` to `upper`. Two fills would blend into a third colour, so a dashed series has an outline."""

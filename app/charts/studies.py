@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from app.charts import style
+from app.charts import remarks, style
 from app.charts.axes import effect_axis
 from app.charts.description import Axis, Chart, Panel, Row, Rows
 from app.charts.marks import Guide, HeatMap, Intervals, Mark
@@ -17,8 +17,10 @@ from app.charts.wording import Labels, flagged, percentile, written
 from hbkmr_engine.analyses.studies.plan import Member
 from hbkmr_engine.analyses.studies.results import RATIOS, StudyResults
 from hbkmr_engine.analyses.studies.states import FitState
+from hbkmr_engine.results.shown import has_posterior_intervals, is_fixed
 
 CHANGES, SCALE = "What differs", "Scale"  # headings among the `cells`
+CHANCE = "P(positive)"  # and one that suits differences and ratios alike
 _LOOKS = {
     "Main model": style.Look(style.INK),
     "Same rows": style.Look(style.BLUE),
@@ -84,7 +86,15 @@ def cells(
     found |= {"Note": list(map(_remarks, table.itertuples()))}
     found |= {"N": ["–" if pd.isna(n) else f"{n:,}" for n in table["n"]]}
     found |= {f"Estimate (95% {labels.interval.short})": list(texts)}
+    if has_posterior_intervals(table):
+        chances = table["probability_positive"].mask(is_fixed(table))
+        found[CHANCE] = list(map(remarks.chance, chances))
     return {name: column for name, column in found.items() if any(column) and (name != SCALE or scales.nunique() > 1)}
+
+
+def text_columns(cells: dict[str, list[str]]) -> int:
+    """How many of the `cells` are words. The rest, from N on, are numbers."""
+    return list(cells).index("N")
 
 
 def with_per_cents(results: StudyResults, table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
@@ -162,14 +172,15 @@ def has_own_percentiles(row: Any) -> bool:
 
 
 def _remarks(row: Any) -> str:
-    remarks = [
+    found = [
         "" if row.state == FitState.CONVERGED else row.state,
         "other rows" if _is_not(row.same_rows) and not row.group else "",
         "own percentiles" if has_own_percentiles(row) else "",
         "outside the group's range" if row.outside_range else "",
+        "extrapolation" if _is_not(row.supported) and not row.outside_range and row.lower < row.upper else "",
         "both percentiles are equal" if row.lower == row.upper else "",
     ]
-    return ", ".join(filter(None, remarks)).capitalize()
+    return ", ".join(filter(None, found)).capitalize()
 
 
 def _is_not(value: Any) -> bool:

@@ -16,6 +16,7 @@ from hbkmr_engine.families import Family, family_of
 from hbkmr_engine.names import with_case
 from hbkmr_engine.phrases import listed
 from hbkmr_engine.phrases import percentile as percentile
+from hbkmr_engine.results.shown import POSTERIOR_ENDS, shown
 from hbkmr_engine.rounding import number as number
 
 
@@ -117,7 +118,7 @@ class Labels:
         """A table of effects on the scale that `effect` names. Ratios stay in their own columns: see `as_shown`."""
         if not self.percent:
             return effects
-        changes = 100 * np.expm1(effects[["est", "lower", "upper"]])
+        changes = 100 * np.expm1(effects.filter(["est", "lower", "upper", *POSTERIOR_ENDS.values()]))
         return effects.drop(columns="sd").assign(**changes, scale="per cent change")
 
     def term(self, term: str) -> str:
@@ -213,7 +214,8 @@ def ratio_figures(est: float, lower: float, upper: float) -> Figures:
 
 
 def as_shown(effects: pd.DataFrame) -> pd.DataFrame:
-    """A table whose `est`, `lower` and `upper` are its ratios, if it has any."""
+    """A table whose `est`, `lower` and `upper` are those to show: its ratios, if it has any, and the `shown` ends."""
+    effects = shown(effects)
     if "ratio" not in effects:
         return effects
     return effects.assign(est=effects["ratio"], lower=effects["ratio_lower"], upper=effects["ratio_upper"])
@@ -221,8 +223,8 @@ def as_shown(effects: pd.DataFrame) -> pd.DataFrame:
 
 def figures(effects: pd.DataFrame) -> list[Figures]:
     """Each row's estimate and interval, as a ratio if it has one."""
-    shown, write = as_shown(effects), ratio_figures if "ratio" in effects else _difference_figures
-    return list(map(write, shown["est"], shown["lower"], shown["upper"]))
+    rows, write = as_shown(effects), ratio_figures if "ratio" in effects else _difference_figures
+    return list(map(write, rows["est"], rows["lower"], rows["upper"]))
 
 
 def written(effects: pd.DataFrame) -> list[str]:

@@ -27,6 +27,7 @@ from hbkmr_engine.analyses import subgroups
 from hbkmr_engine.errors import counted
 from hbkmr_engine.posterior import intervals
 from hbkmr_engine.results.facts import NOT_CORRECTED
+from hbkmr_engine.results.shown import is_unsupported
 from hbkmr_engine.saving.contents import SOURCE_RECORDS, Kind
 
 _MOST_THREADS = 4  # by default, so that a fit does not take over a shared machine
@@ -113,6 +114,7 @@ def _print_overall(fit: Fit) -> None:
     family, table, scale = fit.design.family, fit.overall(), fit.summary()["scale"]
     contrast = "with all exposures at a quantile, against all at their medians:"
     posterior, table = table[["quantile", *intervals.COLUMNS]], table.drop(columns=intervals.COLUMNS)
+    far, table = table.loc[is_unsupported(table), "quantile"], table.drop(columns="supported")
     if ratio := family.words.ratio:
         print(f"{ratio.capitalize()} for {scale} {contrast}")
         print_table(table[["quantile", "ratio", "ratio_lower", "ratio_upper"]])
@@ -127,3 +129,8 @@ def _print_overall(fit: Fit) -> None:
         print("The same as a risk difference, in percentage points:")
         points = 100 * fit.risk_difference().set_index("quantile")[["est", "sd", "lower", "upper"]]
         print_table(points.reset_index(), ".3g")
+    if len(far):
+        where = f"{counted(len(far), 'quantile')} ({', '.join(f'{q:g}' for q in far)})"
+        print_warnings(
+            [f"The overall effect at {where} is an extrapolation: few or no rows have exposures like those compared."]
+        )

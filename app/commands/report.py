@@ -15,6 +15,7 @@ from app.commands._searches import distinct, entries
 from app.commands._terminal import NOT_CONVERGED, ProgressLine, print_outdated
 from app.commands.regress import add_merge_ties
 from app.flags.model import names_in
+from app.flags.quantiles import quantiles_in
 from app.searches import Search, bearing_on
 from app.source import Source
 from hbkmr_engine import Fit, InputError, Spec, Subgroups, load
@@ -26,6 +27,7 @@ from hbkmr_engine.analyses.studies.states import FitState
 from hbkmr_engine.columns.levels import levels_of
 from hbkmr_engine.columns.tables import is_category
 from hbkmr_engine.errors import quoted
+from hbkmr_engine.estimands.catalogue import QUANTILES
 from hbkmr_engine.names import Names
 from hbkmr_engine.saving import placing
 from hbkmr_engine.saving.contents import BASELINE, FIT_RECORD, SEARCH
@@ -58,6 +60,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--split-by", metavar="COLUMN", help="split Table 1 by the levels or quartiles of a column of the models")
     add("--order", action="append", default=[], metavar="COLUMN=A,B", help="the order in which to show its levels")
     add("--reference-quantile", type=float, default=0.5, metavar="Q", help="of the overall effect; default: 0.5")
+    add(
+        "--quantiles",
+        metavar="Q,Q|FROM:TO:STEP",
+        help="where the overall effect is estimated, such as 0.25:0.75:0.05; default: 0.1:0.9:0.1",
+    )
     add("--percent", action="store_true", help="show effects on a logged outcome as per cent changes")
     add("--include-rows", action="store_true", help="include individual rows, in plots and as tables")
     add("--no-regressions", action="store_true", help="leave out the companion regressions")
@@ -104,6 +111,7 @@ def run(args: argparse.Namespace) -> int:
         orders={name: _levels(text, name, fits.values()) for name, text in _by_column(args.order, columns).items()},
         split_by=args.split_by and (Names(columns).matching(args.split_by) or [args.split_by])[0],
         reference=args.reference_quantile,
+        quantiles=QUANTILES if args.quantiles is None else quantiles_in(args.quantiles),
         percent=args.percent,
         rows=args.include_rows,
         simulated=args.simulated,

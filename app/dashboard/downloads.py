@@ -11,6 +11,7 @@ from app.dashboard.page import Page
 from app.dashboard.panels import Card, slot
 from app.dashboard.steps.data import study_file
 from hbkmr_engine import spreadsheet_safe
+from hbkmr_engine.results.shown import newest_last
 from hbkmr_store import Workspace
 
 _ROWS_AT_A_TIME = 20_000
@@ -47,7 +48,7 @@ def table_of(page: Page, name: str) -> pd.DataFrame:
         card = next((panel(page) for panel in frame.view(page).panels if slot(panel) == name), None)
         if not (isinstance(card, Card) and card.table):
             abort(404, "There is no such table. The analysis may have changed.")
-        return (card.download or card.table)()
+        return newest_last((card.download or card.table)())
     except NotReady:
         abort(409, "That table is not ready yet.")
 

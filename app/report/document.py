@@ -9,6 +9,7 @@ import pandas as pd
 
 from app.charts.description import Chart, Flow
 from app.report.references import WORKS
+from hbkmr_engine.results.shown import has_posterior_intervals, newest_last
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,12 @@ class Document:
     def sheet(self, name: str, description: str, table: pd.DataFrame) -> None:
         if "ratio" in table:
             description = f"{description.rstrip('.')}. est, sd, lower and upper are for the logarithm of the ratio"
-        self.sheets[name] = Sheet(description, table)
+        if has_posterior_intervals(table):
+            description = (
+                f"{description.rstrip('.')}. The report shows posterior_lower and posterior_upper, where filled"
+            )
+            description += ", as ratios" if "ratio" in table else ""
+        self.sheets[name] = Sheet(description, newest_last(table))
 
     def table(
         self, sheet: str, caption: str, columns: Mapping[str, Iterable[str]], text_columns: int = 1, note: str = ""

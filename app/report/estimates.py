@@ -5,16 +5,17 @@ from typing import Protocol
 
 import pandas as pd
 
-from app.charts import wording
+from app.charts import remarks, wording
 from app.charts.series import by_series
 from app.charts.wording import Figures, Interval, decimal, per_cent
 from app.report.scale import Scale
+from hbkmr_engine.results.shown import is_unsupported, shown
 
 PROVISIONAL = "This model did not converge, so these numbers may be wrong and support no conclusion."
 
 
 class Estimate(Protocol):
-    """A row of a stacked table, as `itertuples` gives it. `written` adds the last three."""
+    """A row of a stacked table, as `itertuples` gives it. `written` adds the last four."""
 
     est: float
     lower: float
@@ -23,18 +24,19 @@ class Estimate(Protocol):
     found: str
     figures: Figures
     text: str
+    is_extrapolated: bool
 
 
 def written(table: pd.DataFrame, null: float = 0.0, by: str | None = None) -> pd.DataFrame:
-    """A stacked table of estimates, with three more columns.
+    """A stacked table of estimates, with four more columns.
 
     `null` is 0 for differences and 1 for ratios.
     `found` is "higher" or "lower" if the fit converged and the interval leaves out `null`, and otherwise "".
     `text` is "1.20 (0.31 to 2.09)", to the same decimal places in all rows, or in all that share a value of `by`.
-    `figures` holds its three numbers apart.
+    `figures` holds its three numbers apart, and `is_extrapolated` says whether the data do not support it.
     A table that has the columns `ratio`, `ratio_lower` and `ratio_upper` is written as those.
     """
-    rows = list(table.itertuples())
+    rows = list(shown(table).itertuples())
     if "ratio" in table:
         null, figures = 0, wording.figures(table)
     else:
@@ -42,7 +44,10 @@ def written(table: pd.DataFrame, null: float = 0.0, by: str | None = None) -> pd
         widest = widths.groupby(table[by]).transform("max") if by else [widths.max()] * len(table)
         figures = [_figures(row, null, 2 if null else _places(width)) for row, width in zip(rows, widest, strict=True)]
     return table.assign(
-        found=[_found(row, null) for row in rows], figures=figures, text=[each.text() for each in figures]
+        found=[_found(row, null) for row in rows],
+        figures=figures,
+        text=[each.text() for each in figures],
+        is_extrapolated=is_unsupported(table),
     )
 
 
@@ -66,7 +71,7 @@ def _figures(row: Estimate, null: float, places: int) -> Figures:
 
 def estimate(row: Estimate, interval: Interval, unit: str = "") -> str:
     """A written row for a sentence: "1.20 mmHg (95% CrI 0.31 to 2.09)"."""
-    return row.figures.text(unit, f"95% {interval.short}")
+    return row.figures.text(unit, f"{'extrapolated; ' if row.is_extrapolated else ''}95% {interval.short}")
 
 
 def association(row: Estimate, scale: Scale) -> str:
@@ -82,8 +87,17 @@ def association(row: Estimate, scale: Scale) -> str:
 
 
 def columns(table: pd.DataFrame, interval: Interval) -> dict[str, list[str]]:
-    """A written table as a column of cells for each series."""
-    return {f"{series.name} (95% {interval.short})": list(series.rows["text"]) for series in by_series(table)}
+    """A written table as a column of cells for each series, and under selection its probability of being positive."""
+    cells = {}
+    for series in by_series(table):
+        cells[f"{series.name} (95% {interval.short})"] = remarks.marked(series.rows["text"], series.rows)
+        cells |= remarks.chance_column(series.rows, series.label if series.count > 1 else "")
+    return cells
+
+
+def note(table: pd.DataFrame, interval: Interval) -> str:
+    """What goes under those `columns`."""
+    return f"{interval.note} {remarks.footnote(table)}".strip()
 
 
 def width_column(table: pd.DataFrame) -> dict[str, list[str]]:
@@ -94,9 +108,11 @@ def width_column(table: pd.DataFrame) -> dict[str, list[str]]:
 def width_note(table: pd.DataFrame, interval: Interval) -> str:
     labels = table["model"].unique()
     if len(labels) != 2:
-        return interval.note
+        return note(table, interval)
     logged = ", on the log scale" if "ratio" in table else ""
-    return f"{interval.note} The change in width is from the {labels[0]} interval to the {labels[1]} one{logged}."
+    return (
+        f"{note(table, interval)} The change in width is from the {labels[0]} interval to the {labels[1]} one{logged}."
+    )
 
 
 def width_sentence(table: pd.DataFrame) -> str:
@@ -116,5 +132,5 @@ def width_sentence(table: pd.DataFrame) -> str:
 
 def _width_changes(table: pd.DataFrame) -> pd.Series:
     """In per cent, from the first of two series to the second. NaN where the first's interval has no width."""
-    widths = [(s.rows["upper"] - s.rows["lower"]).reset_index(drop=True) for s in by_series(table)]
+    widths = [(s.rows["upper"] - s.rows["lower"]).reset_index(drop=True) for s in by_series(shown(table))]
     return 100 * (widths[1] / widths[0].where(widths[0] > 0) - 1) if len(widths) == 2 else pd.Series(dtype=float)

@@ -16,6 +16,7 @@ from app.report.scale import Scale
 from hbkmr_engine import Fit, InputError, Subgroups, term_tests, variance_tests
 from hbkmr_engine.analyses.comparison import require_alike
 from hbkmr_engine.errors import quoted
+from hbkmr_engine.estimands.catalogue import QUANTILES
 from hbkmr_engine.estimands.question import Estimand
 from hbkmr_engine.fitted import estimate
 from hbkmr_engine.results.series import stack
@@ -43,6 +44,10 @@ class Report(Columns):
             raise InputError(f'Table 1 cannot be split by "{self.split_by}". Choose from {quoted(self.columns)}.')
         if not 0 < self.reference < 1:
             raise InputError("The reference quantile must lie between 0 and 1: write 0.25 for the 25th percentile.")
+        if not all(0 <= quantile <= 1 for quantile in self.quantiles):
+            raise InputError("A quantile must lie between 0 and 1: write 0.25 for the 25th percentile.")
+        if not set(self.quantiles) - {self.reference}:
+            raise InputError("The overall effect needs at least one quantile other than the reference.")
         if self.percent and self.spec.outcome not in self.spec.log:
             raise InputError(f'Per cent changes need a logged outcome, and "{self.spec.outcome}" is not logged.')
 
@@ -93,7 +98,12 @@ class Report(Columns):
     @cached_property
     def overall(self) -> pd.DataFrame:
         """The overall effect is kept, since any reference but the median takes a pass over the draws."""
-        return self.effect("overall", reference=self.reference)
+        return self.effect("overall", reference=self.reference, quantiles=self.overall_at)
+
+    @property
+    def overall_at(self) -> list[float]:
+        """The quantiles of the overall effect, in order, and without the noise that `arange` leaves in them."""
+        return sorted({round(float(quantile), 10) for quantile in self.quantiles})
 
     @cached_property
     def variance_tests(self) -> pd.DataFrame:
@@ -112,10 +122,10 @@ class SubgroupReport(Report):
     """A report whose `fits` are the subgroups'. The methods describe the one whose model has the most terms."""
 
     def _require_one_analysis(self) -> None:
-        if self.reference != 0.5 or self.split_by or self.rows:
+        if self.reference != 0.5 or self.overall_at != list(QUANTILES) or self.split_by or self.rows:
             raise InputError(
-                "A report of subgroups alone is against the medians, and has no Table 1 and no individual rows. For "
-                "those, make the subgroups a variation of a study."
+                "A report of subgroups alone is at the deciles against the medians, and has no Table 1 and no "
+                "individual rows. For those, make the subgroups a variation of a study."
             )
 
     @cached_property

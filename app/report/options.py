@@ -9,6 +9,7 @@ from app.searches import Search
 from app.source import Source
 from hbkmr_engine import Fit, Spec, Suggestion
 from hbkmr_engine.analyses.studies.results import StudyResults
+from hbkmr_engine.estimands.catalogue import QUANTILES
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,3 +36,4 @@ class Options:
     regressions: bool = True
     considered: Sequence[str] = ()
     merge_ties: bool = False
+    quantiles: Sequence[float] = QUANTILES

@@ -59,6 +59,7 @@ def write_report(
         orders     the levels to show first, by column
         advised    the splines and products, such as "age*sex", that were added because the residuals called for them
         reference  the quantile that the overall effect is set against (0.5)
+        quantiles  those at which it is estimated (0.1, 0.2, … 0.9)
         percent    show effects on a logged outcome as per cent changes
         rows       include individual rows, in plots and as tables
         simulated  say that the data are simulated

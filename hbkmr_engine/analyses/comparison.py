@@ -97,6 +97,7 @@ def interval_widths(baseline: pd.DataFrame, model: pd.DataFrame) -> pd.DataFrame
     Rows that are 0 by definition, such as the reference quantile's, are left out.
     """
     keys = [name for name in baseline if name not in (*ESTIMATES, *intervals.COLUMNS)]
+    keys = [name for name in keys if name != "supported" or "first_value" in keys]  # a key only of a surface
     if len(baseline) != len(model) or list(baseline) != list(model):
         raise InputError("The two tables must be the same result, from fits to the same rows and exposures.")
     before, after = ((table["upper"] - table["lower"]).to_numpy() for table in (baseline, model))

@@ -77,6 +77,13 @@ def cautions(column: pd.Series, low: float = 0.25, high: float = 0.75) -> Iterab
         yield minor(
             "tied-exposure", f"{words} In the overall effect, it moves only at percentiles where it has another value."
         )
+    if column.nunique() == 2 and column.quantile(0.1) < column.quantile(0.9):
+        yield minor(
+            "two-valued-exposure",
+            f'"{column.name}" has only two values, and is {column.min():g} in {(column == column.min()).mean():.0%} of '
+            f"rows. The overall effect switches it to {column.max():g} all at once, so a step in that curve may be its "
+            "doing, and no threshold. To keep it out of the curve, make it a covariate.",
+        )
 
 
 def explanation(column: pd.Series, low: float = 0.25, high: float = 0.75) -> Iterable[str]:

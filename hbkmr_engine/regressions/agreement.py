@@ -14,6 +14,7 @@ from hbkmr_engine.regressions.scoring import CUTS
 from hbkmr_engine.regressions.tabulating import ROBUST
 from hbkmr_engine.regressions.wqs import DIRECTIONS
 from hbkmr_engine.results.series import default_label
+from hbkmr_engine.results.shown import POSTERIOR_ENDS, for_showing, shown
 
 QGCOMP, WQS = "Quantile g-computation", "WQS"
 CURVED = 0.05  # for the squares' p-values, after Bonferroni's correction
@@ -83,11 +84,11 @@ class SideBySide:
         others = mixture_of(self.tables)
         if self.whole is None:
             return others
-        step = (
-            self.whole[[*_ENDS, "sd"]].rename(columns={"sd": "se"}) / self.tables["matching_contrast"]["steps"].iloc[0]
-        )
+        whole = self.whole.rename(columns={"sd": "se"})
+        ends = [name for name in POSTERIOR_ENDS.values() if name in self.single]  # so that both have one kind
+        step = whole[[*_ENDS, "se", *ends]] / self.tables["matching_contrast"]["steps"].iloc[0]
         own = self.fit.design.family.effect_table(step).assign(method=self._label, direction="")
-        return pd.concat([own, others], ignore_index=True)[others.columns]
+        return pd.concat([own, others], ignore_index=True)[[*others.columns, *ends]]
 
     @cached_property
     def exposures(self) -> pd.DataFrame:
@@ -98,7 +99,7 @@ class SideBySide:
     @cached_property
     def single(self) -> pd.DataFrame:
         """The kernel fit's effect of each exposure over the regressions' range, with the rest at their medians."""
-        table = self.fit.single()
+        table = for_showing(self.fit.single(), self.fit.spec)
         return table[table["fixed_quantile"] == 0.5].reset_index(drop=True)
 
     def sentences(self, name: Callable[[str], str] = str) -> list[str]:
@@ -236,4 +237,5 @@ def _ranked(evidence: pd.Series, name: Callable[[str], str]) -> str:
 
 def _signs(table: pd.DataFrame) -> pd.Series:
     """1 or −1 where the interval leaves out 0, and otherwise 0."""
+    table = shown(table)
     return (table["lower"] > 0).astype(int) - (table["upper"] < 0).astype(int)

@@ -7,7 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from hbkmr_engine.errors import InputError, quoted
-from hbkmr_engine.fitted import Fit
+from hbkmr_engine.estimands.catalogue import Contrast
+from hbkmr_engine.fitted import Fit, estimate
 from hbkmr_engine.model import revisions
 from hbkmr_engine.model.design import Design, prepare
 from hbkmr_engine.progress import Progress, finish, map_yields, repeatable
@@ -77,7 +78,7 @@ class Regressions:
         if list(methods["n_used"]) != [fit.design.n_used] or tuple(exposures) != fit.spec.exposures:
             raise InputError("That fit has other rows or exposures than these regressions. Give both the same spec.")
         contrast = own["matching_contrast"]
-        whole = fit.contrast(**agreement.profiles(contrast)) if len(contrast) else None
+        whole = estimate(fit, Contrast(**agreement.profiles(contrast))) if len(contrast) else None
         return agreement.SideBySide(own, fit, whole)
 
 

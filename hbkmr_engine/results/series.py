@@ -13,7 +13,7 @@ import pandas as pd
 
 from hbkmr_engine.model.describe import with_exact_zeros
 from hbkmr_engine.model.design import Design
-from hbkmr_engine.posterior import intervals
+from hbkmr_engine.results.shown import for_showing, newest_last
 from hbkmr_engine.specs.spec import Spec
 
 _NEWER = ["contrast", "ratio", "ratio_lower", "ratio_upper", "df", "missing_information", "outside_range"]
@@ -42,7 +42,7 @@ class Results(Generic[Source]):
 
     def labelled(self, table: pd.DataFrame) -> pd.DataFrame:
         """One of its tables, ready to be stacked."""
-        table = table.drop(columns=intervals.COLUMNS, errors="ignore")  # Pages and reports show `lower` and `upper`.
+        table = for_showing(table, self.fit.design.spec)
         # Columns that are newer than the first release go last, so the others keep their places in downloads.
         # `change` is new where it ends a table, as it does the coefficients'.
         names = list(table)
@@ -51,9 +51,9 @@ class Results(Generic[Source]):
             older.pop()
         table = with_exact_zeros(self.fit.design, table).assign(model=self.label, converged=self.fit.converged)
         if len(older) == len(names):
-            return table
+            return newest_last(table)
         newer = [name for name in names if name not in older]
-        return table[[*(name for name in table if name not in newer), *newer]]
+        return newest_last(table[[*(name for name in table if name not in newer), *newer]])
 
     def rows(self, stacked: pd.DataFrame) -> pd.DataFrame:
         """Its own part of a stacked table."""
@@ -70,4 +70,4 @@ def stack(series: Sequence[Results[Source]], read: Callable[[Source], pd.DataFra
     labels = [results.label for results in series]
     if len(set(labels)) < len(labels):
         raise ValueError(f"Series that are shown together need different labels, and these have {labels}.")
-    return pd.concat([results.labelled(read(results.fit)) for results in series], ignore_index=True)
+    return newest_last(pd.concat([results.labelled(read(results.fit)) for results in series], ignore_index=True))

@@ -19,7 +19,7 @@ LETTERS_PER_INCH = 17
 _POINTS_PER_PIXEL = 0.5  # print is read from closer than a screen
 _MOST_VECTOR_POINTS = 5000  # more would make a PDF slow to open
 _NUMBER_INCHES = 0.45  # of the figure's width for each column of a heat map that has room for its values
-_SYMBOLS = {"circle": "o", "up": "^", "down": "v", "cross": "x", "tick": "|"}
+_SYMBOLS = {"circle": "o", "up": "^", "down": "v", "cross": "x", "tick": "|", "ring": "o"}
 
 
 def plain(lines: Iterable[str]) -> str:
@@ -62,6 +62,7 @@ def draw(axes: Axes, mark: Mark) -> tuple[str, Artist] | None:
 def _points(axes: Axes, mark: Points) -> Line2D:
     colour = mark.look.colour
     fill, size = colour if mark.look.filled else "white", _POINTS_PER_PIXEL * mark.size
+    fill = "none" if mark.symbol == "ring" else fill
     return axes.plot(mark.x, mark.y, ls="", marker=_SYMBOLS[mark.symbol], ms=size, mew=0.8, color=colour, mfc=fill)[0]
 
 

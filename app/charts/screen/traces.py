@@ -23,7 +23,14 @@ from app.charts.marks import (
 from app.charts.screen.markup import Json, escaped, translucent
 from app.charts.text import TITLE_LINES, wrap
 
-_SYMBOLS = {"circle": "circle", "up": "triangle-up", "down": "triangle-down", "cross": "x-thin", "tick": "line-ns"}
+_SYMBOLS = {
+    "circle": "circle",
+    "up": "triangle-up",
+    "down": "triangle-down",
+    "cross": "x-thin",
+    "tick": "line-ns",
+    "ring": "circle-open",
+}
 _STEPS = {None: "linear", "post": "hv", "mid": "hvh"}
 _MOST_NUMBERED = 7  # columns of a heat map whose values fit in their cells on a phone
 
@@ -65,7 +72,7 @@ def _named(label: str, tooltips: Tooltips = ()) -> Json:
 
 
 def _marker(look: style.Look, symbol: Symbol = "circle", size: float = 8) -> Json:
-    edge = {"color": look.colour, "width": 1.5 if size > 6 else 1}
+    edge = {"color": look.colour, "width": 1.5 if size > 6 and symbol != "ring" else 1}
     return {"color": look.colour if look.filled else "white", "size": size, "symbol": _SYMBOLS[symbol], "line": edge}
 
 

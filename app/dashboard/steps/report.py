@@ -18,7 +18,15 @@ from app.dashboard.models import Model
 from app.dashboard.notices import caveats, models_shown
 from app.dashboard.page import Page, set_option
 from app.dashboard.panels import Card, Step, only_with
-from app.dashboard.steps.effects.effect_options import PERCENTILES, REFERENCE, Quantile
+from app.dashboard.steps.effects.effect_options import (
+    DECILES,
+    PERCENTILES,
+    RANGES,
+    REFERENCE,
+    Quantile,
+    range_argument,
+    range_field,
+)
 from app.dashboard.variation_actions import run_study
 from app.searches import records, tails_in
 from hbkmr_engine import Spec, Variation
@@ -48,7 +56,7 @@ def build_report(page: Page) -> None:
 
 def contents(page: Page) -> Card:
     spec, with_rows = page.models.spec, _with_rows(page)
-    controls = [_reference(page).field(page, "Overall effect against")]
+    controls = [_reference(page).field(page, "Overall effect against"), range_field("At the percentiles", _range(page))]
     if spec.outcome in spec.log:
         scales = segments("Scale", {False: "Log scale", True: "Per cent"}, _in_per_cent(page), set_option, "percent")
         controls.append(labelled("Show effects as", scales))
@@ -143,6 +151,7 @@ def _request(page: Page) -> tuple[dict[str, Any], list[Job]]:
     }
     # Left out where it says nothing new, so that a report from before it existed is still found.
     arguments |= {"tried": tried} if (tried := count_tried(page)) > len(own) else {}
+    arguments |= range_argument(_range(page))
     return arguments | _choices(page) | _past(page, [job.spec for job in own]) | _study(page, fits, len(own)), fits
 
 
@@ -240,6 +249,7 @@ def _options(page: Page) -> dict[str, Any]:
         "split_by": _split_by(page),
         "regressions": _with_regressions(page),
         "rows": _with_rows(page),
+        "range": _range(page),
     }
 
 
@@ -251,6 +261,10 @@ def _option(page: Page, key: str, default: _Value, allowed: Collection[_Value]) 
 
 def _reference(page: Page) -> Quantile:
     return replace(REFERENCE, default=_option(page, REFERENCE.key, REFERENCE.default, PERCENTILES))
+
+
+def _range(page: Page) -> str:
+    return _option(page, "range", DECILES, RANGES)
 
 
 def _in_per_cent(page: Page) -> bool:

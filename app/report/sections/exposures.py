@@ -83,7 +83,9 @@ def _single(report: Report, document: Document) -> None:
 def _lone(report: Report, document: Document) -> None:
     """The overall association of one exposure is between its percentiles, which say little if it is tied."""
     medians, caption = _at_medians(report), f"{report.scale.caption} as the exposure rises"
-    document.sheet("single", f"{caption} by its contrast", medians.drop(columns=["found", "figures", "text"]))
+    document.sheet(
+        "single", f"{caption} by its contrast", medians.drop(columns=["found", "figures", "text", "is_extrapolated"])
+    )
     numbers = _single_table(report, document, medians, f"{caption}.")
     document.heading("The exposure beyond its tied value")
     document.paragraph(
@@ -169,7 +171,7 @@ def _interaction(report: Report, document: Document) -> None:
     document.sheet("interaction", f"{caption}. {ties}" if ties else caption, table)
     table = written(table)
     cells = {"Exposure": list(map(labels.name, report.spec.exposures))} | estimates.columns(table, labels.interval)
-    note = f"{ties} {labels.interval.note}".strip()
+    note = f"{ties} {estimates.note(table, labels.interval)}".strip()
     numbers = document.table("interaction", f"Interactions. {caption}.", cells, note=note)
     clear = [labels.name(row.exposure) for row in report.of_main(table).itertuples() if row.found]
     subject = f"the association of {listed(clear)} depended" if clear else "no exposure's association depended clearly"

@@ -20,7 +20,9 @@ from app.report.sections import (
     variables,
     variations,
 )
+from hbkmr_engine import Fit
 from hbkmr_engine.results.convergence import MAX_PIP_ERROR, MAX_RHAT, MIN_ESS
+from hbkmr_engine.results.shown import has_posterior_intervals, is_unsupported
 from hbkmr_engine.solvers.choice import DENSE, FIXED_BASIS, MAX_CHECKED_DENSELY, MAX_ERROR, MAX_OFFSET, NYSTROM
 
 _APPROXIMATIONS = {NYSTROM: "a Nyström approximation", FIXED_BASIS: "a fixed low-rank basis"}
@@ -69,16 +71,16 @@ def _estimates(report: Report, document: Document) -> None:
         else "Differences are in the natural logarithm of the outcome.",
         "sqrt": "Differences are in the square root of the outcome, and have no equivalent in its own units.",
     }
-    reference = percentile(report.reference)
+    reference, levels = percentile(report.reference), _levels(report)
     moves = (
         "raises one exposure" if contrasts.tied(report) else "moves one exposure from its 25th to its 75th percentile,"
     )
     document.paragraph(
         "Each association is a contrast of h between two exposure profiles.",
-        "The overall association sets all exposures at the same percentile, from the 10th to the 90th, against all at "
-        f"their {reference} percentile."
+        f"The overall association sets all exposures at the same percentile, {levels}, against all at their "
+        f"{reference} percentile."
         if several
-        else f"The overall association sets the exposure at its 10th to 90th percentiles against its {reference}.",
+        else f"The overall association sets the exposure at one percentile, {levels}, against its {reference}.",
         f"A single-exposure association {moves} with the others held at their 25th, 50th or 75th percentile."
         if several
         else "",
@@ -90,6 +92,7 @@ def _estimates(report: Report, document: Document) -> None:
         contrasts.among_the_others(report),
         "Percentiles were interpolated after any transform." if any(map(spec.transform, spec.exposures)) else "",
         _intervals(report),
+        _support(report),
         report.account.reading,
         "" if family.is_continuous or not spec.cluster else "These compare people within one cluster.",
         *outputs.methods(report, document, of_checks=False),
@@ -107,6 +110,22 @@ def _estimates(report: Report, document: Document) -> None:
     )
 
 
+def _levels(report: Report) -> str:
+    low, high = (percentile(report.overall_at[end]) for end in (0, -1))
+    return f"the {low}" if low == high else f"from the {low} to the {high}"
+
+
+def _support(report: Report) -> str:
+    tables = [report.overall, report.effect("single")]
+    tables += [report.stacked(Fit.risk_difference)] if report.design.family.has_risks else []
+    if not any(is_unsupported(table).any() for table in tables):
+        return ""
+    return (
+        "We marked a contrast as an extrapolation if either profile had an exposure outside its observed range, or a "
+        "Mahalanobis distance, after any transform, above the 99th percentile of the rows' own."
+    )
+
+
 def _intervals(report: Report) -> str:
     interval, ratio = report.labels.interval, report.scale.ratio
     mean, reach = "posterior mean", "± 1.96 posterior SD"
@@ -114,12 +133,36 @@ def _intervals(report: Report) -> str:
         sds = {"design-corrected": report.design.survey, "pooled": report.is_imputed}
         mean = "pooled posterior mean" if report.is_imputed else mean
         reach = f"± t times the {' and '.join(filter(sds.get, sds))} SD"
+    if report.spec.selection and any(map(has_posterior_intervals, [report.overall, *map(Fit.single, report.fits)])):
+        return _posterior_intervals(report, mean, reach)
     if ratio:
         return (
             f"Each {ratio} is the exponential of the {mean} of its logarithm, and its 95% {interval.name} "
             f"({interval.short}) is the exponential of that mean {reach}."
         )
     return f"We give {mean}s with 95% {interval.name}s ({interval.short}) of {reach}."
+
+
+def _posterior_intervals(report: Report, mean: str, reach: str) -> str:
+    """A fit that version 0.1.0 or 0.2.0 saved has none in its usual tables, and can stand beside one that has."""
+    interval, ratio, null = report.labels.interval, report.scale.ratio, report.scale.null
+    estimate = f"Each {ratio} is the exponential of the {mean} of its logarithm." if ratio else f"We give {mean}s."
+    together = ", over all the completed tables together" if report.is_imputed else ""
+    others = f"{'the exponential of ' if ratio else ''}the mean {reach}"
+    older = [report.name(fit) for fit in report.fits if not has_posterior_intervals(fit.single())]
+    sentences = [
+        estimate,
+        f"Selection can put much of a posterior at exactly {null}, so the 95% {interval.name} ({interval.short}) of a "
+        f"contrast of h runs from its 2.5% to its 97.5% point{together}, and tables give the posterior probability "
+        f"that it is above {null}. An interval that ends at {null} includes it.",
+    ]
+    if report.spec.covariates:
+        sentences.append(f"A covariate's interval is {others}.")
+    if older:
+        sentences.append(
+            f"For {listed(older)}, saved by an earlier version, an interval with no probability beside it is {others}."
+        )
+    return " ".join(sentences)
 
 
 def _computation(report: Report, document: Document) -> None:

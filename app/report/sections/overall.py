@@ -1,10 +1,11 @@
 """The association of the whole mixture with the outcome, and its sensitivity to the prior."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
-from app.charts import effects
+from app.charts import effects, remarks
 from app.charts.wording import percentile
 from app.report import estimates
 from app.report.document import Document
@@ -12,17 +13,16 @@ from app.report.estimates import PROVISIONAL, association, estimate, written
 from app.report.inputs import Report
 from app.report.prose import listed
 from hbkmr_engine import Fit
-from hbkmr_engine.estimands.catalogue import QUANTILES
 from hbkmr_engine.model.describe import exposures_at
 
 
 def summary(report: Report) -> str:
     if _estimated(report).empty:
-        return (
-            "No exposure differs between its 10th and 90th percentiles, so there is no overall association to estimate."
-        )
+        low, *_, high = map(percentile, sorted([*report.overall_at, report.reference]))
+        same = f"No exposure differs between its {low} and {high} percentiles"
+        return f"{same}, so there is no overall association to estimate."
     exposures, row = report.spec.exposures, _headline(report, report.main)
-    moves = exposures_moved(report, report.reference).loc[row.quantile]
+    moves = exposures_moved(report, report.reference, report.overall_at).loc[row.quantile]
     still = list(map(report.labels.name, moves.index[~moves]))
     subject = "all exposures at their" if len(exposures) > 1 else f"{report.labels.name(exposures[0])} at its"
     return (
@@ -54,6 +54,7 @@ def write(report: Report, document: Document) -> None:
         if tied
         else "",
         f"{figure.label} and {numbers.label} give every {'other ' if tied else ''}percentile.",
+        *remarks.switches(report.design, [*report.overall_at, report.reference], report.spec.exposures, labels),
         estimates.width_sentence(table),
     )
     document.add(figure, numbers)
@@ -68,20 +69,21 @@ def _caption(report: Report) -> str:
     return f"{report.scale.caption} with all exposures at one percentile, against all at their {reference}"
 
 
-def exposures_moved(report: Report, reference: float) -> pd.DataFrame:
+def exposures_moved(report: Report, reference: float, quantiles: Sequence[float]) -> pd.DataFrame:
     """Say whether each exposure (columns) has another value at each quantile (rows) than at the reference."""
-    return exposures_at(report.design, list(QUANTILES)) != exposures_at(report.design, [reference]).iloc[0]
+    return exposures_at(report.design, quantiles) != exposures_at(report.design, [reference]).iloc[0]
 
 
 def _estimated(report: Report) -> pd.DataFrame:
     """A profile that is the reference's, by its quantile or by ties, is 0 by definition and no estimate."""
-    moves = exposures_moved(report, report.reference).any(axis=1)
+    moves = exposures_moved(report, report.reference, report.overall_at).any(axis=1)
     return written(report.overall[report.overall["quantile"].map(moves)])
 
 
 def _headline(report: Report, fit: Fit) -> Any:
     """The contrast that the text leads with. It is set by the reference and any ties, never by the results."""
-    table, ends = _estimated(report), (0.9, 0.1) if report.reference <= 0.5 else (0.1, 0.9)
+    table, low, high = _estimated(report), report.overall_at[0], report.overall_at[-1]
+    ends = (high, low) if report.reference <= 0.5 else (low, high)
     quantile = next(end for end in ends if end in set(table["quantile"]))
     return next(report.results(fit).rows(table[table["quantile"] == quantile]).itertuples())
 
@@ -102,15 +104,25 @@ def _beside(report: Report, fit: Fit) -> str:
 def _sensitivity(report: Report, document: Document) -> None:
     fits = [*report.shown, *report.sensitivity]
     tables = [rows for _, rows in report.overall.groupby("model", sort=False)]
-    tables += [report.effect("overall", [fit], reference=report.reference) for fit in report.sensitivity]
+    tables += [
+        report.effect("overall", [fit], reference=report.reference, quantiles=report.overall_at)
+        for fit in report.sensitivity
+    ]
     named = (t.assign(model=f.spec.model_name, r_prior=f.spec.r_prior) for f, t in zip(fits, tables, strict=True))
     table = pd.concat(named, ignore_index=True)
     document.sheet("sensitivity", "The overall association under each prior on r", table)
-    ends = written(table[table["quantile"].isin({0.1, 0.9} & set(_estimated(report)["quantile"]))])
+    ends = written(
+        table[
+            table["quantile"].isin({report.overall_at[0], report.overall_at[-1]} & set(_estimated(report)["quantile"]))
+        ]
+    )
     cells = {"Model": list(map(report.flagged_name, fits))}
-    for quantile, texts in ends.groupby("quantile")["text"]:
-        cells[f"{percentile(quantile)} percentile (95% {report.labels.interval.short})"] = list(texts)
-    note = f"Rows that name no prior use the main one. {report.labels.interval.note}"
+    for quantile, rows in ends.groupby("quantile"):
+        cells[f"{percentile(quantile)} percentile (95% {report.labels.interval.short})"] = remarks.marked(
+            rows["text"], rows
+        )
+        cells |= remarks.chance_column(rows, percentile(quantile))
+    note = f"Rows that name no prior use the main one. {estimates.note(ends, report.labels.interval)}"
     numbers = document.table("sensitivity", f"Sensitivity to the prior on r. {_caption(report)}.", cells, note=note)
     document.paragraph(
         f"{numbers.label} gives the overall association under each prior on r.",

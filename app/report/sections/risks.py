@@ -12,6 +12,7 @@ from app.report.estimates import PROVISIONAL, estimate, written
 from app.report.inputs import Report
 from app.report.sections.overall import exposures_moved
 from hbkmr_engine import Fit
+from hbkmr_engine.estimands.catalogue import QUANTILES
 from hbkmr_engine.model.describe import exposures_at
 
 
@@ -56,7 +57,9 @@ def write(report: Report, document: Document) -> None:
     figure = document.figure("risk-difference", chart, f"{caption}.")
     cells = {"Percentile": list(map(percentile, table["quantile"].unique()))}
     cells |= estimates.columns(table, report.labels.interval)
-    numbers = document.table("risk-difference", f"{caption}.", cells, note=report.labels.interval.note)
+    numbers = document.table(
+        "risk-difference", f"{caption}.", cells, note=estimates.note(table, report.labels.interval)
+    )
     document.heading("Risk differences")
     document.paragraph(
         summary(report),
@@ -73,7 +76,7 @@ def _exposures(report: Report) -> str:
 def _estimated(report: Report) -> pd.DataFrame:
     """Leave out the percentiles at which every exposure has its median."""
     table = effects.in_per_cent(report.stacked(Fit.risk_difference))
-    return written(table[table["quantile"].map(exposures_moved(report, 0.5).any(axis=1))])
+    return written(table[table["quantile"].map(exposures_moved(report, 0.5, QUANTILES).any(axis=1))])
 
 
 def _headline(report: Report, table: pd.DataFrame) -> Any:

@@ -37,6 +37,9 @@ def methods(report: Report, groups: Subgroups, opening: str = "We", planned: Seq
     compared = [
         f"Each group's overall association, against the medians, was set against that in “{reference}”.",
         variance,
+        "A difference's interval is ± 1.96 times its SD."
+        if spec.selection and not first.design.survey and not first.design.imputation
+        else "",
     ]
     return [
         f"{opening} fitted the model apart in {levels} of {name(str(spec.by))}: {listed(sizes)}.",
@@ -114,14 +117,12 @@ def write(report: Report, document: Document, groups: Subgroups, labels: Labels,
 
 def _table(document: Document, sheet: str, caption: str, table: pd.DataFrame, labels: Labels) -> Table:
     marked = table.assign(text=table["text"] + table["outside_range"].map({True: "*", False: ""}))
+    if "supported" in table:  # one mark is enough
+        marked["supported"] |= table["outside_range"]
     cells = {"Percentile": list(map(percentile, table["quantile"].unique()))}
     cells |= estimates.columns(marked, labels.interval)
-    return document.table(
-        sheet,
-        caption,
-        cells,
-        note=f"{labels.interval.note} {_OUTSIDE}" if table["outside_range"].any() else labels.interval.note,
-    )
+    note = estimates.note(marked, labels.interval)
+    return document.table(sheet, caption, cells, note=f"{note} {_OUTSIDE}" if table["outside_range"].any() else note)
 
 
 def _series(groups: Subgroups) -> list[Results[Fit]]:

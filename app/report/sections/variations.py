@@ -20,8 +20,8 @@ from hbkmr_engine.analyses.studies.results import RATIOS, StudyResults
 from hbkmr_engine.analyses.studies.states import FitState
 from hbkmr_engine.message_text import Role, parts_of
 from hbkmr_engine.model.describe import exposures_at
-from hbkmr_engine.posterior import intervals
 from hbkmr_engine.results.series import stack
+from hbkmr_engine.results.shown import for_showing, has_posterior_intervals
 
 # With this many independent 95% intervals and no true effect, one would exclude it in two studies of five.
 MANY_MODELS = 10
@@ -129,14 +129,15 @@ def write(report: Report, document: Document) -> None:
         sheet = table.drop(columns="problem").assign(changes=cells.get(studies.CHANGES, ""))
         sheet = studies.with_per_cents(study, sheet, labels)
         document.sheet("variations", f"The overall association under each variation: {contrast}", sheet)
-        every = study.stacked(lambda member: study.effects(member, report.reference))
-        every = every.drop(columns=intervals.COLUMNS)
+        every = study.stacked(
+            lambda member: for_showing(study.effects(member, report.reference), study.fits[member.label].spec)
+        )
         document.sheet("variations-overall", "The same at every percentile, on each model's own scale", every)
         chart = studies.forest(study, table, labels, report.reference)
         figure = document.figure("variations", chart, "Overall association under each variation.")
         subject = "Overall association" if studies.SCALE in cells else report.scale.caption
         caption = f"{subject} under each variation, with {contrast}."
-        numbers = document.table("variations", caption, cells, len(cells) - 2, _note(report, table))
+        numbers = document.table("variations", caption, cells, studies.text_columns(cells), _note(report, table))
         document.paragraph(f"{figure.label} and {numbers.label} give the overall association under each variation.")
         document.add(figure, numbers)
         inclusion(report, document, study.pips())
@@ -284,7 +285,13 @@ def _note(report: Report, table: pd.DataFrame) -> str:
     own = " A model with its own percentiles moves the exposures between other values than the main model does."
     is_mixed = len({bool(fit.design.survey) for fit in report.every_fit}) > 1
     mixed = " Only a model with survey weights has a design-based interval, and any other a credible one."
-    return report.labels.interval.note + (mixed if is_mixed else "") + (own if has_own else "")
+    selected = (
+        f" A model that has a {studies.CHANCE}, the posterior probability of a positive association, has selection, "
+        "and its interval is from the 2.5% to the 97.5% point of the posterior."
+        if has_posterior_intervals(table)
+        else ""
+    )
+    return report.labels.interval.note + (mixed if is_mixed else "") + selected + (own if has_own else "")
 
 
 def _reason(report: Report, member: Member) -> str:

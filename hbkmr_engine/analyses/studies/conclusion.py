@@ -17,6 +17,7 @@ from hbkmr_engine.errors import counted
 from hbkmr_engine.names import with_case
 from hbkmr_engine.phrases import listed
 from hbkmr_engine.preparing.recipe_steps import Derive
+from hbkmr_engine.results.shown import shown
 
 _FOUND = {1: "a positive association", -1: "an inverse association", 0: "no clear association"}
 _MOST_NAMED = 8  # of those still waiting
@@ -26,7 +27,7 @@ def sentences(
     members: Sequence[Member], table: pd.DataFrame, groups: Mapping[str, Subgroups], reference: float, name: Name
 ) -> list[str]:
     """`table` is the members' `overall`."""
-    rows = list(zip(members, _upwards(table, reference).itertuples(), strict=True))
+    rows = list(zip(members, _upwards(shown(table), reference).itertuples(), strict=True))
     (main, first), quantile = rows[0], table["quantile"].iloc[0]
     sound = [(member, row) for member, row in rows[1:] if member.state is FitState.CONVERGED]
     # Where ties make the two profiles one, the effect is 0 by definition.

@@ -13,6 +13,7 @@ from hbkmr_engine.analyses.studies.results import StudyResults
 from hbkmr_engine.analyses.studies.study import Study
 from hbkmr_engine.errors import InputError
 from hbkmr_engine.fitted import load
+from hbkmr_engine.results.shown import newest_last
 from hbkmr_engine.saving import placing
 from hbkmr_engine.saving.contents import FITS, STUDY_RECORD, STUDY_TABLES, Kind, csv_names
 from hbkmr_engine.saving.targets import FolderTarget, Inputs
@@ -47,7 +48,9 @@ def end(place: FolderTarget, saved: dict[str, Any]) -> StudyResults:
     found, folders = tables(results), [each["folder"] and f"{FITS}/{each['folder']}" for each in saved["members"]]
     with place.writing() as draft:
         for name, table in found.items():
-            write_csv(table.assign(folder=folders) if name == "variations" else table, draft / f"{name}.csv")
+            write_csv(
+                newest_last(table.assign(folder=folders)) if name == "variations" else table, draft / f"{name}.csv"
+            )
         write_json(draft / RECORD, packed(saved | {"tables": list(found)}))
     return results
 
@@ -55,7 +58,7 @@ def end(place: FolderTarget, saved: dict[str, Any]) -> StudyResults:
 def tables(results: StudyResults) -> dict[str, pd.DataFrame]:
     """The tables among `STUDY_TABLES` that have any rows."""
     found = {
-        "variations": results.overall().assign(changes=list(map(results.changes, results.members))),
+        "variations": newest_last(results.overall().assign(changes=list(map(results.changes, results.members)))),
         "overall": results.stacked(results.effects),
         "single": results.stacked(lambda member: results.fits[member.label].single()),
         "pips": results.pips(),

@@ -21,6 +21,7 @@ from hbkmr_engine.model.describe import exposures_at
 from hbkmr_engine.posterior import intervals
 from hbkmr_engine.preparing.recipe_steps import Derive
 from hbkmr_engine.results.series import Results
+from hbkmr_engine.results.shown import for_showing, newest_last
 
 ESTIMATES, RATIOS = ["est", "sd", "lower", "upper"], ["ratio", "ratio_lower", "ratio_upper"]
 
@@ -90,16 +91,16 @@ class StudyResults:
         """A row for each member: all exposures at `quantile`, by default the `headline`, against all at `reference`.
 
         `same_rows` is whether it has the main model's rows, and `same_contrast` whether its exposures move between
-        the same values. Estimates are missing where there is no fit.
+        the same values. Estimates are missing where there is no fit. A fit with selection has the posterior's own
+        interval too, by which it is judged.
         """
         quantile = self.headline(reference) if quantile is None else quantile
         if quantile not in QUANTILES:
             raise InputError(f"The overall effect is at the quantiles 0.1, 0.2, … 0.9, and not at {quantile}.")
         table = pd.DataFrame([self._row(member, quantile, reference) for member in self.members])
         numbers = [*ESTIMATES, *(RATIOS if "ratio" in table else [])]
-        return table.reindex(columns=[*table.columns.difference(numbers, sort=False), *numbers]).astype(
-            {"n": "Int64", "same_rows": "boolean", "same_contrast": "boolean"}
-        )
+        table = newest_last(table.reindex(columns=[*table.columns.difference(numbers, sort=False), *numbers]))
+        return table.astype({"n": "Int64"} | dict.fromkeys(["same_rows", "same_contrast", "supported"], "boolean"))
 
     def effects(self, member: Member, reference: float = 0.5) -> pd.DataFrame:
         """Its overall effect at every quantile. It is kept, since any reference but 0.5 takes a pass over the draws."""
@@ -115,9 +116,7 @@ class StudyResults:
             for member in self.members
             if member.fit
         ]
-        table = _first(tables, ["label", "scale"])
-        newer = [name for name in intervals.COLUMNS if name in table]
-        return table[[*table.columns.drop(newer), *newer]]
+        return newest_last(_first(tables, ["label", "scale"]))
 
     def pips(self) -> pd.DataFrame:
         """Inclusion probabilities, in the fits that have selection."""
@@ -147,14 +146,15 @@ class StudyResults:
         row |= {"outcome": (member.spec or self.study.spec).outcome, "scale": self.scale(member)}
         row |= {"n": fit and fit.design.n_used, "same_rows": None, "same_contrast": None}
         row |= {"state": member.state.value, "problem": member.problem, "quantile": quantile, "outside_range": False}
+        row["supported"] = None
         if fit is None:
             return row
         if main:
             ours, theirs = (exposures_at(each.design, [quantile, reference]) for each in (fit, main))
             row["same_rows"] = fit.design.data.index.equals(main.design.data.index)
             row["same_contrast"] = set(ours) == set(theirs) and np.allclose(ours[theirs.columns], theirs, 1e-9, 0)
-        found = self.effects(member, reference).set_index("quantile").loc[quantile]
-        return row | found.filter([*ESTIMATES, *RATIOS, "outside_range"]).to_dict()
+        found = for_showing(self.effects(member, reference), fit.spec).set_index("quantile").loc[quantile]
+        return row | found.filter([*ESTIMATES, *RATIOS, "outside_range", *intervals.COLUMNS, "supported"]).to_dict()
 
 
 def inclusion_by_label(fits: Mapping[str, Fit]) -> pd.DataFrame:

@@ -14,6 +14,7 @@ def fits(analysis):
     ("panel", "query", "expected"),
     [
         ("overall", "reference=0.25", lambda fit: fit.overall(0.25)),
+        ("overall", 'range="25-75"', lambda fit: fit.overall(quantiles=np.linspace(0.25, 0.75, 11))),
         ("overall", 'moving=["lead"]&rest=0.75', lambda fit: fit.overall(exposures=["lead"], fixed=0.75)),
         ("single", "low=0.1&high=0.9&fixed=[0.2]", lambda fit: fit.single([0.2], 0.1, 0.9)),
         ("single", "fixed=[0.75]", lambda fit: fit.single([0.75])),

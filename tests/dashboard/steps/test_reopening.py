@@ -70,7 +70,7 @@ def test_the_download_gives_both_profiles_with_each_models_own_medians(visitor, 
         put_variations(document, [Variation("Fewer", {"complete": ["income"]})])
     visitor.open("variations").do("run_study")
     table = pd.read_csv(visitor.open('effects?to={"lead":4}&over=["Fewer"]').csv("contrast")).set_index("model")
-    assert list(table.columns[-4:]) == [f"{side} {name}" for side in ("from", "to") for name in ("lead", HOSTILE)]
+    assert list(table.columns[-5:-1]) == [f"{side} {name}" for side in ("from", "to") for name in ("lead", HOSTILE)]
     for model, rows in [("HBKMR", cohort()), ("Fewer", cohort().dropna(subset="income"))]:
         lead, mercury = np.exp(np.log(rows[["lead", HOSTILE]]).median())
         assert table.loc[model].iloc[-4:].tolist() == pytest.approx([lead, mercury, 4, mercury])

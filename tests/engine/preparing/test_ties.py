@@ -37,7 +37,7 @@ def test_the_move(values, quantiles, expected):
 def test_whatever_varies_rises_and_is_explained_just_when_it_leaves_the_quartiles(values):
     found, said = ties.move(np.array(values)), list(ties.cautions(pd.Series(values, name="pb")))
     assert (found.start < found.end) == (len(set(values)) > 1)
-    assert bool(said) == ("percentile" not in found.words)
+    assert any(each.code == "tied-exposure" for each in said) == ("percentile" not in found.words)
 
 
 def test_the_caution_gives_the_count_and_the_contrast():
@@ -56,7 +56,16 @@ def fit():
 
 def test_a_tied_exposure_gets_the_effect_of_the_contrast_that_it_names(fit):
     table = fit.single()
-    assert list(table) == ["exposure", "fixed_quantile", "from_value", "to_value", *ESTIMATES, "contrast", *COLUMNS]
+    assert list(table) == [
+        "exposure",
+        "fixed_quantile",
+        "from_value",
+        "to_value",
+        *ESTIMATES,
+        "contrast",
+        *COLUMNS,
+        "supported",
+    ]
     pb, hg = table.query("fixed_quantile == 0.5").to_dict("records")
     assert (pb["contrast"], hg["contrast"]) == ("tied value to median of higher values", "25th to 75th percentile")
     assert [pb["from_value"], pb["to_value"]] == pytest.approx([1, 4])
@@ -80,7 +89,7 @@ def test_a_fit_saved_with_an_effect_of_zero_opens_with_the_right_one(fit, tmp_pa
         table.loc[zero, ESTIMATES] = 0.0
         if name == "single":
             table.loc[zero, "to_value"] = 1.0
-        table.to_parquet(tmp_path / "state" / f"{name}.parquet")
+        table.drop(columns="supported", errors="ignore").to_parquet(tmp_path / "state" / f"{name}.parquet")
     record = json.loads((tmp_path / "fit.json").read_text())
     del record["checksums"]  # which that version did not keep
     (tmp_path / "fit.json").write_text(json.dumps(record))

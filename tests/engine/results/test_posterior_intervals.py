@@ -27,7 +27,7 @@ def test_without_selection_they_are_near_the_papers_in_the_outcomes_units():
     data["y"] = 100 * (data["a"] + rng.normal(size=80))
     fit = hb.fit(data, hb.Spec("y", ["a"]))
     for table in (fit.overall(), fit.overall(0.1)):  # one was stored, and one is worked out now
-        assert list(table)[-3:] == COLUMNS
+        assert list(table)[-4:] == [*COLUMNS, "supported"]
         row = table.iloc[-1]
         assert row[COLUMNS[:2]].tolist() == pytest.approx(row[["lower", "upper"]].tolist(), abs=0.3 * row["sd"])
         assert row["probability_positive"] > 0.99

@@ -20,6 +20,8 @@ PERCENTILES = {
     q / 100: f"{percentile(q / 100)} percentile" for q in (5, 10, 20, 25, 30, 40, 50, 60, 70, 75, 80, 90, 95)
 }
 FIXED = [0.25, 0.5, 0.75]
+DECILES = "10-90"
+RANGES = {DECILES: range(10, 91, 10), "25-75": range(25, 76, 5), "5-95": range(5, 96, 5)}  # of the overall effect
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,21 @@ class Quantile:
 REFERENCE, REST = Quantile("reference", 0.5), Quantile("rest", 0.5)
 LOW, HIGH = Quantile("low", 0.25), Quantile("high", 0.75)
 CURVES_AT, PAIR_AT = Quantile("curves_at", 0.5), Quantile("pair_at", 0.5)
+
+
+def range_field(label: str, chosen: str) -> Any:
+    """The choice among the `RANGES`."""
+    choices = {key: f"{percentile(r[0] / 100)} to {percentile(r[-1] / 100)}, by {r.step}" for key, r in RANGES.items()}
+    return option_select(label, "range", choices, chosen, searchable=False)
+
+
+def range_of(page: Page) -> str:
+    return page.option("range", DECILES, RANGES)
+
+
+def range_argument(chosen: str) -> dict[str, Any]:
+    """Give one of the `RANGES` as an argument for the engine or the report, unless it is the default."""
+    return {} if chosen == DECILES else {"quantiles": [level / 100 for level in RANGES[chosen]]}
 
 
 def measure(page: Page) -> str:
@@ -77,7 +94,7 @@ def effect(page: Page, kind: str, models: Models | None = None) -> pd.DataFrame:
     arguments: dict[str, Any] = {}
     if kind == "overall":
         group = {"exposures": moving(page), "fixed": REST.of(page)} if moving(page) else {}
-        arguments = REFERENCE.changed(page, "reference") | group
+        arguments = REFERENCE.changed(page, "reference") | group | range_argument(range_of(page))
     elif kind == "curves":
         arguments = CURVES_AT.changed(page, "fixed")
     elif LOW.of(page) == HIGH.of(page):

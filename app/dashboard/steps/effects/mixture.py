@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 from dash import html
 
-from app.charts import effects
+from app.charts import effects, remarks
 from app.charts.series import SAME_AS_REFERENCE, by_series
 from app.charts.wording import number, percentile, written
 from app.dashboard import display, saved_options
@@ -18,6 +18,7 @@ from app.dashboard.steps.effects.effect_options import CURVES_AT, HIGH, LOW, REF
 from app.dashboard.steps.effects.overlay import overlaid
 from hbkmr_engine import Fit
 from hbkmr_engine.model.describe import exposures_at
+from hbkmr_engine.results.shown import is_unsupported
 
 _FIRST_EXPOSURES = 9
 _SIDES = {"from": "From", "to": "To"}
@@ -47,17 +48,22 @@ def overall(page: Page) -> Card:
         return estimates.assign(note=same.map({True: SAME_AS_REFERENCE, False: ""})) if same.any() else estimates
 
     def body(table: pd.DataFrame) -> list[Any]:
-        values = amounts(table)
+        values, design = amounts(table), page.models.ready[0].fit.design
         cells = {"Exposure": map(labels.axis, values.columns)}
         cells |= {percentile(quantile): row.map(number) for quantile, row in values.iterrows()}
         chart = effects.overall(table, values, labels, REFERENCE.of(page))
         return [
             *tied.about_overall(page, table, list(values.columns)),
             display.chart(chart) if (table["lower"] < table["upper"]).any() else None,
+            *_about_marks(table),
+            *map(display.note, remarks.switches(design, [*values.index, REFERENCE.of(page)], values.columns, labels)),
             display.disclosure("What each percentile is in your units", display.table("Percentiles", cells)),
         ]
 
-    controls = [REFERENCE.field(page, "Compared with")]
+    controls = [
+        REFERENCE.field(page, "Compared with"),
+        effect_options.range_field("At the percentiles", effect_options.range_of(page)),
+    ]
     if len(exposures) > 1:
         names = page.exposure_names
         picked = page.option_list("moving", [], exposures)
@@ -77,11 +83,15 @@ def overall(page: Page) -> Card:
     reading = (
         f"The {effect_options.measure(page)} when {'the chosen' if moving else 'all'} exposures move "
         f"together, away from their "
-        f"{REFERENCE.words(page)}. A 95% {labels.interval.name} that crosses {labels.no_effect} leaves the direction "
+        f"{REFERENCE.words(page)}. A 95% {labels.interval.name} that includes {labels.no_effect} leaves the direction "
         "open."
     )
     title = "Joint effect of a group" if moving else "Overall effect of the mixture"
     return Card(title, reading, body, table, controls)
+
+
+def _about_marks(table: pd.DataFrame) -> list[Any]:
+    return [display.note(remarks.RINGS)] if is_unsupported(table).any() else []
 
 
 def _values_by_model(page: Page, estimates: pd.DataFrame) -> pd.DataFrame:
@@ -97,11 +107,18 @@ def risk_difference(page: Page) -> Card:
     def body(table: pd.DataFrame) -> list[Any]:
         values = effect_options.concentrations(page, sorted(set(table["quantile"])))
         moved = effects.in_per_cent(table[table["lower"] < table["upper"]])
+        footnote = remarks.footnote(moved)
         cells = {"Percentile": moved["quantile"].drop_duplicates().map(percentile)}
-        cells |= {f"{series.name}, percentage points": written(series.rows) for series in by_series(moved)}
+        cells |= {
+            f"{series.name}, percentage points": remarks.marked(written(series.rows), series.rows)
+            for series in by_series(moved)
+        }
         return [
             display.chart(effects.risk_difference(table, values, page.labels)),
-            display.disclosure("The numbers", display.table("Risk differences", cells)),
+            *_about_marks(table),
+            display.disclosure(
+                "The numbers", display.table("Risk differences", cells), display.note(footnote) if footnote else None
+            ),
         ]
 
     reading = (
@@ -115,7 +132,7 @@ def single(page: Page) -> Card:
     def body(table: pd.DataFrame) -> list[Any]:
         order, more = first_exposures(page, "all_single")
         plot = display.chart(effects.single(table, order, page.labels))
-        return [plot, more, *tied.about_single(page)]
+        return [plot, more, *_about_marks(table[table["exposure"].isin(order)]), *tied.about_single(page)]
 
     controls = [LOW.field(page, "From"), HIGH.field(page, "To")]
     has_ties = any(model.job.done for model in page.models.shown) and effect_options.tied_exposures(page)
@@ -195,15 +212,25 @@ def contrast(page: Page) -> Card | None:
     def body(table: pd.DataFrame) -> list[Any]:
         if not table[["est", "lower", "upper"]].any(axis=None):
             return [display.note("The two profiles are the same, so there is nothing to compare. Change a value.")]
-        results = {s.name: written(s.rows)[0] for s in by_series(table)}
+        results: dict[str, str] = {}
+        for series in by_series(table):
+            chances = remarks.chance_column(series.rows, series.label if series.count > 1 else "")
+            results |= {series.name: written(series.rows)[0]} | {name: cells[0] for name, cells in chances.items()}
         data = page.models.ready[0].fit.design.data
         typed = [pair for profile in profiles.values() for pair in profile.items()]
         outside = {labels.name(name) for name, value in typed if not data[name].min() <= value <= data[name].max()}
-        warning = display.notice("warning", f"Outside the range of the data: {', '.join(sorted(outside))}")
+        where = (
+            f"Outside the range of the data: {', '.join(sorted(outside))}"
+            if outside
+            else "Few or no rows have such a combination of exposures"
+        )
+        warning = display.notice(
+            "warning", where, "This is an extrapolation, which rests on the prior more than on the data."
+        )
         return [
             html.H3(f"{labels.effect}, with its 95% interval"),
             display.figures(results),
-            warning if outside else None,
+            warning if outside or is_unsupported(table).any() else None,
         ]
 
     return Card(title, reading, body, table, [form])

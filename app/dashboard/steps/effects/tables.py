@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 from dash import html
 
+from app.charts import remarks
 from app.charts.series import by_series
 from app.charts.wording import Labels, number, per_cent, percentile, r_prior, written
 from app.covariates import described, in_level_order
@@ -17,9 +18,9 @@ from app.dashboard.models import Models
 from app.dashboard.page import Page, set_option
 from app.dashboard.panels import Card
 from app.dashboard.steps.effects.effect_options import REFERENCE, effect
-from hbkmr_engine import interval_widths
 from hbkmr_engine.analyses.other_prior import earlier_others, other_prior
 from hbkmr_engine.model import ties
+from hbkmr_engine.results.shown import is_fixed, shown
 
 _KINDS = {"overall": "Overall", "single": "Single", "curves": "Curves", "interaction": "Interactions"}
 
@@ -38,7 +39,12 @@ def widths(page: Page) -> Card:
     kind = page.option("table", "overall", kinds)
 
     def body(table: pd.DataFrame) -> list[Any]:
-        return [_width_summary(table), _effect_table(page.labels, table, "Estimates and interval widths")]
+        table = _with_widths(shown(table))
+        return [
+            _width_summary(table),
+            _effect_table(page.labels, table, "Estimates and interval widths"),
+            _footnote(table),
+        ]
 
     labels = replace(page.labels, percent=False)
     reading = f"{labels.interaction if kind == 'interaction' else labels.effect}, with 95% {labels.interval.name}s."
@@ -96,8 +102,15 @@ def sensitivity(page: Page) -> Card:
         return pd.concat(tables, ignore_index=True)
 
     def body(table: pd.DataFrame) -> list[Any]:
-        priors = table.groupby("prior", sort=False)
-        return [part for prior, rows in priors for part in (html.H3(prior), _effect_table(page.labels, rows, prior))]
+        # A small table for each fit, so that the two priors are side by side, and no column is lost on a phone.
+        parts = []
+        for model, own in table.drop(columns=["width", "change_percent"], errors="ignore").groupby("model", sort=False):
+            tiles = (
+                html.Div([html.H3(prior), _effect_table(page.labels, rows, f"{model}, {prior}")], className="stack")
+                for prior, rows in own.groupby("prior", sort=False)
+            )
+            parts.append(display.tiles(tiles))
+        return [*parts, _footnote(table)]
 
     return Card(title, reading, body, table)
 
@@ -115,12 +128,14 @@ def _under_other_prior(page: Page) -> Models:
 def _with_widths(table: pd.DataFrame) -> pd.DataFrame:
     """Add each interval's `width`, and to the second of two series its `change_percent` from the first's."""
     table = table.assign(width=table["upper"] - table["lower"])
-    models = [rows.drop(columns=["model", "converged", "width"]) for _, rows in table.groupby("model", sort=False)]
-    if len(models) == 2:
-        compared = interval_widths(*(rows.reset_index(drop=True) for rows in models))
-        estimated = (models[0]["upper"] > models[0]["lower"]).to_numpy()  # the rest are 0 by definition
-        table.loc[models[1].index[estimated], "change_percent"] = compared["change_percent"].to_numpy()
+    widths = [own for _, own in table.groupby("model", sort=False)["width"]]
+    if len(widths) == 2:
+        table["change_percent"] = 100 * (widths[1] / widths[0].where(widths[0] > 0).to_numpy() - 1)
     return table
+
+
+def _footnote(table: pd.DataFrame) -> Any:
+    return display.note(words) if (words := remarks.footnote(table)) else None
 
 
 def _width_summary(table: pd.DataFrame) -> Any:
@@ -138,7 +153,9 @@ def _width_summary(table: pd.DataFrame) -> Any:
 
 def _effect_table(labels: Labels, table: pd.DataFrame, description: str) -> Any:
     # The reference against itself is 0 by definition, and no estimate. Through ties, other rows can be it too.
-    table = table[table["width"] > 0]
+    # An exposure that one model never includes has no width there either, and keeps its row beside the other's.
+    is_estimate = (~is_fixed(table)).groupby(table.groupby("model").cumcount()).transform("any")
+    table = table[is_estimate]
     if table.empty:
         return display.note("The exposures are the same at all these percentiles, so there is nothing to estimate.")
     *_, last = series = by_series(table)
@@ -151,8 +168,11 @@ def _effect_table(labels: Labels, table: pd.DataFrame, description: str) -> Any:
     if "contrast" in table and any(map(ties.unusual, table["contrast"])):
         writers["contrast"] = ("Contrast", str.capitalize)
     keys = {words: last.rows[key].map(write) for key, (words, write) in writers.items() if key in table}
-    cells: dict[str, Any] = keys | _intervals(table)
-    if "ratio" not in table or len(series) > 1:
+    cells: dict[str, Any] = dict(keys)
+    for each in series:
+        cells[each.name] = remarks.marked(written(each.rows), each.rows)
+        cells |= remarks.chance_column(each.rows, each.label if len(series) > 1 else "")
+    if "width" in table and ("ratio" not in table or len(series) > 1):
         width = "Width of its log" if "ratio" in table else "Width"
         cells |= {f"{width}, {s.label}": s.rows["width"].map(number) for s in series}
     if "change_percent" in table:

@@ -32,7 +32,7 @@ def forest(page: Page) -> Card | None:
                 "The overall effect under each variation",
                 list(cells),
                 zip(*cells.values(), strict=True),
-                f"text-{len(cells) - 2} stacked",
+                f"text-{studies.text_columns(cells)} stacked",
             ),
         ]
 
