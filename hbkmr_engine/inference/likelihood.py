@@ -51,7 +51,9 @@ class Likelihood:
             solver = Dense(data, beta_variance)
         elif settings.kind == NYSTROM:
             max_rank = rank_limit(len(data)) if is_latent else None  # h is drawn through knots, so it never turns dense
-            solver = Nystrom(data, beta_variance, settings.tolerance, max_rank, settings.easing_rank)
+            solver = Nystrom(
+                data, beta_variance, settings.tolerance, max_rank, settings.easing_rank, settings.allows_single
+            )
         else:
             packed = np.array(settings.anchors)
             anchors = [model.prior.unpack(anchor).hyperparameters for anchor in packed]

@@ -51,7 +51,7 @@ def choose_solver(model: Model, theta: Floats, tolerance: float | None = None) -
     rank = int(np.median(ranks or [len(data)]))
     if prefers_dense(len(data), rank) and not is_latent:
         return SolverSettings(DENSE)
-    return SolverSettings(NYSTROM, tolerance, easing_rank=2 * rank + 20)  # past what ordinary draws need
+    return SolverSettings.nystrom(tolerance, rank, len(data))
 
 
 def _anchors(model: Model, packed: Floats) -> Floats:

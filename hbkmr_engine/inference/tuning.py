@@ -16,7 +16,7 @@ from hbkmr_engine.mcmc.diagnostics import autocorrelation_time
 from hbkmr_engine.mcmc.walkers import Density, Walkers
 from hbkmr_engine.model.joint import Model
 from hbkmr_engine.progress import yield_constant
-from hbkmr_engine.solvers.choice import SolverSettings
+from hbkmr_engine.solvers.choice import SolverSettings, cost
 
 CHAINS = 4
 WALKERS = 128  # on the surrogate; with so many, Python's overhead is under half of a step's cost
@@ -34,6 +34,8 @@ USABLE_ERROR = 2.0  # log units; with more, under a sixth of exchanges are accep
 FINAL_POINTS, HARMLESS_ERROR = 32, 0.6  # the last test, and an error at which most exchanges are still accepted
 RECORDS = 16  # of each walker in a leg, from which the shape is learnt
 MAX_STEPS = 1500  # between two exchanges, or two draws; a sampler that needs more will say that it did not converge
+SETTLED_CHOICE = 0.1  # the variance of a group's being in, at a probability of about 0.9
+MANY_GROUPS, STEPS_SHARE = 8, 0.5  # the last is the most that extra steps may cost, over the exact likelihoods
 DIRECT_ROUNDS, SETTLED_ESS = 6, 15  # without a surrogate: each round is longer, until the draws have this ESS
 
 
@@ -131,9 +133,7 @@ def tune(
             time = yield from yield_constant(done, trainer.walk(tilt, 1.0, 2 * _length(theta)))
             yield from yield_constant(done, trainer.test(FINAL_POINTS))
             if trainer.error <= (USABLE_ERROR if is_last else expected):
-                return Plan(
-                    solver, trainer.surrogate, trainer.shape, min(math.ceil(1.5 * time), MAX_STEPS), trainer.theta
-                )
+                return Plan(solver, trainer.surrogate, trainer.shape, _steps(model, solver, time), trainer.theta)
         else:
             yield from yield_constant(done, trainer.walk(TRAINING_TILT * tilt, TRAINING_POWER, _length(theta)))
     return (yield from yield_constant(1.0, tune_without_surrogate(posterior, solver, trainer.best, rng)))
@@ -173,10 +173,28 @@ def explore(
                 yield
         draws = np.stack(records, axis=1)
         times = gap * autocorrelation_time(draws)
+        # A choice that hardly varies adds little to any error, and one walker that is slow to change it sets its time.
+        choices = model.prior.blocks.positions("choices")
+        relevance = np.ones(len(times))
+        relevance[choices] = np.minimum(draws[..., choices].var(axis=(0, 1)) / SETTLED_CHOICE, 1)
         ess = len(theta) * max(1.0, share * length / np.median(times))
         shape = shape.refitted(draws.swapaxes(0, 1).reshape(-1, theta.shape[1]), ess, guess, walkers)
         theta, heights = walkers.theta, walkers.log_density
-    return shape, draws, float(times.max())
+    return shape, draws, float((times * relevance).max())
+
+
+def _steps(model: Model, solver: SolverSettings, time: float) -> int:
+    """How many steps the walkers take between exchanges, given their autocorrelation time.
+
+    Among many groups the inclusion probabilities decide when a fit ends. Those average over the steps, so more steps
+    spare exact likelihoods, as long as they stay the smaller cost.
+    """
+    steps, (rows, exposures) = 1.5 * time, model.data.z.shape
+    if model.prior.selecting and len(model.prior.groups) > MANY_GROUPS:
+        exact = WALKERS * cost(rows, solver.kind, solver.usual_rank)
+        step = 0.15 + 0.025 * exposures  # in the milliseconds of `cost`
+        steps = max(steps, min(4 * time, STEPS_SHARE * exact / step))
+    return min(math.ceil(steps), MAX_STEPS)
 
 
 def _length(theta: Floats) -> int:

@@ -4,13 +4,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from hbkmr_engine.arrays import Floats, chunks
 
 ALL = slice(None)
 
-# Far below rounding error, and it keeps slow subnormal numbers out of the factorisations.
-_SMALLEST_EXPONENT = -80.0
+# By a number's bytes. Far below rounding error, they keep slow subnormal numbers out of the factorisations.
+_SMALLEST_EXPONENTS = {8: -80.0, 4: -24.0}
 _STRIP = 100  # rows; in thinner ones, Python's overhead would outweigh the exponentials saved
 
 
@@ -49,11 +50,11 @@ class Covariance:
         self._right[-2] = self._log_tau - r.dot(kernel.squares)
         self._doubled = 2.0 * r[:, None]
 
-    def between(self, rows: np.ndarray | slice, columns: np.ndarray | slice) -> Floats:
-        """The covariance of some of the fixed points with others."""
+    def between(self, rows: np.ndarray | slice, columns: np.ndarray | slice, dtype: DTypeLike = float) -> Floats:
+        """The covariance of some of the fixed points with others. The exponent is in double precision regardless."""
         left = self._pick(rows).copy()
         left[-1] = left[-2] - self._log_tau
-        return self._with(left, columns)
+        return self._with(left, columns, dtype)
 
     def upper(self) -> Floats:
         """The covariance among all the points, filled in only on and above the diagonal and a little below it."""
@@ -70,16 +71,16 @@ class Covariance:
         left[-1] = -self._r.dot(left[:-2] ** 2)
         return self._with(left, columns)
 
-    def _with(self, left: Floats, columns: np.ndarray | slice) -> Floats:
+    def _with(self, left: Floats, columns: np.ndarray | slice, dtype: DTypeLike = float) -> Floats:
         """`left` comes with z at the top and −|z|² at the bottom."""
         left[:-2] *= self._doubled
         left[-2] = 1.0
-        return _exponential(left.T @ self._pick(columns), self._log_tau)
+        return _exponential((left.T @ self._pick(columns)).astype(dtype, copy=False), self._log_tau)
 
     def _pick(self, which: np.ndarray | slice) -> Floats:
         return self._right[:, which] if isinstance(which, slice) else self._right.take(which, axis=1)
 
 
 def _exponential(exponent: Floats, largest: float) -> Floats:
-    np.maximum(exponent, largest + _SMALLEST_EXPONENT, out=exponent)
+    np.maximum(exponent, largest + _SMALLEST_EXPONENTS[exponent.itemsize], out=exponent)
     return np.exp(exponent, out=exponent)

@@ -29,13 +29,20 @@ class Noise:
         return (self._data.membership @ (rows * self.weights).T).T
 
     def gram(self, *parts: Floats) -> Floats:
-        """A D⁻¹ A', where A (k, N) is the parts one above another."""
-        roots = np.sqrt(self.weights)
+        """A D⁻¹ A', where A (k, N) is the parts one above another.
+
+        If the first part is in single precision, so are the products that it enters. The others keep theirs.
+        """
+        roots, first = np.sqrt(self.weights), len(parts[0])
 
         def of_chunk(chunk: slice) -> Floats:
-            block = np.concatenate([part[:, chunk] for part in parts])
-            block *= roots[chunk]
-            return block @ block.T
+            block = np.concatenate([part[:, chunk] for part in parts], dtype=parts[0].dtype)
+            block *= roots[chunk].astype(block.dtype)
+            gram = (block @ block.T).astype(float, copy=False)
+            if block.dtype != gram.dtype:
+                rest = np.concatenate([part[:, chunk] for part in parts[1:]]) * roots[chunk]
+                gram[first:, first:] = rest @ rest.T
+            return gram
 
         gram = reduce(np.add, over_rows(of_chunk, len(roots)))
         if self._data.cluster is not None:
@@ -47,7 +54,7 @@ class Noise:
         """A D⁻¹ for A (k, N)."""
         if self._data.cluster is not None:
             rows = rows - (self.cluster_sums(rows) * self.intercept_variance)[:, self._data.cluster]
-        return rows * self.weights
+        return rows * self.weights.astype(rows.dtype, copy=False)
 
     def precision_diagonal(self) -> Floats:
         """The diagonal of D⁻¹."""

@@ -8,6 +8,7 @@ import pandas as pd
 
 from hbkmr_engine.arrays import Floats
 from hbkmr_engine.inference.draws import Draws
+from hbkmr_engine.inference.tuning import MANY_GROUPS
 from hbkmr_engine.mcmc.diagnostics import ess_bulk, ess_tail, rhat
 from hbkmr_engine.message_text import without_flags
 from hbkmr_engine.messages import code_of, serious
@@ -20,7 +21,7 @@ from hbkmr_engine.solvers.choice import MAX_ERROR, MAX_OFFSET
 MIN_ESS, MAX_RHAT = 400, 1.01  # as the authors of these diagnostics advise
 MAX_PIP_ERROR = 0.015  # so that a probability is within 0.03 of its limit
 # Of many probabilities one is likely to be off by several errors, so the sampler then aims lower.
-MANY_GROUPS, PIP_ERROR_OF_MANY = 8, 0.01
+PIP_ERROR_OF_MANY = 0.01
 # A group that is seldom in gives few draws to share among its members, and nothing rests on how they fall.
 MIN_GROUP_PIP = 0.2
 FAR_SHORT = 4  # times too few effective draws, which the longer run that is usually advised would not make up

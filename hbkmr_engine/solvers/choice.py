@@ -17,6 +17,7 @@ DENSE, NYSTROM, FIXED_BASIS = "dense", "nystrom", "fixed-basis"
 MAX_CHECKED_DENSELY = 2500  # rows; a dozen dense likelihoods then take about two seconds
 # From these rows on, most of a likelihood is arithmetic, during which other threads can run.
 THREADED_ROWS = {DENSE: 300, NYSTROM: 1000, FIXED_BASIS: 0}
+SINGLE_PRECISION_ROWS = 500  # on fewer, most of a likelihood is Python
 REFERENCE_TOLERANCE = 0.005  # a twentieth of the error that is allowed
 # A wobble of 0.1 log units reweights the draws by 10%. An offset moves no draw, only the scores.
 MAX_ERROR, MAX_OFFSET = 0.1, 0.5
@@ -31,6 +32,17 @@ class SolverSettings:
     anchors: list[list[float]] = field(default_factory=list)
     max_rank: int | None = None
     easing_rank: int | None = None
+    allows_single: bool = False  # precision
+
+    @classmethod
+    def nystrom(cls, tolerance: float, usual_rank: int, rows: int) -> "SolverSettings":
+        """The tolerance eases past the rank that ordinary draws need."""
+        return cls(NYSTROM, tolerance, easing_rank=2 * usual_rank + 20, allows_single=rows >= SINGLE_PRECISION_ROWS)
+
+    @property
+    def usual_rank(self) -> int:
+        """That of an ordinary draw under Nyström, and otherwise 0."""
+        return (self.easing_rank - 20) // 2 if self.easing_rank else 0
 
 
 def cost(n: int, kind: str, rank: int) -> float:

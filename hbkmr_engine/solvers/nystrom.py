@@ -5,7 +5,7 @@ ones many, and each gets what it needs, so there is no basis that could have bee
 """
 
 from collections.abc import Generator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from hbkmr_engine.solvers.pivoting import Factor, grow_factor
 MAX_DENSE_ROWS = 5000  # V takes 200 MB, and its factor about a second
 MAX_RANK = 2000  # past this one likelihood takes seconds, and a fit days
 MAX_FACTOR_ENTRIES = 300_000_000  # 2.4 GB
+# Single precision moves the log likelihood by about 2e-7 τ Σ 1/σ². This keeps that to a twentieth of the tolerance.
+MAX_SINGLE_SIGNAL = 2.5e5
+MIN_SINGLE_TAU = 1e-10  # far from underflow
 
 
 def rank_limit(n: int) -> int:
@@ -32,7 +35,8 @@ class Nystrom:
     """Aims at an error of `tolerance` in the log likelihood, and turns dense where that is cheaper.
 
     With a `max_rank` it stops there instead, whatever the error. Past `easing_rank` it accepts a larger error: a
-    rare wiggly draw can cost as much as a hundred others, and adds little to the error over all draws.
+    rare wiggly draw can cost as much as a hundred others, and adds little to the error over all draws. If it
+    `allows_single` precision, it uses that for the draws whose rounding errors are far below the tolerance.
     """
 
     def __init__(
@@ -42,9 +46,10 @@ class Nystrom:
         tolerance: float,
         max_rank: int | None = None,
         easing_rank: int | None = None,
+        allows_single: bool = False,
     ) -> None:
         self.data, self.beta_variance, self.tolerance = data, beta_variance, tolerance
-        self._easing_rank = easing_rank or len(data)
+        self._easing_rank, self._allows_single = easing_rank or len(data), allows_single
         self._dense = Dense(data, beta_variance)
         self._may_turn_dense = max_rank is None and len(data) <= MAX_DENSE_ROWS
         # At N/3 knots the two cost about the same.
@@ -59,13 +64,17 @@ class Nystrom:
         self, hyperparameters: Hyperparameters, variance: Floats, response: Floats | None = None
     ) -> Generator[None, None, Conditional]:
         covariance = self._dense.kernel.at(hyperparameters.tau, hyperparameters.r)
+        weights = 1.0 / variance
+        largest_tau = MAX_SINGLE_SIGNAL * self.tolerance / weights.sum()
+        is_single = self._allows_single and MIN_SINGLE_TAU < hyperparameters.tau < largest_tau
         factor = yield from grow_factor(
             covariance.between,
             hyperparameters.tau,
-            1.0 / variance,
+            weights,
             self.tolerance,
             self._max_rank,
             easing_rank=self._easing_rank,
+            single_block=partial(covariance.between, dtype=np.float32) if is_single else None,
         )
         if self._may_turn_dense and not factor.sufficient:
             return self._dense.condition(hyperparameters, variance, response)
@@ -125,10 +134,11 @@ class NystromConditional(LowRankConditional):
     def draw(self, normals: Floats) -> Drawn:
         (beta, normals), factor = self._beta(normals), self._factor
         a = (np.append(-beta, 1.0) @ self._targets + normals[: self.rank]) @ self._inverse_root
-        h = a @ factor.features
+        h = (a.astype(factor.features.dtype) @ factor.features).astype(float)
         return Drawn(factor.knots.copy(), h[factor.knots], beta, h + self.data.x @ beta, factor.leftover)
 
     def row_terms(self) -> tuple[Floats, Floats]:
-        whitened = self._noise.solve(self._inverse_root @ self._factor.features)
-        solved = self._noise.solve(self.data.targets) - self._targets @ whitened
+        features = self._factor.features
+        whitened = self._noise.solve(self._inverse_root.astype(features.dtype) @ features)
+        solved = self._noise.solve(self.data.targets) - self._targets.astype(features.dtype) @ whitened
         return self._without_beta(solved, self._noise.precision_diagonal() - row_squares(whitened.T))

@@ -14,7 +14,7 @@ from hbkmr_engine.progress import over_rows
 # A round looks at this many rows and half the rank more: enough to estimate the error, and cheap beside the panel.
 SAMPLED_ROWS = 56
 MAX_EASING = 5.0  # times the tolerance; more would show in the error over all draws
-ROUNDING = 1e-13  # of the diagonal; a smaller pivot is rounding error
+ROUNDING = {8: 1e-13, 4: 2e-6}  # of the diagonal, by a number's bytes; a smaller pivot is rounding error
 
 Block = Callable[[Ints, np.ndarray | slice], Floats]
 
@@ -30,7 +30,7 @@ class Factor(NamedTuple):
 
     def knot_root(self) -> Floats:
         """The lower Cholesky factor of the covariance among the knots."""
-        return lower_triangle(self.features[:, self.knots].T)
+        return lower_triangle(self.features[:, self.knots].T.astype(float, copy=False))
 
 
 @lru_cache(maxsize=4)
@@ -49,6 +49,7 @@ def grow_factor(
     min_rank: int = 1,
     easing_rank: float = math.inf,
     size: float = 0.0,
+    single_block: Block | None = None,
 ) -> Generator[None, None, Factor]:
     """Factor a covariance whose diagonal is `variance`, yielding now and then so that a run can stop.
 
@@ -59,23 +60,26 @@ def grow_factor(
 
     A round accepts no pivot under `steepest` times its largest, so a larger value gives fewer and better spread knots
     in more rounds. Past `easing_rank` the tolerance grows with the rank. If the covariance is a difference of larger
-    numbers, give their `size`, which sets its rounding error.
+    numbers, give their `size`, which sets its rounding error. With a `single_block`, which gives the same in single
+    precision, F is made and held in that.
     """
     n = len(weights)
-    features, knots = np.empty((max_rank, n)), np.empty(max_rank, np.intp)
+    features, knots = np.empty((max_rank, n), np.float32 if single_block else float), np.empty(max_rank, np.intp)
     leftover, rank, size = np.full(n, variance), 0, size or float(np.max(variance))
 
     def extend(pivots: Ints, known: Floats, inverse: Floats, chunk: slice) -> None:
-        panel = block(pivots, chunk)
+        panel = (single_block or block)(pivots, chunk)
         if rank:
-            panel -= known.T @ features[:rank, chunk]
-        added = np.matmul(inverse, panel, out=features[rank : rank + len(pivots), chunk])
+            panel -= known.T.astype(panel.dtype, copy=False) @ features[:rank, chunk]
+        added = np.matmul(
+            inverse.astype(panel.dtype, copy=False), panel, out=features[rank : rank + len(pivots), chunk]
+        )
         leftover[chunk] -= row_squares(added.T)
 
     while True:
         excess = leftover * weights
         rows, expansion = _priority_sample(excess, SAMPLED_ROWS + rank // 2)
-        known, roots = features[:rank, rows], np.sqrt(weights[rows])
+        known, roots = features[:rank, rows].astype(float, copy=False), np.sqrt(weights[rows])
         residual = block(rows, rows)
         if rank:
             residual -= known.T @ known
@@ -89,7 +93,7 @@ def grow_factor(
         allowed = tolerance * min(max(1.0, rank / easing_rank) ** 2, MAX_EASING)
         enough = rank >= min_rank and not error > allowed
         diagonal = residual.diagonal().tolist()
-        rounding = ROUNDING * size * roots.max() ** 2
+        rounding = ROUNDING[features.itemsize] * size * roots.max() ** 2
         if enough or rank == max_rank or max(diagonal) <= rounding:
             return Factor(features[:rank], knots[:rank], leftover, error, enough)
 

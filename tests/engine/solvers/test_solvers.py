@@ -66,6 +66,26 @@ def test_a_low_rank_solver_stays_within_its_tolerance_at_a_fraction_of_the_rank(
     assert (solver if kind == "fixed" else solver.condition(*p.on(data))).rank < len(data) / 4
 
 
+@pytest.mark.parametrize("clustered", [False, True])
+@pytest.mark.parametrize(("tau", "precision"), [(0.05, np.float32), (3.0, np.float32), (3000.0, float), (1e-30, float)])
+def test_single_precision_is_used_only_where_it_gives_the_dense_results(tau, precision, clustered):
+    data, p = plain.random_problem(3, 600, clustered=clustered)
+    nearly_collinear = np.c_[data.x, data.x[:, 0] + 1e-3 * np.random.default_rng(1).normal(size=len(data))]
+    data, p = Matrices(data.y, data.z, nearly_collinear, data.w, data.cluster), p._replace(tau=tau, r=p.r / 3)
+    found = Nystrom(data, V, 0.03, max_rank=len(data), allows_single=True).condition(*p.on(data))
+    exact = Dense(data, V).condition(*p.on(data))
+    assert found._factor.features.dtype == precision
+    assert found.evidence.log_likelihood == pytest.approx(exact.evidence.log_likelihood, abs=0.08)
+    np.testing.assert_allclose(found.row_terms()[1], exact.row_terms()[1], rtol=0.01)
+
+    (mean, variance), (true_mean, true_variance) = (
+        each.moments(each.cross_covariance(data.z[:20] / 2), np.full(20, tau), data.x[20:40]) for each in (found, exact)
+    )
+    np.testing.assert_allclose((mean - true_mean) / np.sqrt(true_variance), 0, atol=0.05)
+    np.testing.assert_allclose(variance, true_variance, rtol=0.02)
+    np.testing.assert_allclose(found.evidence.beta_root, exact.evidence.beta_root, rtol=0.02, atol=1e-3)
+
+
 @pytest.mark.parametrize(("kind", "clustered"), CASES)
 def test_another_response_is_as_if_it_were_the_datas(kind, clustered):
     data, p = plain.random_problem(1, 160, clustered=clustered)
