@@ -48,6 +48,7 @@ x-hbkmr: &hbkmr
     HBKMR_MAX_LEVELS: ${HBKMR_MAX_LEVELS:-}
     HBKMR_QUOTA_GB: ${HBKMR_QUOTA_GB:-}
     HBKMR_FIT_SLOTS: ${HBKMR_FIT_SLOTS:-}
+    HBKMR_UNASKED_FITS: ${HBKMR_UNASKED_FITS:-}
     HBKMR_MEMORY_GB: ${HBKMR_MEMORY_GB:-}
   volumes:
     - data:/data

@@ -5,6 +5,7 @@ The names here are the public interface. Everything in the submodules is private
 
 from hbkmr_engine.analyses.comparison import common_rows, compare, interval_widths
 from hbkmr_engine.analyses.mean_model import moved_estimates, term_tests
+from hbkmr_engine.analyses.prior_dependence import prior_dependence
 from hbkmr_engine.analyses.screening import variance_tests
 from hbkmr_engine.analyses.search import Suggestion, search, suggest
 from hbkmr_engine.analyses.studies.folder import load_study
@@ -75,6 +76,7 @@ __all__ = [
     "load_study",
     "moved_estimates",
     "prepare",
+    "prior_dependence",
     "read_file",
     "read_table",
     "regress",

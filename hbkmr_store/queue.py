@@ -14,7 +14,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from sqlalchemy import Update, bindparam, func, select, update
+from sqlalchemy import Update, bindparam, exists, func, select, update
 from sqlalchemy.orm import Session
 
 from hbkmr_store.schema import ACTIVE, JobRow, JobUse, State
@@ -23,6 +23,7 @@ from hbkmr_store.schema import ACTIVE, JobRow, JobUse, State
 READ, CHECK, FIT, SEARCH = "read", "check", "fit", "search"
 PREPARE, PREVIEW, PROPOSE = "prepare", "preview", "propose"
 BUILT_IN = (READ, CHECK, FIT, SEARCH, PREPARE, PREVIEW, PROPOSE)
+FOLLOW_UP = "follow-up"  # a calculation on a finished fit, whose further fit nobody has asked for
 FITS, QUICK = LANES = ("fits", "quick")
 MAX_CRASHES = 3  # one or two may be bad luck, such as a restart or another job's use of memory
 # Raise it in a release that reads some files differently, or a file that is uploaded again would get its old reading.
@@ -30,12 +31,16 @@ READER_REVISION = 3
 
 # Built once, since every poll of a page that waits for a fit runs them.
 _IN_LANE, _IS_RUNNING = JobRow.lane == bindparam("lane"), JobRow.state == State.RUNNING
+_USE = exists().where(JobUse.job_id == JobRow.id)
+IS_ASKED = ~_USE.where(JobUse.unasked) | _USE.where(~JobUse.unasked, ~JobUse.cancelled)
 _UNDER_WAY = (
-    select(JobRow.id, JobRow.requester_id, _IS_RUNNING)
+    select(JobRow.id, JobRow.requester_id, _IS_RUNNING, IS_ASKED)
     .where(_IN_LANE, _IS_RUNNING | (JobRow.state == State.QUEUED))
     .order_by(JobRow.created)
 )
-_LAST_SERVED = select(JobRow.requester_id, func.max(JobRow.started)).where(_IN_LANE).group_by(JobRow.requester_id)
+_LAST_SERVED = (
+    select(JobRow.requester_id, func.max(JobRow.started)).where(_IN_LANE, IS_ASKED).group_by(JobRow.requester_id)
+)
 
 
 @dataclass(frozen=True)
@@ -108,7 +113,15 @@ def use(session: Session, analysis_id: str, job: JobRow, cancelled: bool = False
     wanted = with_needs(session, job)
     uses = select(JobUse.job_id).where(JobUse.analysis_id == analysis_id, JobUse.job_id.in_(wanted))
     new = wanted - set(session.scalars(uses))
-    session.add_all([JobUse(analysis_id=analysis_id, job_id=each, cancelled=cancelled) for each in new])
+    marks = {"cancelled": cancelled, "unasked": job.name == FOLLOW_UP}
+    session.add_all([JobUse(analysis_id=analysis_id, job_id=each, **marks) for each in new])
+
+
+def ask_for(session: Session, analysis_id: str, fits: Iterable[JobRow]) -> None:
+    """Make any of these that came unasked the analysis's own, with their checks."""
+    ids = [each for fit in fits for each in (fit.id, *fit.needs)]
+    uses = update(JobUse).where(JobUse.analysis_id == analysis_id, JobUse.job_id.in_(ids), JobUse.unasked)
+    session.execute(uses.values(unasked=False))
 
 
 def with_needs(session: Session, job: JobRow) -> set[str]:
@@ -133,19 +146,22 @@ def with_dependents(job_ids: Iterable[str], among: Sequence[JobRow]) -> set[str]
 def order(session: Session, lane: str) -> list[str]:
     """The ids of a lane's queued jobs, next first.
 
-    People take turns: whoever has fewest jobs running goes first, then whoever was served longest ago.
+    People take turns: whoever has fewest jobs running goes first, then whoever was served longest ago. Jobs that
+    nobody has asked for come last, and take nobody's turn.
     """
-    jobs = session.execute(_UNDER_WAY, {"lane": lane}).all()
+    every = session.execute(_UNDER_WAY, {"lane": lane}).all()
+    jobs = [(job_id, person, is_running) for job_id, person, is_running, is_asked in every if is_asked]
+    unasked = [job_id for job_id, _, is_running, is_asked in every if not (is_asked or is_running)]
     queued = [(job_id, person) for job_id, person, is_running in jobs if not is_running]
     if len({person for _, person in queued}) < 2:
-        return [job_id for job_id, _ in queued]
+        return [job_id for job_id, _ in queued] + unasked
     served = dict(session.execute(_LAST_SERVED, {"lane": lane}).all())
     ahead = Counter(person for _, person, is_running in jobs if is_running)
     turns = {}
     for job_id, person in queued:
         turns[job_id] = (ahead[person], served[person] or 0)
         ahead[person] += 1
-    return sorted(turns, key=turns.__getitem__)
+    return sorted(turns, key=turns.__getitem__) + unasked
 
 
 def backlog(session: Session) -> Counter[str]:
@@ -158,6 +174,15 @@ def should_give_way(session: Session, job: JobRow) -> bool:
     running = _people(session, job.lane, State.RUNNING)
     waiting = _people(session, job.lane, State.QUEUED)
     return running[job.requester_id] > 1 and any(person not in running for person in waiting)
+
+
+def is_unasked(session: Session, job: JobRow) -> bool:
+    return not session.scalar(select(IS_ASKED).where(JobRow.id == job.id))
+
+
+def is_in_the_way(session: Session, job: JobRow) -> bool:
+    """Whether nobody has asked for this job, while one that somebody has asked for is queued."""
+    return bool(_people(session, job.lane, State.QUEUED)) and is_unasked(session, job)
 
 
 def claim(session: Session, lane: str, worker_id: str, pid: int) -> JobRow | None:
@@ -213,6 +238,8 @@ def wait_for(session: Session, job: JobRow, requests: Iterable[Request]) -> None
     job.needs = list(dict.fromkeys([*job.needs, *(each.id for each in needed)]))
     for user in session.scalars(select(JobUse).where(JobUse.job_id == job.id)).all():
         use(session, user.analysis_id, job, user.cancelled)
+        if job.name != FOLLOW_UP:
+            ask_for(session, user.analysis_id, needed)
         if not user.cancelled:
             again = JobUse.job_id.in_(with_needs(session, job))
             session.execute(update(JobUse).filter_by(analysis_id=user.analysis_id).where(again).values(cancelled=False))
@@ -276,4 +303,5 @@ def _dependents(session: Session, job: JobRow, states: list[State]) -> list[JobR
 
 
 def _people(session: Session, lane: str, state: State) -> Counter[str]:
-    return Counter(session.scalars(select(JobRow.requester_id).where(JobRow.lane == lane, JobRow.state == state)))
+    people = select(JobRow.requester_id).where(JobRow.lane == lane, JobRow.state == state, IS_ASKED)
+    return Counter(session.scalars(people))

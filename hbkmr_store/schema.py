@@ -203,6 +203,7 @@ class JobUse(Base):
     analysis_id: Mapped[AnalysisKey]
     job_id: Mapped[str] = mapped_column(ForeignKey("jobs.id"), primary_key=True, index=True)
     cancelled: Mapped[bool] = mapped_column(default=False)  # by this analysis; another may still want the job
+    unasked: Mapped[bool] = mapped_column(default=False)  # nobody in this analysis has asked for it
 
 
 class DatasetUse(Base):

@@ -49,6 +49,7 @@ class Settings(BaseSettings):
     oidc_ca_bundle: Path | None = None
 
     fit_slots: int = Field(default_factory=lambda: min(2, os.cpu_count() or 1), ge=1)
+    unasked_fits: bool = True
     memory_gb: float | None = Field(default=None, gt=0)
     checkpoint_seconds: float = Field(default=10, gt=0)
     silence_seconds: int = Field(default=20, ge=3)

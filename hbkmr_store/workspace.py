@@ -24,10 +24,11 @@ class Workspace:
         quota: int | None = None,
         broker_answers: Callable[[], bool] = lambda: True,
         address: str = "",
+        unasked_fits: bool = False,
     ) -> None:
         self._store, self._visit = store, Visit(store, user, quota, announce, audit.Actor.of(user, address))
         self._broker_answers = broker_answers
-        self.user = user
+        self.user, self.unasked_fits = user, unasked_fits
         self.has_accounts = user.email is not None
 
     def open(self, analysis_id: str) -> Analysis:

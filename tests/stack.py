@@ -184,7 +184,7 @@ class Server(Service):
     """`hbkmr serve`, or `hbkmr web`, with its data in `directory / "data"`."""
 
     def __init__(self, directory, command=(HBKMR, "serve", "--no-browser"), preexec_fn=None, **settings):
-        self.settings = {"data_dir": Path(directory) / "data", "port": 0, "debug": 1} | settings
+        self.settings = {"data_dir": Path(directory) / "data", "port": 0, "debug": 1, "unasked_fits": 0} | settings
         super().__init__(command, directory, environment(**self.settings), preexec_fn=preexec_fn)
 
     def start(self):

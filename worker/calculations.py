@@ -11,7 +11,9 @@ from hbkmr_engine.estimands.question import Estimand
 from hbkmr_engine.fitted import estimate
 from hbkmr_engine.model.new_rows import match, with_ids
 from hbkmr_engine.results import imputed
+from hbkmr_store.queue import FOLLOW_UP
 from hbkmr_store.stages import Values
+from worker.follow_up import follow_up
 from worker.task import Calculation, Task
 
 
@@ -131,5 +133,6 @@ CALCULATIONS: dict[str, Calculation] = {
     "predictions": predictions,
     "predict": predict,
     "regress": regress,
+    FOLLOW_UP: follow_up,
     **QUICK,
 }

@@ -1,6 +1,7 @@
 """The jobs that fit models: the quick check before a fit, the fit, and the search for a variance model."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import pandas as pd
 from sqlalchemy import func, select
 from sqlalchemy.exc import OperationalError
+from sqlalchemy.orm import Session
 
 import hbkmr_engine as engine
 from hbkmr_engine import Design, Fit, InputError, Run, Spec, Suggestion
@@ -23,6 +25,7 @@ from worker.task import Needs, Paused, Refused, Task
 
 CHECKPOINT = "checkpoint.npz"
 _PROVISIONAL_SECONDS = 3.0  # between tables of inclusion probabilities, each of which takes some tens of ms
+_UNASKED_SECONDS = 0.3  # between an unasked fit's looks at the queue, so that nobody waits longer for its slot
 
 
 def check(task: Task, **spec: Any) -> Values:
@@ -124,9 +127,14 @@ def _residuals(design: Design, residuals: pd.DataFrame) -> dict[str, pd.DataFram
 
 def _sample(task: Task, run: Run, checkpoint: Path) -> None:
     saved, published = time.monotonic(), False
-    shown = time.monotonic()
+    shown = looked = time.monotonic()
+    is_unasked = _ask(task, queue.is_unasked)
     for progress in run:
         task.progress(progress.fraction, progress.message)
+        if is_unasked and time.monotonic() - looked > _UNASKED_SECONDS:
+            if _ask(task, queue.is_in_the_way):
+                raise Paused
+            looked = time.monotonic()
         is_due = progress.stage == "sampling" and time.monotonic() - shown > _PROVISIONAL_SECONDS
         if is_due and (pips := run.pips()) is not None:
             stages.write_provisional(checkpoint.parent, pips)
@@ -136,24 +144,25 @@ def _sample(task: Task, run: Run, checkpoint: Path) -> None:
             published = True
         if time.monotonic() - saved > task.settings.checkpoint_seconds:
             storage.require_space(task.store)
-            if _should_give_way(task):
+            if _ask(task, queue.should_give_way):
                 raise Paused
             run.save(checkpoint)
             saved = time.monotonic()
 
 
-def _should_give_way(task: Task) -> bool:
+def _ask(task: Task, question: Callable[[Session, JobRow], bool]) -> bool:
+    """Put a question about this job to the queue. While the database is away, the answer is no."""
     try:
         with task.store.read() as session:
-            return queue.should_give_way(session, task.job)
+            return question(session, task.job)
     except OperationalError:
         return False
 
 
 def _threads(task: Task) -> int:
     """A share of the idle cores, when nothing is waiting for them. The draws are the same either way."""
-    fits = select(func.count()).select_from(JobRow).where(JobRow.lane == queue.FITS)
+    fits = select(func.count()).select_from(JobRow).where(JobRow.lane == queue.FITS, queue.IS_ASKED)
     with task.store.read() as session:
         coming = session.scalar(fits.where(JobRow.state.in_([State.WAITING, State.QUEUED])))
         here = session.scalar(fits.where(JobRow.worker_id == task.job.worker_id))
-    return 1 if coming else max(1, machine.cores() // (here or 1))
+    return 1 if coming or _ask(task, queue.is_unasked) else max(1, machine.cores() // (here or 1))

@@ -78,6 +78,8 @@ def _step_view(page: Page, step: Step, steps: list[Step]) -> View:
     search = page.models.search if page.has_run else None
     watched = [job for job in (reading, *page.every_fit, search) if job]
     progress = [_progress(job, step) for job in watched]
+    # An unasked fit brings news, but nobody is waiting for it, so it does not make the page busy.
+    progress += [(job.id, job.active, job.done) for job in page.unasked_fits] if step.shows_results else []
     return View(
         f"{step.title} · {analysis.name} · hbkmr",
         lambda: _step_frame(page, step, steps, ahead, panels, aside),

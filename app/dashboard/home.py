@@ -8,7 +8,7 @@ from dash import html
 from flask import current_app
 
 from app.charts.wording import counted
-from app.dashboard import display
+from app.dashboard import display, twins
 from app.dashboard.actions import views
 from app.dashboard.controls import button, link, upload_area
 from app.dashboard.draft import Draft
@@ -37,6 +37,7 @@ def try_example(page: Page) -> None:
     analysis.update(simulated=analysis.dataset.id)
     analysis.start_fit(spec)
     page.go(RESULTS, analysis)
+    twins.follow(page)
 
 
 @views

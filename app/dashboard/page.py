@@ -134,6 +134,11 @@ class Page:
         return [job for job in on_present_table(self.analysis, self.history) if job.name == "fit"]
 
     @cached_property
+    def unasked_fits(self) -> list[Job]:
+        """Those that followed a fit by themselves. They are in none of the lists above."""
+        return self.analysis.unasked_fits()
+
+    @cached_property
     def models(self) -> Models:
         """Raises `InputError` while the draft is not yet a model."""
         return Models(self.analysis, self.history, self.draft.spec(), self.draft.baseline())

@@ -2,7 +2,7 @@
 
 from dash import html
 
-from app.dashboard import companions, display
+from app.dashboard import companions, display, twins
 from app.dashboard.actions import edits
 from app.dashboard.calculating import NotReady
 from app.dashboard.controls import button
@@ -20,6 +20,7 @@ def refit_outdated(page: Page) -> None:
     page.analysis.refit([*outdated, *filter(None, [search])])
     for job in outdated:
         companions.renew(page.analysis, job)
+    twins.follow(page)
 
 
 def offer_of_refit(page: Page) -> list[html.Div]:

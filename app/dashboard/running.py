@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from app.dashboard import calculating, companions, variation_actions
+from app.dashboard import calculating, companions, twins, variation_actions
 from app.dashboard.actions import edits
 from app.dashboard.assumptions import require_answers
 from app.dashboard.models import Model
@@ -27,6 +27,7 @@ def run(page: Page) -> None:
     if models.spec.variance:
         models.start(models.spec.variance)
     companions.start(analysis, models.spec, last.spec())  # after the fits, so that their first residuals come first
+    twins.follow(page)
     if page.step == "model":
         page.go(RESULTS)
 
@@ -47,12 +48,15 @@ def choose_model(page: Page, terms: list[str]) -> None:
     with variation_actions.following(page), page.editing() as draft:
         draft.model["variance"] = terms
         draft.mark_run(reading)
+    twins.follow(page)
 
 
 @edits
 def run_longer(page: Page, terms: list[str]) -> None:
     spec = _model(page, terms).spec
     page.analysis.start_fit(spec.replace(effort=2 * spec.effort))
+    if set(terms) == set(page.models.spec.variance):
+        twins.follow(page)
 
 
 def _model(page: Page, terms: list[str]) -> Model:

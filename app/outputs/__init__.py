@@ -15,7 +15,7 @@ OUTPUTS: list[Output | Custom] = [
     Custom("imputation:write", "checks", _IMPUTATION, needs.imputation, shift=1),
     Custom("residuals:write", need=needs.variance_model),
     Custom("variance:write", need=needs.variance_model, summary="variance:summary"),
-    Custom("overall:write", "effects", ["effects.mixture:overall"]),
+    Custom("overall:write", "effects", ["effects.mixture:overall", "effects.prior:prior_check"]),
     Custom("risks:write", "effects", _RISKS, needs.risks, "risks:summary", method="risks:defined"),
     Custom("exposures:write", "effects", _EXPOSURES, summary="exposures:summary"),
     Custom("inclusion:write", "effects", _PIPS, needs.selection, "inclusion:summary", shift=-1),

@@ -22,7 +22,8 @@ _TOKEN_COOKIE_SECONDS = 365 * 24 * 3600
 def current_workspace() -> Workspace:
     """The only way from a request to anyone's data."""
     site = current_site()
-    return Workspace(site.store, g.user, _announce_later, site.quota, site.broker.answered_lately, address())
+    answers, unasked_fits = site.broker.answered_lately, site.settings.unasked_fits
+    return Workspace(site.store, g.user, _announce_later, site.quota, answers, address(), unasked_fits)
 
 
 def address() -> str:

@@ -16,6 +16,20 @@ def other_prior(spec: Spec) -> str:
     return flexible_prior(spec) if spec.r_prior_parts[0] == "inverse-uniform" else Spec.r_prior
 
 
+def twin_of(spec: Spec) -> Spec:
+    """The same model under the other prior, with the usual effort."""
+    return spec.replace(r_prior=other_prior(spec), effort=1)
+
+
+def prior_name(spec: Spec, other: Spec) -> str:
+    """What to call a prior in a sentence that sets it against another."""
+    if spec.r_prior == Spec.r_prior:
+        return "the default prior"
+    if spec.r_prior_parts[0] == "log-normal" != other.r_prior_parts[0]:
+        return "the flexible prior"
+    return f"the prior {r_prior(spec)}"
+
+
 def earlier_others(spec: Spec) -> list[str]:
     """What versions 0.1.0 and 0.2.0 tried in place of an inverse-uniform prior."""
     return ["uniform:5", f"inverse-uniform:{10 * spec.r_prior_parts[1]:g}"]

@@ -78,7 +78,8 @@ class Analysis(WithFiles):
             remaining = {job.id for job in loss.remaining}
             for use in session.scalars(select(JobUse).filter_by(analysis_id=self.id)).all():
                 if use.job_id in remaining:
-                    session.add(JobUse(analysis_id=copy.id, job_id=use.job_id, cancelled=use.cancelled))
+                    marks = {"cancelled": use.cancelled, "unasked": use.unasked}
+                    session.add(JobUse(analysis_id=copy.id, job_id=use.job_id, **marks))
             session.add_all(DatasetUse(analysis_id=copy.id, dataset_id=each.id) for each in uploads if each.id in kept)
             self._record(session, "duplicate", detail=f"as {copy.id}")
             audit.record(session, self._visit.actor, "duplicate", copy.id, detail=f"from {self.id}")

@@ -19,6 +19,7 @@ Arguments = Mapping[str, Any] | None
 Fits = Sequence[Spec | Job]  # a spec stands for its fit to the analysis's own table
 
 _HISTORY = USED_JOBS.where((JobRow.name == queue.FIT) | (JobRow.name == queue.SEARCH)).order_by(JobRow.created)
+_ASKED, _UNASKED = _HISTORY.where(~JobUse.unasked), _HISTORY.where(JobUse.unasked)
 
 
 class WithFits(WithData):
@@ -34,6 +35,7 @@ class WithFits(WithData):
                 request = self._request(queue.FIT, spec.to_dict(), reading=table.id)
                 jobs.append(self._start(session, self._to_start(session, request)))
                 jobs[-1].parent_id = None  # wanted for its own sake now, so cancelling a search leaves it running
+            queue.ask_for(session, self.id, jobs)
         return [Job(self._store, job) for job in jobs]
 
     def refit(self, jobs: Sequence[Job]) -> None:
@@ -117,10 +119,20 @@ class WithFits(WithData):
             cancelling.resume(session, self.id, self._controlled(session, job_id), self._user.id)
 
     def history(self) -> list[tuple[Job, bool]]:
-        """Every fit and search, oldest first, and whether it belongs to the file as it is read now."""
+        """Every fit and search that was asked for, oldest first, and whether it belongs to the present table."""
         with self._query() as session:
-            jobs = self._shown(session, refitting.without_replaced(self._jobs(session, _HISTORY)))
+            jobs = self._shown(session, refitting.without_replaced(self._jobs(session, _ASKED)))
         return [(job, job.reading_id == self._row.reading_id) for job in jobs]
+
+    def follow_up(self, fit: Job) -> Job:
+        """Have a worker decide, once this fit has ended, whether another should follow it unasked."""
+        return self.calculate(queue.FOLLOW_UP, fits=[fit])
+
+    def unasked_fits(self) -> list[Job]:
+        """Those on the present table that followed another fit by themselves. `start_fit` moves one to the history."""
+        with self._query() as session:
+            jobs = self._shown(session, self._jobs(session, _UNASKED))
+        return [job for job in jobs if job.reading_id == self._row.reading_id]
 
     def _request(self, name: str, arguments: dict[str, Any], reading: str | None = None) -> Request:
         return Request(name, self._row.dataset_id, arguments, {"reading": reading or self._row.reading_id})

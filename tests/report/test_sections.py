@@ -9,6 +9,7 @@ from app.report import Source
 from app.report.document import Figure, Heading, Notice, Paragraph, Table
 from app.report.inputs import Report
 from app.report.sections import compose
+from hbkmr_engine import prior_dependence
 from tests.report.cases import AGE, DISTRICT, LEAD, MANGANESE, MERCURY, agrees, table, text_of
 
 
@@ -109,6 +110,8 @@ def test_one_exposure_has_no_sections_on_others_and_a_second_prior_has_its_own(l
     assert not {"Single exposures", "Interactions"} & {b.text for b in document.blocks if isinstance(b, Heading)}
     for words in ["lead at its 90th rather than 25th", "on the square-root scale", "again with r ~ Uniform(0, 5)"]:
         assert words in text_of(document)
+    assert prior_dependence(*lone) in text_of(document)
+    assert prior_dependence(*lone) not in text_of(compose(Report(lone[:1])))
     expected = [fit.overall(reference=0.25).iloc[-1] for fit in lone]
     assert list(map(agrees, table(document, "Sensitivity")["90th percentile (95% CrI)"], expected)) == [True, True]
 

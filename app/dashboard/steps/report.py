@@ -9,7 +9,7 @@ from flask import url_for
 
 from app import needs
 from app.charts.wording import counted
-from app.dashboard import companions, display, history, jobs, saved_options
+from app.dashboard import companions, display, history, jobs, saved_options, twins
 from app.dashboard.actions import views
 from app.dashboard.calculating import finished
 from app.dashboard.controls import button, labelled, option_select, segments
@@ -63,7 +63,7 @@ def contents(page: Page) -> Card:
     controls.append(option_select("Table 1", "split_by", _splits(page), _split_by(page)))
 
     def body() -> list[Any]:
-        rows = [[page.labels.model(job.spec), _part(page, job.spec)] for job in _fits(page)]
+        rows = [[page.labels.model(job.spec), _part(page, job.spec)] for job in (*_fits(page), *_unasked(page))]
         if page.study.has_started:
             rows += [[each.name, _variations_part(page, each)] for each in page.study.variations]
         meaning = (
@@ -99,7 +99,7 @@ def files(page: Page) -> Card:
     title, reading = "Files", "The text is written from your model and its numbers. Read it through before you send it."
     if not _fitting_has_ended(page):
         return Card(title, reading, display.empty("Not yet", "The report can be built once the fitting has ended."))
-    job = page.analysis.calculation("report", *_request(page))
+    job = _built(page)
     if job is None:
         build = button("Build the report", build_report, look="primary")
         words = "A Word document, a web page, journal figures, tables, and a bundle that reproduces them."
@@ -107,7 +107,15 @@ def files(page: Page) -> Card:
     controls = [jobs.cancel_button(page, job, "the report")] if job.active else []
     if job.done and page.analysis.can_edit and _options(page) != _options(_without_options(page)):
         controls.append(button("Keep these options with the analysis", build_report))
+    if not job.active and not page.analysis.calculation("report", *_request(page)):
+        controls.append(button("Build again, with the check of the prior", build_report))
     return Card(title, reading, lambda: _offers(page, finished(job)), controls=controls)
+
+
+def _built(page: Page) -> Job | None:
+    """A report that was asked for before an unasked fit ended is still true, and stays on offer."""
+    job = page.analysis.calculation("report", *_request(page))
+    return job or (page.analysis.calculation("report", *_request(page, False)) if _unasked(page) else None)
 
 
 def _about_last_report(page: Page) -> html.Div | None:
@@ -116,7 +124,7 @@ def _about_last_report(page: Page) -> html.Div | None:
         page.analysis.job(saved_options.read(page, saved_options.REPORT).get("job", ""))
     except Denied:  # there was none, or this is a duplicate that does not hold it
         return None
-    if page.analysis.calculation("report", *_request(_without_options(page))):
+    if _built(_without_options(page)):
         return display.notice("info", "The last report has other options", "Change them back to see its files.")
     words = "The data, the models or their names have changed since it was built. Build it again before you use it."
     return display.notice("warning", "The last report no longer matches this analysis", words)
@@ -136,9 +144,10 @@ def _offers(page: Page, job: Job) -> html.Div:
     return display.tiles(offer(name, *about) for name, about in _FILES.items())
 
 
-def _request(page: Page) -> tuple[dict[str, Any], list[Job]]:
+def _request(page: Page, with_unasked: bool = True) -> tuple[dict[str, Any], list[Job]]:
     """All that the report depends on, so that a change in any of it asks for a new one."""
-    analysis, labels, own = page.analysis, page.labels, _fits(page)
+    unasked = _unasked(page) if with_unasked else []
+    analysis, labels, own = page.analysis, page.labels, [*_fits(page), *unasked]
     fits = list({job.id: job for job in (*own, *page.study.jobs) if job.done}.values())
     arguments = {
         "source": _source(page),
@@ -150,7 +159,7 @@ def _request(page: Page) -> tuple[dict[str, Any], list[Job]]:
         "simulated": analysis.document.get("simulated") == analysis.dataset.id,
     }
     # Left out where it says nothing new, so that a report from before it existed is still found.
-    arguments |= {"tried": tried} if (tried := count_tried(page)) > len(own) else {}
+    arguments |= {"tried": tried} if (tried := count_tried(page) + len(unasked)) > len(own) else {}
     arguments |= range_argument(_range(page))
     return arguments | _choices(page) | _past(page, [job.spec for job in own]) | _study(page, fits, len(own)), fits
 
@@ -213,6 +222,12 @@ def _fits(page: Page) -> list[Job]:
     chosen = finished(page.models.chosen.job)
     done = [model for model in _others(page) if model.job.done]
     return [chosen, *(model.job for model in done if model.fit.design.n_used == chosen.load().design.n_used)]
+
+
+def _unasked(page: Page) -> list[Job]:
+    """The chosen model's twin, if that came unasked and has converged."""
+    twin = twins.finished_twin(page)
+    return [twin.job] if twin and twin.job in page.unasked_fits and twin.fit.converged else []
 
 
 def _part(page: Page, spec: Spec) -> str:

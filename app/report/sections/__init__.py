@@ -65,6 +65,7 @@ def _of_everyone(report: Report, document: Document) -> None:
     document.paragraph(
         "" if report.main.converged else PROVISIONAL,
         overall.summary(report).replace(f"95% {interval.short} ", f"95% {interval.name} "),
+        overall.prior_summary(report),
         *outputs.summaries(report),
     )
     document.paragraph(variations.summary(report))

@@ -13,6 +13,8 @@ from app.report.estimates import PROVISIONAL, association, estimate, written
 from app.report.inputs import Report
 from app.report.prose import listed
 from hbkmr_engine import Fit
+from hbkmr_engine.analyses.prior_dependence import are_twins, prior_dependence
+from hbkmr_engine.messages import Message
 from hbkmr_engine.model.describe import exposures_at
 
 
@@ -101,6 +103,18 @@ def _beside(report: Report, fit: Fit) -> str:
     return f"Under {row.model},{doubt} the {noun} at the {percentile(row.quantile)} percentile was {amount}."
 
 
+def prior_summary(report: Report) -> str:
+    """Only what depends on the prior, and only where a study's conclusion does not say it."""
+    said = report.study.conclusion(name=report.labels.name) if report.study else []
+    return " ".join(found for found in _about_priors(report) if found.is_warning and found not in said)
+
+
+def _about_priors(report: Report) -> list[Message]:
+    main = report.main
+    twins = [fit for fit in report.sensitivity if main.converged and fit.converged and are_twins(main.spec, fit.spec)]
+    return [prior_dependence(main, twin, report.labels.name) for twin in twins]
+
+
 def _sensitivity(report: Report, document: Document) -> None:
     fits = [*report.shown, *report.sensitivity]
     tables = [rows for _, rows in report.overall.groupby("model", sort=False)]
@@ -126,6 +140,7 @@ def _sensitivity(report: Report, document: Document) -> None:
     numbers = document.table("sensitivity", f"Sensitivity to the prior on r. {_caption(report)}.", cells, note=note)
     document.paragraph(
         f"{numbers.label} gives the overall association under each prior on r.",
+        *_about_priors(report),
         "" if all(fit.converged for fit in fits) else "A fit that did not converge says nothing of the prior's effect.",
     )
     document.add(numbers)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hbkmr_engine.analyses.prior_dependence import are_twins, prior_dependence
 from hbkmr_engine.analyses.studies import changes, conclusion
 from hbkmr_engine.analyses.studies.changes import Name
 from hbkmr_engine.analyses.studies.plan import Member
@@ -138,7 +139,18 @@ class StudyResults:
     def conclusion(self, quantile: float | None = None, reference: float = 0.5, name: Name = str) -> list[str]:
         """Sentences on whether the main model's conclusion holds throughout, and where it does not."""
         table = self.overall(quantile, reference)
-        return conclusion.sentences(self.members, table, self.subgroups(), reference, name)
+        found = conclusion.sentences(self.members, table, self.subgroups(), reference, name)
+        return found + self._about_priors(name)
+
+    def _about_priors(self, name: Name) -> list[str]:
+        """What each variation that changes the prior on r alone makes of the main model."""
+        main = self.main.fit
+        if not (main and main.converged):
+            return []
+        twins = [
+            m.fit for m in self.members if m.fit and m.recipe == self.main.recipe and are_twins(main.spec, m.fit.spec)
+        ]
+        return list(dict.fromkeys(prior_dependence(main, twin, name) for twin in twins if twin.converged))
 
     def _row(self, member: Member, quantile: float, reference: float) -> dict[str, Any]:
         fit, main = member.fit, self.main.fit

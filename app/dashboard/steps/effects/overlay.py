@@ -1,18 +1,21 @@
-"""Variations drawn over the effect plots, where the study has some on the main model's scale."""
+"""What is drawn over the effect plots: variations on the main model's scale, and the model under the other prior."""
 
 from collections.abc import Collection, Sequence
 
 from dash import html
 
 from app.charts import style
-from app.dashboard import display
+from app.dashboard import display, twins
 from app.dashboard.controls import multi_select
 from app.dashboard.display import Child
 from app.dashboard.models import Model, Models
 from app.dashboard.page import Page, set_option
+from app.dashboard.study import unused
+from hbkmr_engine.analyses.other_prior import prior_name
 from hbkmr_engine.analyses.studies.results import StudyResults
-from hbkmr_engine.phrases import listed
+from hbkmr_engine.phrases import capitalised, listed
 
+TWIN_OPTION = "both_priors"
 MOST_OVERLAID = 4  # beside BKMR and HBKMR, more bands than this hide each other
 
 
@@ -29,10 +32,11 @@ def overlay(page: Page) -> html.Div | None:
 
 def overlaid(page: Page, exposures: Collection[str] = (), fewest: int = 1) -> Models:
     """The models shown, and those of the chosen variations that have these exposures, and enough in all."""
-    if not page.options.get("over"):
+    if not (page.options.get("over") or page.options.get(TWIN_OPTION)):
         return page.models
     offered = _offered(page)
-    models = (offered[id_] for id_ in _chosen(page) if len(offered[id_].spec.exposures) >= fewest)
+    chosen = [offered[id_] for id_ in _chosen(page)]
+    models = (model for model in (*chosen, *_twin(page, chosen)) if len(model.spec.exposures) >= fewest)
     return page.models.beside([model for model in models if set(exposures) <= set(model.spec.exposures)])
 
 
@@ -58,6 +62,16 @@ def _offered(page: Page) -> dict[str, Model]:
         for each in page.study.planned
         if (label := each.member.label) in comparable and each.job and each.job.id not in own
     }
+
+
+def _twin(page: Page, chosen: Sequence[Model]) -> list[Model]:
+    """The model under the other prior, if that is to be shown and is not among the chosen variations."""
+    twin = twins.finished_twin(page) if page.option(TWIN_OPTION, False, [True]) else None
+    if twin is None or twin.job.id in {model.job.id for model in chosen}:
+        return []
+    prior = prior_name(twin.spec, page.models.spec).removeprefix("the ")
+    label = f"{twin.results.label}, {prior}" if twin.spec.variance else capitalised(prior)
+    return [Model(twin.runs, unused(label, (model.label for model in chosen)))]
 
 
 def _chosen(page: Page) -> list[str]:

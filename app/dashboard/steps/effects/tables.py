@@ -10,7 +10,7 @@ from app.charts import remarks
 from app.charts.series import by_series
 from app.charts.wording import Labels, number, per_cent, percentile, r_prior, written
 from app.covariates import described, in_level_order
-from app.dashboard import display
+from app.dashboard import display, twins
 from app.dashboard.actions import edits
 from app.dashboard.calculating import finished
 from app.dashboard.controls import button, segments
@@ -118,7 +118,7 @@ def sensitivity(page: Page) -> Card:
 def _under_other_prior(page: Page) -> Models:
     """Versions 0.1.0 and 0.2.0 tried other priors than the flexible one, and those fits are still shown."""
     spec = page.models.spec
-    other = page.models.with_prior(other_prior(spec))
+    other = twins.with_unasked(page, [job for job in page.unasked_fits if job.done]).with_prior(other_prior(spec))
     if other.started or spec.r_prior_parts[0] != "inverse-uniform":
         return other
     tried = (page.models.with_prior(prior) for prior in earlier_others(spec))

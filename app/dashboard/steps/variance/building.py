@@ -4,7 +4,7 @@ from typing import Any
 
 from dash import html
 
-from app.dashboard import calculating, display, history, jobs, variation_actions
+from app.dashboard import calculating, display, history, jobs, twins, variation_actions
 from app.dashboard.actions import edits
 from app.dashboard.controls import button, link, multi_select
 from app.dashboard.page import Page
@@ -40,6 +40,7 @@ def use_heavy_tails(page: Page) -> None:
     heavy = page.models.with_family(tails.family)
     heavy.start(())
     heavy.start(terms)
+    twins.follow(page)
 
 
 @edits
