@@ -52,14 +52,20 @@ def skewed(rng: np.random.Generator, seed: int) -> list[dict]:
 
 def below_the_limit(rng: np.random.Generator, seed: int) -> list[dict]:
     """The truth is at the quantiles of the values as they really were. Their 10th percentile is below the limit."""
-    data, spec, found = people(ROWS, rng), SPEC.replace(seed=seed), []
+    data, spec = people(ROWS, rng), SPEC.replace(seed=seed)
     data["y"] = h(data) + 0.5 * data["x"] + 0.7 * rng.standard_normal(ROWS)
     limit, at = float(np.exp(ndtri(BELOW_LIMIT))), exposures_at(hb.prepare(data, spec), catalogue.QUANTILES)
-    data["a"] = data["a"].astype("str").mask(data["a"] < limit, f"<{limit}")
-    for rule in ("sqrt2", "impute"):
-        fit = hb.fit(data, spec.replace(detection={"a": rule}, impute=TABLES if rule == "impute" else 0))
-        found += [judged_overall(f"{rule}, at {q}", fit.overall(), at, h, spec, fit.converged, q) for q in JUDGED]
-    return found
+    marked = data.assign(a=data["a"].astype("str").mask(data["a"] < limit, f"<{limit}"))
+    fits = {
+        "all measured": hb.fit(data, spec),  # so that what the prior flattens is not laid to a rule
+        "sqrt2": hb.fit(marked, spec.replace(detection={"a": "sqrt2"})),
+        "impute": hb.fit(marked, spec.replace(detection={"a": "impute"}, impute=TABLES)),
+    }
+    return [
+        judged_overall(f"{rule}, at {q}", fit.overall(), at, h, spec, fit.converged, q)
+        for rule, fit in fits.items()
+        for q in JUDGED
+    ]
 
 
 CASES = [
