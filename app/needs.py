@@ -63,6 +63,11 @@ def survey(spec: Spec) -> bool:
     return bool(spec.weights)
 
 
+def weights(spec: Spec) -> bool:
+    """The rows have weights, of a survey or for loss to follow-up."""
+    return spec.is_weighted
+
+
 def imputation(spec: Spec) -> bool:
     """It is asked for. Whether anything was missing, only the design knows."""
     return bool(spec.impute or spec.imputed) or any(rule.method == "impute" for rule in spec.detection_rules.values())

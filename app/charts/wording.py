@@ -32,6 +32,7 @@ class Interval(NamedTuple):
 
 
 CREDIBLE, DESIGN_BASED = Interval("credible interval", "CrI"), Interval("design-based confidence interval", "CI")
+ROBUST = Interval("robust confidence interval", "CI")
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ class Labels:
     @property
     def interval(self) -> Interval:
         """That of an effect, a covariate's coefficient or a risk difference."""
-        return DESIGN_BASED if self.spec.weights else CREDIBLE
+        return DESIGN_BASED if self.spec.weights else ROBUST if self.spec.loss_weights else CREDIBLE
 
     @property
     def no_effect(self) -> int:

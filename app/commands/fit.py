@@ -9,6 +9,7 @@ import sys
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
+from app.charts import loss
 from app.commands._outputs import folder_target
 from app.commands._reading import announced, read, source_of
 from app.commands._terminal import (
@@ -105,7 +106,10 @@ def _sampling_notes(design: Design) -> Iterable[str]:
         gaps = imputation.original.isna().sum()
         listed = ", ".join(f'{count:,} of "{name}"' for name, count in gaps.items() if count)
         yield f"Results are pooled over {imputation.count} completed tables. Values imputed: {listed or 'none'}."
-    if survey := design.survey:
+    if design.spec.loss_weights:
+        yield "The rows are weighted for loss to follow-up, and effects have robust intervals."
+        yield loss.described(design)
+    elif survey := design.survey:
         yield f"The design has {counted(survey.psu_count, 'PSU')} and {counted(survey.df, 'degree')} of freedom."
         yield NOT_CORRECTED
 

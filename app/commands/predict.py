@@ -53,6 +53,7 @@ def run(args: argparse.Namespace) -> int:
     if level := fit.spec.subgroup:
         print(f'Note: This fit holds only where "{fit.spec.by}" is "{level}".', file=sys.stderr)
     if fit.design.survey:
-        print("Note: The fit is weighted, but these intervals do not allow for the survey's design.", file=sys.stderr)
+        cause = "weighting for loss" if fit.spec.loss_weights else "survey's design"
+        print(f"Note: The fit is weighted, but these intervals do not allow for the {cause}.", file=sys.stderr)
     print_saved_cautions(fit)
     return 0 if fit.converged else NOT_CONVERGED

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from app.charts import studies
+from app.charts import loss, studies
 from app.charts.wording import Labels, counted, duration, percentile
 from app.commands._outputs import require_folder
 from app.commands._reading import announce, announced
@@ -67,6 +67,8 @@ def _announce_fits(running: StudyRun, jobs: int) -> None:
         design = running.design(member)
         if member.kind == "outcome" and design.outcome_note:
             print(f"Note: {member.label}: {design.outcome_note}", file=sys.stderr)
+        if design.spec.loss_weights:
+            print(f"Note: {member.label}: {loss.described(design)}", file=sys.stderr)
         own = (warning for warning in design.warnings if warning not in running.main.warnings)
         print_warnings(f"{member.label}: {without_flags(warning)}" for warning in own)
     seconds = list(map(estimate_seconds, running.designs.values()))

@@ -101,7 +101,7 @@ class Draft:
         The draft remembers settings of columns that were taken out, in case they come back. The spec does
         not, so that the same model is always the same spec and finds its earlier results.
         """
-        used, exposures = self.main_columns, self.listed("exposures")
+        used, exposures = [*self.main_columns, *self.listed("loss_weights")], self.listed("exposures")
         treatable = [name for name in used if name not in self.untreated]
         treated = {key: [n for n in self.listed(key) if n in treatable] for key in ("log", "sqrt", "categorical")}
         grouped = self.model.get("selection") == "grouped"

@@ -19,10 +19,10 @@ from hbkmr_engine.results.convergence import may_run_longer
 _BEYOND_THE_DESIGN = {
     "variance": "Models cannot be scored, so choose the variance predictors yourself. The residual plots and their "
     "tests describe the sample without weights. Factors on the spread are weighted, but their intervals do not allow "
-    "for the design.",
+    "for the {}.",
     "checks": "Checks of fit and plots of imputed values describe the sample without weights, and their intervals and "
-    "tests do not allow for the design.",
-    "predictions": "Predictions come from the weighted fit, but their intervals do not allow for the design. Coverage "
+    "tests do not allow for the {}.",
+    "predictions": "Predictions come from the weighted fit, but their intervals do not allow for the {}. Coverage "
     "is counted in the sample, without weights.",
 }
 
@@ -73,8 +73,9 @@ def caveats(page: Page) -> list[html.Div]:
         onward = link("Go to Convergence", page.link("convergence"), "")
         notices.append(display.notice("info", "The narrowest intervals are rough", unsure[0], actions=[onward]))
     notices += warnings_here(page, [line for line in warnings if line not in unsure and code_of(line) != OUTDATED])
-    if page.models.spec.weights and (beyond := _BEYOND_THE_DESIGN.get(page.step or "")):
-        notices.append(display.notice("info", "What the survey design does not reach", beyond))
+    if (spec := page.models.spec).is_weighted and (beyond := _BEYOND_THE_DESIGN.get(page.step or "")):
+        beyond = beyond.format("weights" if spec.loss_weights else "design")
+        notices.append(display.notice("info", f"What the {spec.weighting} does not reach", beyond))
     return notices
 
 

@@ -84,7 +84,7 @@ def moved_estimates(page: Page) -> html.Div | None:
 
 def _can_test(page: Page) -> bool:
     """The tests take the rows as independent and of equal weight."""
-    return page.has_run and not page.models.spec.weights
+    return page.has_run and not page.models.spec.is_weighted
 
 
 def _offers(page: Page) -> list[html.Button]:

@@ -86,6 +86,10 @@ WORKS = {
         "Smith MJ, Buker IE, Zierold KM, Sears L, Newsom C, Zijlmans W, Lichtveld M, Wickliffe JK. 2025. Bayesian "
         "kernel machine regression for heteroscedastic health outcome data. arXiv:2505.23644"
     ),
+    "Seaman and White 2013": (
+        "Seaman SR, White IR. 2013. Review of inverse probability weighting for dealing with missing data. Statistical "
+        "Methods in Medical Research 22(3):278–295. doi:10.1177/0962280210395740"
+    ),
     "Tanner et al. 2019": (
         "Tanner EM, Bornehag CG, Gennings C. 2019. Repeated holdout validation for weighted quantile sum regression. "
         "MethodsX 6:2855–2860. doi:10.1016/j.mex.2019.11.008"

@@ -33,8 +33,8 @@ class Roles(Options):
             return self.models[0]
         if self.models[0].design.survey:
             raise InputError(
-                "Under a survey design there are no scores by which to choose among these variance models. Say which "
-                "is the main one" + flag("chosen", "DIR") + "."
+                "Under a survey design or other weights there are no scores by which to choose among these variance "
+                "models. Say which is the main one" + flag("chosen", "DIR") + "."
             )
         sound = [fit for fit in self.models if fit.converged] or self.models
         return next(fit for fit in sound if not any(clearly_beats(other, fit) for other in sound))

@@ -8,11 +8,13 @@ import pandas as pd
 
 from benchmarks import study
 from benchmarks.cases import show
-from benchmarks.coverage import design_cases, imputation_cases, shape_cases, variance_cases
+from benchmarks.coverage import design_cases, imputation_cases, loss_cases, shape_cases, variance_cases
 from benchmarks.coverage.cases import cheap_fits
 
 CASES = {
-    case.name: case for module in (shape_cases, variance_cases, design_cases, imputation_cases) for case in module.CASES
+    case.name: case
+    for module in (shape_cases, variance_cases, design_cases, imputation_cases, loss_cases)
+    for case in module.CASES
 }
 
 

@@ -15,8 +15,8 @@ from hbkmr_engine.specs.spec import Spec
 
 ESTIMATES = ["est", "sd", "lower", "upper", "ratio", "ratio_lower", "ratio_upper", "df", "missing_information"]
 NO_SCORES = (
-    "Under a survey design, models cannot be compared by their scores, which take the rows as independent and of equal "
-    "weight. Choose the variance model without the design, and then add the design to it."
+    "Under a survey design or other weights, models cannot be compared by their scores, which take the rows as "
+    "independent and of equal weight. Choose the variance model without the weights, and then add them to it."
 )
 
 

@@ -135,7 +135,7 @@ def require_variance_model(spec: Spec) -> None:
             f"A {family.words.outcome} outcome has no variance of its own to model, so there is nothing to search "
             "for. Fit the model as it is."
         )
-    if spec.weights:
+    if spec.is_weighted:
         raise InputError(NO_SCORES)
     if spec.by and spec.subgroup is None:
         raise InputError(f'The search is for one sample. Run it without the subgroups of "{spec.by}", then add them.')

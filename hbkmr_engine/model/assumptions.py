@@ -64,7 +64,7 @@ def of_the_files(reading: Reading, spec: Spec) -> list[Message]:
     """The guesses made in reading and preparing the files, less those about columns that the model does not rest on."""
     done = reading.record.steps if isinstance(reading, Prepared) else ()
     rules = [name for rule in spec.detection_rules.values() for name in rule.columns.values()]
-    names = [*spec.columns, *spec.survey_columns, *spec.auxiliary, *rules]
+    names = [*spec.columns, *spec.survey_columns, *spec.auxiliary, *spec.loss_weights, *rules]
     names += [name for each in done for name in _columns_read(each.step)]
     consulted = {folded(form) for name in names for form in (name, _NUMBERED_NAMESAKE.sub("", name))}
     guesses = assumptions_in([*reading.notes, *(text for each in done for text in (*each.notes, *each.warnings))])

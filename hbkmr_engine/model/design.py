@@ -16,7 +16,7 @@ from hbkmr_engine.families import Family, LatentFamily, family_of
 from hbkmr_engine.families.gaussian import Gaussian
 from hbkmr_engine.message_text import flag
 from hbkmr_engine.messages import Message, assumptions_in, is_assumed
-from hbkmr_engine.model import assumptions, checks, obstacles, subgroups
+from hbkmr_engine.model import assumptions, checks, loss, obstacles, subgroups
 from hbkmr_engine.model.coding import Coding
 from hbkmr_engine.model.detection_rules import with_rules_of_recipe
 from hbkmr_engine.model.hidden_designs import hidden_designs
@@ -50,7 +50,8 @@ class Design:
     `assumptions` are the guesses about the data that bear on this model. Its doubtful ones are `warnings` too.
 
     With an `imputation`, `data` is the first of the completed `tables`. A row of `exclusions` for a `survey`'s weights
-    counts the weights of 0. A subgroup has the `whole` sample's exposures, and a table the design it is `part_of`.
+    counts the weights of 0. Weights for `loss` to follow-up are held as a `survey` too.
+    A subgroup has the `whole` sample's exposures, and a table the design it is `part_of`.
     A stored fit's design keeps the old rule of each corrected method that it `predates`: see `revisions`.
     """
 
@@ -248,6 +249,10 @@ def _design(reading: Reading, spec: Spec, record: Record | None) -> Design:
         rows = typed_rows(data, spec)
     said = [*assumptions.of_the_model(reading, data, rows.data, spec), *rows.warnings]
     said += hidden_designs(data, rows.data, spec)
+    survey = survey_of(data, left_out, rows.data.index, spec) if spec.weights else None
+    if spec.loss_weights:
+        survey, about_loss = loss.loss_weighting(data, rows.data.index, spec)
+        said += about_loss
     said = list(map(record.explain, said)) if record else said
     design = Design(
         spec.replace(subgroup=None),
@@ -260,7 +265,7 @@ def _design(reading: Reading, spec: Spec, record: Record | None) -> Design:
         level_orders=rows.level_orders,
         imputation=imputation,
         assumptions=tuple(assumptions_in([*said, *assumptions.of_the_files(reading, spec)])),
-        survey=survey_of(data, left_out, rows.data.index, spec) if spec.weights else None,
+        survey=survey,
     )
     if spec.by:
         subgroups.require_levels(rows.data[spec.by])
@@ -273,6 +278,8 @@ def _cautions(design: Design) -> list[str]:
     spec, survey = design.spec, design.survey
     found = family_of(spec).cautions(design.data, spec, len(design.coding.covariates))
     rough = obstacles.rough_prior(design.transformed, design.coding, spec)
+    if survey and spec.loss_weights:
+        return [*found, *rough, *loss.cautions(survey, design.data.index)]
     return [*found, *rough, *(survey.cautions(design.data.index, spec) if survey else ())]
 
 

@@ -166,5 +166,17 @@ def _run(design: Design, merge_ties: bool) -> Generator[float, None, Regressions
 
 def is_subgroup_of(spec: Spec, main: Spec) -> bool:
     """Whether it is a subgroup of the main model, whose regressions the same words and axes describe."""
-    same = ("outcome", "exposures", "family", "event", "offset", "log", "sqrt", "cluster", "survey_columns", "impute")
+    same: tuple[str, ...] = (
+        "outcome",
+        "exposures",
+        "family",
+        "event",
+        "offset",
+        "log",
+        "sqrt",
+        "cluster",
+        "survey_columns",
+        "impute",
+    )
+    same += ("loss_weights",)
     return spec.subgroup is not None and all(getattr(spec, name) == getattr(main, name) for name in same)

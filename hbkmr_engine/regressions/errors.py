@@ -71,13 +71,19 @@ class Linearised:
         return self.survey.covariance(solution.scores @ bread), self.survey.df
 
 
+class WeightedForLoss(Linearised):
+    """The same, where each row is its own unit and there is no survey to speak of."""
+
+    name: ClassVar[str] = "robust (sandwich)"
+
+
 def errors_for(design: Design) -> tuple[Errors, ...]:
     """The main kind, and then the robust kind if the model says that the main one's assumptions fail.
 
     Those for a survey and for clusters need no second, since they allow for any variance.
     """
     if design.survey:
-        return (Linearised(design.survey),)
+        return ((WeightedForLoss if design.spec.loss_weights else Linearised)(design.survey),)
     if design.matrices.cluster is not None:
         return (Clustered(design.matrices.cluster),)
     if design.spec.variance or KINDS[design.spec.family].ignores_tails:

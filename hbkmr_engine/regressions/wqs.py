@@ -76,7 +76,7 @@ def _require_mixture(exposures: int, units: Ints | None, design: Design) -> None
     if exposures < 2:
         raise NoEstimate("an index needs two exposures or more")
     if units is not None and (count := units.max() + 1) < LEAST_UNITS:
-        kind = "sampling units" if design.survey else "clusters"
+        kind = "rows" if design.spec.loss_weights else "sampling units" if design.survey else "clusters"
         raise NoEstimate(f"its splits must keep {kind} whole, which takes {LEAST_UNITS} or more, and there are {count}")
 
 

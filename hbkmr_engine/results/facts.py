@@ -10,6 +10,7 @@ from hbkmr_engine.errors import counted
 from hbkmr_engine.inference.draws import Draws
 from hbkmr_engine.message_text import rows_named
 from hbkmr_engine.messages import minor, serious
+from hbkmr_engine.model import loss
 from hbkmr_engine.model.design import Design
 from hbkmr_engine.posterior.first_pass import least_relative_ess
 from hbkmr_engine.results.convergence import Convergence, may_run_longer
@@ -107,6 +108,9 @@ def facts_of(design: Design, draws: Draws, rows: pd.DataFrame, sd_errors: Floats
     if survey := design.survey:
         # These scores add up independent rows of equal weight.
         facts |= {"elpd_loo": None, "elpd_loo_se": None, "effective_size": survey.effective_size}
-        facts |= {"psus": survey.psu_count, "strata": survey.stratum_count, "design_df": survey.df}
-        facts["survey_note"] = NOT_CORRECTED
+        if spec.loss_weights:
+            facts["loss_weights"] = loss.spread(survey)
+        else:
+            facts |= {"psus": survey.psu_count, "strata": survey.stratum_count, "design_df": survey.df}
+            facts["survey_note"] = NOT_CORRECTED
     return facts

@@ -18,6 +18,7 @@ def problems(spec: Settings) -> Iterable[str]:
         _subgroup_problems,
         _survey_problems,
         _imputing_problems,
+        _loss_problems,
     )
     return (problem for kind in kinds for problem in kind(spec))
 
@@ -122,6 +123,18 @@ def _imputing_problems(spec: Settings) -> Iterable[str]:
         yield "To impute exposures, give the number of imputations too" + flag("impute", "20") + "."
     for name in set(drawn) & {spec.outcome, spec.offset}:
         yield f'The outcome is never imputed. Choose another detection rule for "{name}".'
+
+
+def _loss_problems(spec: Settings) -> Iterable[str]:
+    reasons = {
+        "weights": "a survey design, whose own weights should allow for those who were not measured",
+        "cluster": "clusters, since a random intercept would need weights of its own",
+        "imputed": "tables that were imputed elsewhere, since each would need weights of its own",
+    }
+    for name, reason in reasons.items():
+        if spec.loss_weights and getattr(spec, name):
+            words = f"Weights for loss to follow-up cannot be combined with {reason}. Leave one of the two out."
+            yield problem_with("loss_weights", words)
 
 
 def _second_role(name: str, predicate: str) -> Message:

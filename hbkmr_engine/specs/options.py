@@ -122,6 +122,14 @@ class Settings:
         (), "imputation", Kind.SET, "further columns to impute from", flag="impute-using"
     )
     impute_exposures: bool = _of_imputing(False, "imputation", Kind.SWITCH, "impute missing exposures too")
+    loss_weights: Sequence[str] = option(
+        (),
+        "weights for loss to follow-up",
+        Kind.SET,
+        "weight the rows by the inverse of their chance of being analysed, as these columns predict it",
+        section=MISSING_VALUES,
+        phrases=("weighted for loss to follow-up by {}", "not weighted for loss to follow-up"),
+    )
 
     @property
     def terms(self) -> tuple[Term, ...]:
@@ -148,6 +156,16 @@ class Settings:
     def survey_columns(self) -> tuple[str, ...]:
         """Those of the weights, strata and PSUs that it has."""
         return tuple(filter(None, [self.weights, self.strata, self.psu]))
+
+    @property
+    def is_weighted(self) -> bool:
+        """Whether the rows have weights, of a survey or for loss to follow-up."""
+        return bool(self.weights or self.loss_weights)
+
+    @property
+    def weighting(self) -> str:
+        """What a sentence calls the source of the weights, after "the"."""
+        return "weighting for loss" if self.loss_weights else "survey design"
 
     @property
     def model_name(self) -> str:

@@ -46,6 +46,8 @@ ARGUMENTS = {
     "start_from_file": [],
     "undo_step": [],
     "add_adjustment": ["crude"],
+    "add_loss_weights": [],
+    "set_loss_weights": [["lead"]],
     "add_outcome": ["income"],
     "add_sensitivity": ["Heavy tails"],
     "add_subgroups": ["sex"],

@@ -142,7 +142,7 @@ def test_the_draws_say_which_table_each_chain_is_of(fits, tmp_path):
     means = posterior["beta"].sel(covariate="income").groupby("imputation").mean(...)
     assert list(means["imputation"]) == [1, 2]
     assert float(means.mean()) == pytest.approx(fits[0].coefficients()["est"][0])
-    assert "before the design correction" in (tmp_path / "README.txt").read_text("utf-8")
+    assert "before the sandwich correction" in (tmp_path / "README.txt").read_text("utf-8")
 
 
 def test_a_weighted_yes_no_outcome_labels_what_the_design_does_not_reach():

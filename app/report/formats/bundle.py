@@ -29,7 +29,7 @@ so an R-hat over all chains is too high. Check one table at a time, or see summa
 
 """
 _WEIGHTED = """\
-The draws are of the weighted pseudo-posterior, before the design correction. Take intervals from the tables, and
+The draws are of the weighted pseudo-posterior, before the sandwich correction. Take intervals from the tables, and
 not from the draws.
 
 """

@@ -89,7 +89,11 @@ def _subtitle(report: Report) -> str:
     variant = f", {report.account.variant}" if report.account.variant else ""
     count = sum(fit.design.n_used for fit in report.fits) if report.subgroups else report.design.n_used
     people += f", by {report.labels.name(str(report.spec.by))}" if report.subgroups else ""
-    done = {"survey weights": report.design.survey, "multiple imputation": report.is_imputed}
+    done: dict[str, object] = {
+        "survey weights": report.spec.weights,
+        "weights for loss to follow-up": report.spec.loss_weights,
+    }
+    done |= {"multiple imputation": report.is_imputed}
     sampling = f", using {' and '.join(filter(done.get, done))}" if any(done.values()) else ""
     return f"{method} ({report.label(report.main)}) of {count:,} {people}{variant}{sampling}"
 

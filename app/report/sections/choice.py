@@ -55,8 +55,9 @@ def write(report: Report, document: Document) -> None:
 def _scores(report: Report, document: Document) -> str:
     if report.design.survey and not report.all_searches:
         return ""
+    models = f"Without the {report.spec.weighting}, models" if report.design.survey else "Models"
     return (
-        f"{'Without the survey design, models' if report.design.survey else 'Models'} were scored by their expected "
+        f"{models} were scored by their expected "
         "log predictive density in leave-one-out cross-validation (elpd), from Pareto-smoothed importance sampling "
         f"{document.cite('Vehtari et al. 2017')}."
     )
@@ -82,8 +83,8 @@ def differences(report: Report, search: Search) -> str:
             found.append(f"with {r_prior(then)}")
         elif field == "family":
             found.append(f"with {family_of(then).words.errors} errors")
-        elif field in ("weights", "strata", "psu"):
-            found.append("without the survey design")
+        elif field in ("weights", "strata", "psu", "loss_weights"):
+            found.append(f"without the {spec.weighting}")
         elif field == "cluster":
             found.append(f"with clusters by {labels.name(then.cluster)}" if then.cluster else "without clusters")
         else:
@@ -211,7 +212,7 @@ def _decision(report: Report) -> str:
     if alike:
         main += f" has the variance model that {called(report, alike[-1])} ended with, and"
     if report.design.survey:
-        return f"{main} was chosen by the analyst, with no scores under the survey design."
+        return f"{main} was chosen by the analyst, with no scores under the {report.spec.weighting}."
     if len(report.models) == 1:
         return f"{main} is the only one whose scores this report gives."
     if report.chosen:

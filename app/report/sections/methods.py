@@ -11,6 +11,7 @@ from app.report.prose import listed, span
 from app.report.sections import (
     choice,
     imputation,
+    loss,
     model,
     outputs,
     preparation,
@@ -36,6 +37,7 @@ def write(report: Report, document: Document) -> None:
         ("Variables", variables.write, True),
         ("Model", model.write, True),
         ("Survey design", survey.methods, needs.survey(report.spec)),
+        ("Loss to follow-up", loss.methods, bool(report.spec.loss_weights)),
         ("Missing values", imputation.methods, report.is_imputed),
         ("Checks of the model", _checks, any(outputs.methods(report, document, of_checks=True))),
         ("Choice of the variance model", choice.write, needs.variance_model(report.spec) and not report.subgroups),
@@ -130,7 +132,10 @@ def _intervals(report: Report) -> str:
     interval, ratio = report.labels.interval, report.scale.ratio
     mean, reach = "posterior mean", "± 1.96 posterior SD"
     if report.design.survey or report.is_imputed:
-        sds = {"design-corrected": report.design.survey, "pooled": report.is_imputed}
+        sds = {
+            "robust" if report.spec.loss_weights else "design-corrected": report.design.survey,
+            "pooled": report.is_imputed,
+        }
         mean = "pooled posterior mean" if report.is_imputed else mean
         reach = f"± t times the {' and '.join(filter(sds.get, sds))} SD"
     if report.spec.selection and any(map(has_posterior_intervals, [report.overall, *map(Fit.single, report.fits)])):

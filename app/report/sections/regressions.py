@@ -82,6 +82,8 @@ def methods(report: Report, document: Document) -> None:
 
 
 def _errors(report: Report, document: Document, used: pd.Series) -> str:
+    if report.spec.loss_weights:
+        return "Rows and quartiles were weighted for loss to follow-up, and standard errors were robust."
     if report.design.survey:
         own = ", or on a subgroup's own" if any(each.spec.by for each in companions_of(report)) else ""
         return (
@@ -114,7 +116,7 @@ def _wqs(report: Report, document: Document) -> list[str]:
         f"In each, {wqs.TRAINING_SHARE:.0%} gave the weights, from the mean of {wqs.BOOTSTRAPS} parametric bootstrap "
         f"draws{approximation}, and the rest gave the index's coefficient.",
         "Its standard errors were robust, with those units as clusters, and ignored any strata."
-        if design.survey
+        if spec.weights
         else "",
         "The dispersion was held at its estimate from all the rows." if design.family.role == "offset" else "",
         "The spread between overlapping splits understates the error, so the interval is the mean estimate ± "

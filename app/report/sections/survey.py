@@ -38,7 +38,7 @@ def methods(report: Report, document: Document) -> None:
 
 def caveat(report: Report, subject: str) -> str:
     """For a section whose results the correction does not reach. Empty without a survey."""
-    return f"{subject} not allow for the survey design." if report.design.survey else ""
+    return f"{subject} not allow for the {report.spec.weighting}." if report.design.survey else ""
 
 
 def _reach(report: Report) -> list[str]:

@@ -35,14 +35,14 @@ def write(report: Report, document: Document) -> None:
         _missing_codes(report),
         _rows_analysed(report, further) + _same_rows(report),
         ""
-        if report.design.survey
+        if report.spec.weights
         else "Survey weights were not used, so the estimates describe this sample and may not represent the "
         "population from which it was drawn.",
     )
 
 
 def _rows_analysed(report: Report, further: list[str]) -> str:
-    spec, among = report.spec, "Of those with a survey weight above 0, we" if report.design.survey else "We"
+    spec, among = report.spec, "Of those with a survey weight above 0, we" if report.spec.weights else "We"
     opening = f"{among} analysed the {report.people} with"
     if not report.is_imputed:
         others = f" and on {listed(further)}" if further else ""

@@ -12,7 +12,7 @@ from app.report.estimates import written
 from app.report.inputs import Report, SubgroupReport
 from app.report.prose import listed
 from app.report.scale import Scale
-from app.report.sections import convergence, model, outcome, subgroups
+from app.report.sections import convergence, loss, model, outcome, subgroups
 from hbkmr_engine import Fit, Subgroups
 from hbkmr_engine.analyses.studies.conclusion import by_state, groups_of, missing_differences
 from hbkmr_engine.analyses.studies.plan import Member
@@ -107,6 +107,7 @@ def _methods(report: Report, document: Document, study: StudyResults) -> None:
     )
     if unfitted:
         document.paragraph(f"We planned {len(members) - sum(is_fitted)} more, which gave no result.", *unfitted)
+    loss.variation_methods(report, document)
     described = {report.spec.family}
     for name, fit in {member.variation: member.fit for member in members if member.fit}.items():
         if fit.spec.outcome != report.spec.outcome or fit.spec.family not in described:
@@ -153,6 +154,7 @@ def write(report: Report, document: Document) -> None:
         others = [member for member in study.members if member.kind == "outcome" and member.fit]
         for number, member in enumerate(others, 1):
             _other_outcome(report, document, study, member, f"outcome-{number}")
+        loss.write(report, document)
         soundness(report, document, dict(list(study.fits.items())[1:]), "Convergence of the variations")
     document.heading("Variations")
     document.paragraph(
@@ -285,6 +287,8 @@ def _note(report: Report, table: pd.DataFrame) -> str:
     own = " A model with its own percentiles moves the exposures between other values than the main model does."
     is_mixed = len({bool(fit.design.survey) for fit in report.every_fit}) > 1
     mixed = " Only a model with survey weights has a design-based interval, and any other a credible one."
+    if any(fit.spec.loss_weights for fit in report.every_fit):
+        mixed = " A weighted model has a robust confidence interval, and any other a credible one."
     selected = (
         f" A model that has a {studies.CHANCE}, the posterior probability of a positive association, has selection, "
         "and its interval is from the 2.5% to the 97.5% point of the posterior."

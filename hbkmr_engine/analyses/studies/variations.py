@@ -131,7 +131,8 @@ class Variation:
         if "complete" not in given:
             _keep_rows(fields, main | ({"variance": []} if is_other else {}))
 
-        gone = {name for name in spec.columns if folded(name) not in _used(fields)}
+        still_read = _used(fields) | set(map(folded, fields.get("loss_weights", ())))
+        gone = {name for name in spec.columns if folded(name) not in still_read}
         plain = [*gone, *self.reset, *([] if family.is_continuous or not is_other else [fields["outcome"]])]
         transformed = [*given.get("log", ()), *given.get("sqrt", ())]
         for key in LISTED:

@@ -59,7 +59,8 @@ def impute(data: pd.DataFrame, spec: Spec, record: Record | None) -> tuple[Typed
     imputable = imputable_columns(spec)
     derived = _to_derive(data, spec, record, imputable)
     helping = sorted(
-        {*spec.auxiliary, *(source for sources in derived.values() for source in sources)} - {*spec.columns}
+        {*spec.auxiliary, *spec.loss_weights, *(source for sources in derived.values() for source in sources)}
+        - {*spec.columns}
     )
     rules = {name: rule for name, rule in (dict(record.recipe.detection) if record else {}).items() if name in helping}
     wider = spec.replace(complete=[*spec.complete, *helping], detection=rules | dict(spec.detection))
@@ -128,7 +129,7 @@ def _equations(
 ) -> Equations:
     table, apart = rows.data, (spec.outcome, spec.event, spec.offset, spec.cluster, spec.by)
     sources = {source for each in derived.values() for source in each}
-    modelled = sorted({*spec.columns, *spec.auxiliary, *sources} - set(apart))
+    modelled = sorted({*spec.columns, *spec.auxiliary, *spec.loss_weights, *sources} - set(apart))
     own = table[[name for name in (spec.outcome, spec.event, spec.offset) if name]]
     own = each_column(own, lambda column: transformed(column, spec.transform(str(column.name))))
     outcome = family_of(spec).outcome_predictors(own, spec)

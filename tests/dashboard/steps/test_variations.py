@@ -243,3 +243,19 @@ def test_the_report_tells_of_a_variation_that_failed_or_was_never_run(studying):
     assert all(words in report for words in ("It was not run", "no logarithm", "8 models"))
     with zipfile.ZipFile(job.file("reproduce.zip")) as bundle:
         assert hb.Study.from_toml(bundle.read("study.toml")).variations == page_of(studying).study.study.variations
+
+
+def test_weighting_for_loss_is_offered_only_where_rows_were_lost(visitor):
+    assert "Weight the rest" not in visitor.open("variations").text("variations")
+    with page_of(visitor).editing() as draft:
+        draft.model["covariates"] = ["district", "income"]
+    visitor.open("model").do("run")
+    visitor.open("variations").press("Weight the rest")
+    label = "Predict who was analysed from"
+    assert set(visitor.value(label)) == {"lead", HOSTILE, "district"}
+    assert visitor.send(visitor.edit(label, ["lead", "maternal_age"])) == [None]
+    visitor.do("run_study")
+    weights = planned(visitor)["Weighted for loss"].fit.design.survey.weights
+    assert weights.sum() == pytest.approx(100, abs=1)
+    assert f"to {weights.max():.2f}" in visitor.text("loss-weights")
+    assert pd.read_csv(visitor.csv("loss-weights"))["rows"].sum() == 90

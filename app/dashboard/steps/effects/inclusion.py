@@ -43,6 +43,8 @@ def inclusion(page: Page) -> Card:
         "The probability that each belongs in the model. The black tick is where it stood before the data were "
         "seen: only a bar well past its tick is evidence. The plots below follow the exposures' order of PIP."
     )
+    if spec.loss_weights:
+        reading += " They are weighted, but have no robust correction, so may look surer than they are."
     if spec.weights:
         reading += " They are weighted, but do not allow for the survey's design, so may look surer than they are."
     controls = [segments("Inclusion of", _LEVELS, level, set_option, "pips")] if groups else []

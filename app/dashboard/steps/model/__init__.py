@@ -6,6 +6,7 @@ from app.dashboard.steps.data.detection import detection_limits
 from app.dashboard.steps.model.assumptions import assumptions
 from app.dashboard.steps.model.checks import correlations, exposure_table, model_warnings, ready_to_run, rows_used
 from app.dashboard.steps.model.columns import column_settings
+from app.dashboard.steps.model.loss import loss_weighting
 from app.dashboard.steps.model.missing import missing_patterns, missing_values, stacked_tables
 from app.dashboard.steps.model.options import advanced, selection
 from app.dashboard.steps.model.roles import roles
@@ -23,6 +24,7 @@ STEP = Step(
         missing_terms,
         selection,
         survey_design,
+        loss_weighting,
         model_warnings,
         column_settings,
         detection_limits,

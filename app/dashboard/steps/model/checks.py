@@ -114,7 +114,7 @@ def exposure_table(page: Page) -> Card | None:
         cells |= {f"{name[1:]}th": quantiles[name].map(number) for name in quantiles}
         return display.table("The exposures", cells | {"VIF": table["vif"].map(decimal)})
 
-    percentiles = "Weighted percentiles" if page.meets(needs.survey) else "Percentiles"
+    percentiles = "Weighted percentiles" if page.meets(needs.weights) else "Percentiles"
     reading = (
         f"{percentiles} in the rows used. A variance inflation factor (VIF) over 5 or so means that other columns "
         "nearly determine this exposure, so its own effect will be hard to tell from theirs."
@@ -130,7 +130,7 @@ def correlations(page: Page) -> Card | None:
         return display.wide_chart("Correlations", exposures.correlations(table, page.labels), table["first"].nunique())
 
     reading = "Spearman correlations. Purple pairs rise together; in green pairs one falls as the other rises."
-    if page.meets(needs.survey):
+    if page.meets(needs.weights):
         reading += " They are not weighted."
     return Card("How the exposures go together", reading, body, lambda: described(page)["correlations"])
 

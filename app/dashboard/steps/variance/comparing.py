@@ -51,7 +51,7 @@ def comparison(page: Page) -> Card | None:
     models = page.models.all
     if len(models) < 2:
         return None
-    if page.models.spec.weights:
+    if page.models.spec.is_weighted:
         return _without_scores(page)
     baseline, has_waic = page.models.baseline, page.labels.family.has_waic
     done = [model for model in models if model.job.done and baseline.job.done]

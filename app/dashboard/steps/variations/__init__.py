@@ -6,6 +6,7 @@ from app.dashboard.steps.data.study_file import study_file
 from app.dashboard.steps.variations.effect_overlays import closer_look
 from app.dashboard.steps.variations.history import model_history
 from app.dashboard.steps.variations.listing import filter_form, study_progress, variations
+from app.dashboard.steps.variations.loss import loss_weights
 from app.dashboard.steps.variations.results import forest, group_differences, inclusion_map
 from app.dashboard.study import variations_in
 
@@ -13,7 +14,17 @@ STEP = Step(
     "variations",
     "Variations",
     "Does the finding hold for other outcomes, in subgroups, and under other choices? This step is optional.",
-    (caveats, variations, filter_form, study_progress, forest, group_differences, inclusion_map, closer_look),
+    (
+        caveats,
+        variations,
+        filter_form,
+        study_progress,
+        forest,
+        group_differences,
+        inclusion_map,
+        loss_weights,
+        closer_look,
+    ),
     "variations",
     always=(model_history, study_file),
     is_wanted=lambda page: bool(variations_in(page.analysis.document)),

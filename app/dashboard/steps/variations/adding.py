@@ -1,4 +1,4 @@
-"""The four ways to vary the main model, and the actions that add a variation."""
+"""The ways to vary the main model, and the actions that add a variation."""
 
 import re
 from collections.abc import Sequence
@@ -14,6 +14,7 @@ from app.dashboard.page import Page
 from app.dashboard.steps.data.recipe.editing import IN_THE_FORM, new_step
 from app.dashboard.steps.model.family import guess_of
 from app.dashboard.steps.model.roles import column_choices
+from app.dashboard.steps.variations import loss
 from hbkmr_engine import InputError, Keep, Spec, Variation
 from hbkmr_engine.analyses.studies.variations import usual
 from hbkmr_engine.names import folded
@@ -86,6 +87,8 @@ def adders(page: Page) -> html.Div:
         _adder("Adjustment sets", "No covariates, a few, or more.", _adjustment_buttons(spec, used)),
         _adder("Sensitivity analyses", "What reviewers tend to ask for.", *_sensitivity_controls(page)),
     ]
+    if offered := loss.offer(page):
+        parts.append(_adder("Loss to follow-up", *offered))
     return html.Div(parts, className="adders")
 
 

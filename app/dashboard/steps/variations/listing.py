@@ -110,7 +110,7 @@ def _is_open(page: Page, id_: str, variation: Variation, planned: Sequence[Plann
     """Variations with choices to make start out open, until they are run, and open again if that fails."""
     if id_ in (asked := settings.opened(page)):
         return bool(asked[id_])
-    has_choices = variation.kind == "outcome" or bool(variation.model.get("covariates"))
+    has_choices = variation.kind == "outcome" or any(map(variation.model.get, ("covariates", "loss_weights")))
     own = (each.job for each in planned if each.job and each.job is not page.models.chosen.job)
     return has_choices and all(job.problems for job in own)
 

@@ -10,6 +10,7 @@ from app.dashboard.assumptions import cases_in, is_case_unknown
 from app.dashboard.controls import multi_select, number_field, select, text_field
 from app.dashboard.display import Child
 from app.dashboard.page import Page
+from app.dashboard.steps.model import loss
 from app.dashboard.steps.model.columns import TREATMENTS
 from app.dashboard.steps.model.roles import column_choices, term_choices
 from hbkmr_engine import InputError, Spec, Term, Variation
@@ -25,7 +26,9 @@ _MOST_CODES = 20  # a column of numbers with no more values than this may hold c
 @edits
 def set_variation(page: Page, id_: str, key: str, value: Any) -> None:
     """`key` is "name", "outliers", "below_limit", "transform" for an outcome's, or a field of the model."""
-    coded = _coded(page, value) if key == "covariates" else []
+    coded = _coded(page, value) if key in ("covariates", "loss_weights") else []
+    if key == "loss_weights" and not value:
+        raise InputError("The weights need at least one column. To do without them, remove the variation.")
     with variation_actions.changing(page) as listed:
         variation = listed.get(id_)
         if key == "name":
@@ -82,6 +85,8 @@ def fields(page: Page, id_: str, variation: Variation) -> Iterator[Child]:
         levels = [each.member.group for each in page.study.of(variation) if each.member.group]
         choices, first = {level: level for level in sorted(levels)}, next(iter(levels), None)
         yield select("Compare the others with", choices, first, set_variation_level, id_, column)
+    if chosen := model.get("loss_weights"):
+        yield loss.field(page, chosen, set_variation, id_, "loss_weights")
     if variation.outliers:
         yield number_field("SDs from the mean", variation.outliers, set_variation, id_, "outliers", min=1)
     if variation.below_limit:
@@ -167,7 +172,7 @@ def _with_setting(variation: Variation, key: str, value: Any, coded: list[str]) 
         family = _family(model)
         model |= {role: None for role in ROLES if role != family.role}
         model |= {"reference": None} | ({} if family.has_variance_model else {"variance": None})
-    if key == "covariates":
+    if key in ("covariates", "loss_weights"):
         gone, new = set(before.get(key, ())) - set(value), [n for n in coded if n not in before.get(key, ())]
         model |= {kind: [name for name in before.get(kind, ()) if name not in gone] for kind in LISTED}
         model["categorical"] += new
