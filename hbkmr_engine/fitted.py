@@ -25,6 +25,7 @@ from hbkmr_engine.estimands.catalogue import (
     Surface,
 )
 from hbkmr_engine.estimands.evaluation import evaluate
+from hbkmr_engine.estimands.modified import MODIFIED, Modification, ModifiedCurves, ModifiedOverall, ModifiedSingle
 from hbkmr_engine.estimands.pooling import pool_rows
 from hbkmr_engine.estimands.profiles import Profiles
 from hbkmr_engine.estimands.question import Estimand
@@ -46,6 +47,7 @@ from hbkmr_engine.results.parameters import UserParameters
 from hbkmr_engine.results.summary import CHECK, EFFECTS, Summariser, Summary
 
 RESIDUAL_KINDS = ("bayesian", "point", "least-squares")
+_USUAL = (*EFFECTS, *MODIFIED, RiskDifference())  # which a fit that can have them works out at once
 
 
 class Fit:
@@ -100,6 +102,8 @@ class Fit:
             names.append("pips")
         if self.spec.cluster:
             names.append("cluster_sd")
+        if self.spec.modifier:
+            names += [each.kind for each in MODIFIED]
         if "risk_difference" in self._summary.tables:
             names.append("risk_difference")
         return {name: getattr(self, name) for name in names} | {name: t.copy for name, t in self.checks().items()}
@@ -108,7 +112,7 @@ class Fit:
 
     def _estimate(self, estimand: Estimand) -> pd.DataFrame:
         """The table that answers any estimand. The methods that follow are short ways to ask the usual ones."""
-        if estimand in (*EFFECTS, RiskDifference()) and estimand.kind in self._summary.tables:
+        if estimand in _USUAL and estimand.kind in self._summary.tables:
             table = self._summary.table(estimand.kind)
             if estimand in (Single(), Interaction()) and "contrast" not in table:
                 table = self._with_contrasts(estimand).copy()
@@ -179,6 +183,27 @@ class Fit:
         It is a proportion, and its interval is from the draws' quantiles, or from t under a survey or imputation.
         """
         return self._estimate(RiskDifference())
+
+    def modified_overall(self, reference: float = 0.5, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
+        """`overall` with the modifier held `at` each level, or at a number's 10th, 50th and 90th percentiles."""
+        return self._estimate(ModifiedOverall(reference, quantiles=quantiles))
+
+    def modified_single(
+        self, fixed: Sequence[float] = FIXED_QUANTILES, low: float = 0.25, high: float = 0.75
+    ) -> pd.DataFrame:
+        """`single` with the modifier held `at` each of those values."""
+        return self._estimate(ModifiedSingle(fixed, low, high))
+
+    def modified_curves(self, fixed: float = 0.5) -> pd.DataFrame:
+        """`curves` with the modifier held `at` each of those values."""
+        return self._estimate(ModifiedCurves(fixed))
+
+    def modification(self, low: float = 0.25, high: float = 0.75) -> pd.DataFrame:
+        """The effect from `low` to `high` `at` each of those values, less that at the one that it is set `against`.
+
+        `exposure` is "(all)" for all together. For one, the rest are at their medians.
+        """
+        return self._estimate(Modification(low, high))
 
     # Rows
 
@@ -304,7 +329,7 @@ class Fit:
             return self._usual_support[estimand]
         profiles = estimand.question(self._profiles).exposures(self.design)
         found = np.asarray(self._support.holds(profiles).all(axis=(0, 2)))
-        if estimand in (*EFFECTS, RiskDifference()):
+        if estimand in _USUAL:
             self._usual_support[estimand] = found
         return found
 

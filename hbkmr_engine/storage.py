@@ -29,7 +29,7 @@ from hbkmr_engine.preparing.detection import BelowLimit
 from hbkmr_engine.preparing.recipe import Record
 from hbkmr_engine.results.summary import Summary
 from hbkmr_engine.saving import placing
-from hbkmr_engine.saving.contents import FIT_RECORD, FIT_TABLES, SUBGROUPS_RECORD, Kind, csv_names
+from hbkmr_engine.saving.contents import FIT_RECORD, FIT_TABLES, MODIFIED_TABLES, SUBGROUPS_RECORD, Kind, csv_names
 from hbkmr_engine.saving.targets import FolderTarget, file_checksum
 from hbkmr_engine.solvers.choice import SolverError, SolverSettings
 from hbkmr_engine.specs.spec import Spec
@@ -68,6 +68,7 @@ def file_names(design: Design) -> set[str]:
         "pips": spec.selection,
         "cluster_sd": spec.cluster,
         "risk_difference": family.has_risks,
+        **dict.fromkeys(MODIFIED_TABLES, spec.modifier),
     }
     tables = [*FIT_TABLES, *family.check_names, *(name for name, is_written in optional.items() if is_written)]
     return {FIT_RECORD, "summary.json", "state/data.parquet", "state/draws.npz", *csv_names(tables)}

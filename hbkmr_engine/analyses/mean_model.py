@@ -47,7 +47,7 @@ def term_tests(design: Design, residuals: pd.DataFrame) -> pd.DataFrame:
     """
     rows = _some_rows(design)
     table, data = design.transformed.iloc[rows], design.matrices
-    present = _orthonormal(np.c_[np.ones(len(rows)), data.x[rows], data.z[rows]])
+    present = _orthonormal(np.c_[np.ones(len(rows)), data.x[rows], data.exposures[rows]])
     left = residuals["standardized"].to_numpy()[rows]
     left = left - present @ (present.T @ left)
     tests = []
@@ -123,7 +123,7 @@ def _reweighting_scores(baseline: Fit, model: Fit) -> Floats:
     difference would not do: they also shrink h by different amounts, which is no sign of a missing term.
     """
     rows, data = _some_rows(model.design), model.design.matrices
-    regressors = np.c_[data.x[rows], data.z[rows], np.ones(len(rows))]
+    regressors = np.c_[data.x[rows], data.exposures[rows], np.ones(len(rows))]
     # Of a row's error on the scale of h, which for a count is that of its logarithm.
     tables, is_logged = (baseline.loo(), model.loo()), not model.design.family.is_continuous
     sds = [(table["sd"] / (table["est"] if is_logged else 1)).to_numpy()[rows] for table in tables]

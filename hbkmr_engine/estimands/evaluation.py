@@ -59,8 +59,9 @@ def effect_table(
     table[intervals.COLUMNS] = posterior.to_numpy()
     if not design.whole:
         return table
-    own, contrasts = np.vstack([each.matrices.z for each in design.tables]), question.functionals(design)
-    is_outside = (contrasts.points < own.min(axis=0) - ROUNDING) | (contrasts.points > own.max(axis=0) + ROUNDING)
+    own, contrasts = np.vstack([each.matrices.exposures for each in design.tables]), question.functionals(design)
+    points = contrasts.points[:, : own.shape[1]]
+    is_outside = (points < own.min(axis=0) - ROUNDING) | (points > own.max(axis=0) + ROUNDING)
     return table.assign(outside_range=abs(contrasts.weights) @ is_outside.any(axis=1) > 0)
 
 

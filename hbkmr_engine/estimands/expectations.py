@@ -39,7 +39,7 @@ class Expectations:
         results, h, rest = measured
         share = self._weights[point] / self._weights.sum()
         self._results.append(results * self._table.coding.outcome.scale)
-        self._mean_h += share * h
+        self._mean_h = self._mean_h + share * h
         self._mean_rest += share * rest
 
     def table(self) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from hbkmr_engine.arrays import Floats
 from hbkmr_engine.errors import InputError, quoted
 from hbkmr_engine.estimands.profiles import Profiles
 from hbkmr_engine.model.design import Design
+from hbkmr_engine.model.modifier import Mixes
 from hbkmr_engine.posterior.contrasts import Contrasts, Functionals, RowAverages
 
 # Either the exposures (K or 1, M) that everyone is given, for each of K keys; or a function from the rows' own
@@ -24,21 +25,29 @@ class Question(NamedTuple):
 
     The result is η, whose moments are exact, unless it `is_on_outcome_scale`. Then it is the mean of the expected
     outcome over the rows, which keep their covariates and clusters, and that takes joint draws.
+
+    The rows keep their own values of any modifier too. For a contrast of h at other values, give the `modifier`'s mix
+    for each key. Or let every scenario have the modifier's inputs after the exposures, which moves h but not x'β.
     """
 
     keys: pd.DataFrame
     scenarios: Sequence[Scenario]
     signs: Sequence[float] = (1, -1)
     is_on_outcome_scale: bool = False
+    modifier: Mixes | None = None
 
     def exposures(self, table: Design) -> Floats:
         """Those of a completed table's rows, as (scenarios, K, rows, M). One row stands for all if all are alike."""
-        given = [each(table.matrices.z) if callable(each) else np.atleast_2d(each)[:, None] for each in self.scenarios]
+        given = [
+            each(table.matrices.exposures) if callable(each) else np.atleast_2d(each)[:, None]
+            for each in self.scenarios
+        ]
         return np.array(np.broadcast_arrays(*given))
 
     def contrasts(self, table: Design) -> Contrasts:
         """The contrasts of h, where every scenario gives all rows the same exposures."""
-        return Contrasts.of(list(self.exposures(table)[:, :, 0]), self.signs)
+        contrasts = Contrasts.of(list(self.exposures(table)[:, :, 0]), self.signs)
+        return contrasts._replace(modifier=self.modifier) if self.modifier else contrasts.averaged(table)
 
     def functionals(self, table: Design) -> Functionals:
         """The contrasts of h. A row's other terms are the same in every scenario, so they cancel."""

@@ -71,7 +71,7 @@ def _iterate(model: LatentModel, smooth: Smoother, steps: int) -> Generator[None
 
 def _regression(model: LatentModel) -> Generator[None, None, tuple[Floats, Floats]]:
     data, weights = model.data, 1 / model.working.variance
-    varying = np.c_[data.x[:, data.x.std(axis=0) > 0], data.z]
+    varying = np.c_[data.x[:, data.x.std(axis=0) > 0], data.exposures]
     columns = np.c_[(varying - varying.mean(axis=0)) / varying.std(axis=0), np.ones(len(data))].T
     scale = model.observed.y.var() if model.family.is_continuous else 1.0
     ridge = np.diag(np.r_[np.ones(len(columns) - 1), 1e-6]) / scale

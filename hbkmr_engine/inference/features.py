@@ -15,6 +15,7 @@ from hbkmr_engine.arrays import Floats, Ints
 from hbkmr_engine.inference.spectrum import Singles, Spectrum
 from hbkmr_engine.model.blocks import Blocks
 from hbkmr_engine.model.joint import Model
+from hbkmr_engine.model.matrices import Matrices
 
 MAX_PAIRED = 24  # exposures; pairs of those with the smallest r are left to the features of all terms together
 MAX_CROSSED = 12  # noise parameters; of more, only the first are multiplied with each other
@@ -31,7 +32,7 @@ class Features:
     """Made by `around`. `gram` is of the standardised exposures and y, given the covariates, at a typical variance."""
 
     precision: float  # Σ 1/σ²
-    spread: Floats  # each exposure's variance
+    spread: Floats  # each exposure's variance, and then one for any modifier
     gram: Floats
     paired: Ints
     cluster_precision: float  # of a typical cluster's mean
@@ -42,8 +43,8 @@ class Features:
     def around(cls, model: Model, packed: Floats) -> "Features":
         """For the region that these draws come from."""
         data, prior, weights = model.data, model.prior, _typical_weights(model, packed)
-        precision, spread = float(weights.sum()), np.maximum(data.z.var(axis=0), 1e-100)
-        roughness = np.log1p(packed[:, prior.packing["r"]] * spread).mean(axis=0)
+        precision, spread = float(weights.sum()), _spread(data)
+        roughness = np.log1p(packed[:, prior.packing["r"]][:, : len(spread)] * spread).mean(axis=0)
         paired = np.sort(np.argsort(-roughness, kind="stable")[:MAX_PAIRED])
 
         cluster_precision = 0.0 if data.cluster is None else float(np.median(np.bincount(data.cluster, weights)))
@@ -62,7 +63,8 @@ class Features:
         return replace(self, gram=(directions * sizes.clip(0)) @ directions.T)
 
     def spectrum(self, packing: Blocks, packed: Floats) -> Spectrum:
-        return Spectrum.of(packed[:, packing["tau"]].ravel() * self.precision, packed[:, packing["r"]] * self.spread)
+        r = packed[:, packing["r"]][:, : len(self.spread)]
+        return Spectrum.of(packed[:, packing["tau"]].ravel() * self.precision, r * self.spread)
 
     def at(self, packing: Blocks, packed: Floats, spectrum: Spectrum) -> tuple[Floats, list[Singles]]:
         """A first guess at the log likelihood (walkers,), and groups of features, each (features, walkers)."""
@@ -105,13 +107,22 @@ class Features:
         return pairs[:, (pairs[1] < MAX_CROSSED) | (pairs[0] == pairs[1]) | (pairs[0] == 0)]
 
 
+def _spread(data: Matrices) -> Floats:
+    """A modifier counts as one input, with the variance of one of the L − 1 contrasts among its levels."""
+    spread = data.exposures.var(axis=0)
+    if count := data.modifier_inputs:
+        spread = np.append(spread, data.modifier.var(axis=0).sum() / max(count - 1, 1))
+    return np.maximum(spread, 1e-100)
+
+
 def _typical_weights(model: Model, packed: Floats) -> Floats:
     return 1 / model.variance(model.prior.unpack(np.median(packed, axis=0)))
 
 
 def _gram(model: Model, weights: Floats, spread: Floats) -> Floats:
     data, roots = model.data, np.sqrt(weights)[:, None]
-    columns = np.c_[(data.z - data.z.mean(axis=0)) / np.sqrt(spread), data.y] * roots
+    z = data.z[:, : len(spread)]
+    columns = np.c_[(z - z.mean(axis=0)) / np.sqrt(spread), data.y] * roots
     covariates = np.c_[np.ones(len(data)), data.x] * roots
     columns -= covariates @ np.linalg.lstsq(covariates.T @ covariates, covariates.T @ columns)[0]
     return columns.T @ columns / float(weights.sum())

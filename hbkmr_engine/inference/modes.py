@@ -20,6 +20,7 @@ from hbkmr_engine.solvers.nystrom import Nystrom
 STARTING_ROUGHNESS = (0.1, 1.0, 6.0)
 SCANNED_ROUGHNESS = (0.6, 4.0, 30.0)
 SD_OF_SD, SD_OF_SCALE = 0.15, 0.4  # typical posterior sds of the u of √τ or σ_b, and of an r that the data inform
+STARTING_U_OF_RHO = 1.0  # ρ = 0.84
 CLIMB = {"maxiter": 80, "ftol": 1e-12, "gtol": 0.3}  # a slope of 0.3 is a third of a posterior sd from the top
 CLIFF = 1e100  # the cost of a point that fails; L-BFGS-B cannot step back from an infinite one
 SCAN_TOLERANCE, SCAN_RANK = 1.0, 200  # the scan only has to tell hopeful points from hopeless ones
@@ -37,7 +38,10 @@ def rough_covariance(model: Model) -> Floats:
     """A first guess at θ's posterior covariance. The family's own parameters go by their information."""
     prior = model.prior
     own = prior.blocks.positions(*prior.own_sizes)
-    covariance = np.diag(prior.blocks.join(tau=SD_OF_SD, r=SD_OF_SCALE, cluster=SD_OF_SD)[: prior.n_continuous] ** 2)
+    covariance = np.diag(
+        prior.blocks.join(tau=SD_OF_SD, r=SD_OF_SCALE, modifier=SD_OF_SCALE, cluster=SD_OF_SD)[: prior.n_continuous]
+        ** 2
+    )
     information = model.information + np.diag(prior.precision[own])
     covariance[np.ix_(own, own)] = np.linalg.inv(information)
     return covariance
@@ -46,7 +50,7 @@ def rough_covariance(model: Model) -> Floats:
 def find_modes(model: Model) -> Generator[None, None, list[Mode]]:
     """The distinct modes that are reached from a few length-scales, best first. For a few hundred rows."""
     data = model.data
-    prior = replace(model.prior, groups=tuple((m,) for m in range(data.z.shape[1])), selecting=False)
+    prior = replace(model.prior, groups=tuple((m,) for m in range(model.prior.n_exposures)), selecting=False)
     all_active = replace(model, prior=prior)
     solver, scale = Dense(data, prior.beta_variance), np.linalg.cholesky(rough_covariance(all_active))
 
@@ -58,7 +62,8 @@ def find_modes(model: Model) -> Generator[None, None, list[Mode]]:
         except np.linalg.LinAlgError:  # the line search overshot, and will try a shorter step
             return CLIFF, np.zeros_like(step)
         found = conditional.gradient()
-        gradient = prior.blocks.join(tau=found.tau, r=found.r, cluster=found.cluster_variance)
+        in_r, in_modifier = np.split(found.r, [prior.n_exposures])
+        gradient = prior.blocks.join(tau=found.tau, r=in_r, modifier=in_modifier.sum(), cluster=found.cluster_variance)
         gradient[prior.blocks.positions(*prior.own_sizes)] = model.chain_rule(found.variance)
         height = conditional.evidence.log_likelihood + model.log_factor(parameters) + float(prior.log_density(theta))
         slope = prior.chain_rule(theta, gradient) - theta * prior.precision
@@ -94,15 +99,16 @@ def scan_wiggles(model: Model, theta: Floats, others: list[Floats]) -> Generator
         return conditional.evidence.log_likelihood + model.log_factor(parameters) + float(prior.log_density(point))
 
     now, spread = prior.parameters(theta), _spread(data)
-    signal = now.tau * min(1.0, 2 * float(now.r @ spread))
+    present = now.r[: prior.n_exposures]
+    signal = now.tau * min(1.0, 2 * float(present @ spread))
     tau, candidates = signal + FAINT_WIGGLE * _typical_variance(model, now), list(others)
     for m, scales in enumerate(np.array(SCANNED_ROUGHNESS) / spread[:, None]):
         # Each has at most half the present length-scale.
-        candidates += [_with_wiggle(prior, theta, tau, m, r) for r in scales if r > 4 * now.r[m]]
+        candidates += [_with_wiggle(prior, theta, tau, m, r) for r in scales if r > 4 * present[m]]
     if not prior.selecting:
         candidates.append(candidate := theta.copy())
         candidate[prior.blocks["tau"]] = prior.u_of_variance(tau)
-        candidate[prior.blocks["r"]] = prior.u_of_r(np.maximum(now.r, 3 / spread / len(spread)))
+        candidate[prior.blocks["r"]] = prior.u_of_r(np.maximum(present, 3 / spread / len(spread)))
 
     best, record = None, (yield from height(theta)) - HOPELESS
     for candidate in candidates:
@@ -144,7 +150,7 @@ def _typical_variance(model: Model, parameters: Parameters) -> float:
 
 
 def _spread(data: Matrices) -> Floats:
-    spread = data.z.var(axis=0)
+    spread = data.exposures.var(axis=0)
     return np.where(spread > 0, spread, 1.0)
 
 
@@ -156,7 +162,8 @@ def _start(model: Model, roughness: float) -> Floats:
     variance = max(float(residuals.var()), 1e-12 * float(data.y.var()), 1e-200)
     return prior.blocks.join(
         tau=prior.u_of_variance(variance + float(data.y.mean()) ** 2),
-        r=prior.u_of_r(roughness / data.z.shape[1] / _spread(data)),
+        r=prior.u_of_r(roughness / prior.n_exposures / _spread(data)),
+        modifier=STARTING_U_OF_RHO,
         cluster=prior.u_of_variance(variance / 4),
         **model.start(variance / (1 + roughness)),
     )

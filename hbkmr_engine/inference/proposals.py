@@ -50,7 +50,7 @@ class Shape:
     def moves(self, prior: Prior) -> MoveSet:
         """Every move, with a weight for how much it can do. A `Redraw` does more the longer its step."""
         blocks, everything = prior.blocks, np.arange(prior.n_continuous)
-        kernel, noise = blocks.positions("tau", "r"), blocks.positions(*prior.own_sizes, "cluster")
+        kernel, noise = blocks.positions("tau", "r", "modifier"), blocks.positions(*prior.own_sizes, "cluster")
         whole, kernel_only, noise_only, from_prior = self.steps
         standard = np.zeros(len(everything)), np.eye(len(everything))
         noisiness = max(1.0, len(kernel) / 10) if len(noise) else 0.0
@@ -72,6 +72,8 @@ class Shape:
             weighted.append((partial(jumps.absorb, prior), min(crowding / 3, 2) ** 2))
         for sd in blocks.positions("tau", "cluster"):
             weighted.append((Redraw(self.mean, 2 * self.covariance, np.array([sd]), tails=SHOULDER_TAILS), 1.5))
+        for u in blocks.positions("modifier"):  # with no modification, ρ has a long shoulder towards 1
+            weighted.append((Redraw(self.mean, 2 * self.covariance, np.array([u]), tails=SHOULDER_TAILS), 1.0))
         if prior.selecting:
             share = 2 + len(prior.groups) / 3
             weighted += [(partial(jumps.flip, prior), share), (partial(jumps.resize, prior), share / 2)]

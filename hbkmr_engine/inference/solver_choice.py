@@ -39,7 +39,7 @@ def choose_solver(model: Model, theta: Floats, tolerance: float | None = None) -
     is_latent = isinstance(model, LatentModel)  # which draws h through knots
     if len(data) <= ALWAYS_DENSE_ROWS and not is_latent:
         return SolverSettings(DENSE)
-    active = np.count_nonzero(packed[:, prior.packing["r"]]) / len(packed)
+    active = np.count_nonzero(prior.exposures_r(packed)) / len(packed)
     tolerance = tolerance or (TOLERANCE if active > FEW_DIMENSIONS else TOLERANCE_IN_FEW_DIMENSIONS)
     nystrom, ranks = Nystrom(data, prior.beta_variance, tolerance, rank_limit(len(data)) if is_latent else None), []
     for parameters in map(prior.unpack, packed[:PROBES]):

@@ -91,7 +91,7 @@ def plan_for(
 
 def is_crowded(model: Model) -> bool:
     """With so many exposures h can take the place of the noise, which the emulator cannot follow."""
-    rows, exposures = model.data.z.shape
+    rows, exposures = model.data.exposures.shape
     return is_cheap(model) and not model.prior.selecting and exposures > max(MIN_CROWD, rows / ROWS_AN_EXPOSURE)
 
 

@@ -11,8 +11,10 @@ from hbkmr_engine.columns.levels import level_name
 from hbkmr_engine.columns.tables import is_category
 from hbkmr_engine.errors import InputError, counted, quoted
 from hbkmr_engine.message_text import at_rows, flag
+from hbkmr_engine.messages import Message, Severity
 from hbkmr_engine.model import splines
 from hbkmr_engine.model.coding import Coding, Feature, matrix
+from hbkmr_engine.model.modifier import MAX_LEVELS
 from hbkmr_engine.specs.spec import Spec
 from hbkmr_engine.specs.terms import Covariate
 
@@ -35,6 +37,8 @@ def require_rows(count: int, exclusions: pd.DataFrame) -> None:
 
 
 def require_usable_columns(table: pd.DataFrame, spec: Spec) -> None:
+    if spec.modifier:
+        require_modifier(table[spec.modifier])
     problems = [
         problem
         for name in spec.columns
@@ -47,6 +51,22 @@ def require_usable_columns(table: pd.DataFrame, spec: Spec) -> None:
     ]
     if problems:
         raise InputError(*problems)
+
+
+def require_modifier(column: pd.Series) -> None:
+    name, count = column.name, column.nunique()
+    if count == 1:
+        text = (
+            f'The modifier "{name}" has the same value in all {len(column):,} rows used, so the effect cannot differ '
+            "by it. Choose another column, or fit without a modifier."
+        )
+        raise InputError(Message("constant-modifier", Severity.ERROR, text, columns=[name], setting="modifier"))
+    if is_category(column) and count > MAX_LEVELS:
+        text = (
+            f'The modifier "{name}" has {count:,} levels, and can have {MAX_LEVELS} at most. Derive a column that '
+            "merges them, or use it as a number if it is one."
+        )
+        raise InputError(Message("modifier-levels", Severity.ERROR, text, columns=[name], setting="modifier"))
 
 
 def _cluster_problems(column: pd.Series) -> Iterable[str]:

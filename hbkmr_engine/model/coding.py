@@ -135,6 +135,16 @@ def _product(name: str, first: Feature, second: Feature) -> ProductFeature:
     return ProductFeature(name, ", ".join(levels) if levels else None, factors=(first, second))
 
 
+def _kernel_inputs(column: pd.Series) -> tuple[Feature, ...]:
+    """A modifier's, which put any two levels a distance of 1 apart, and likewise numbers that differ by two sds."""
+    name = str(column.name)
+    if not is_category(column):
+        unit = column.max() - column.min() if column.nunique() == 2 else 2 * column.std()
+        return (Feature(name, centre=float(column.mean()), scale=float(unit) or 1.0),)
+    levels = column.cat.categories
+    return (Feature(name, levels[1]),) if len(levels) == 2 else tuple(Feature(name, at, scale=2**0.5) for at in levels)
+
+
 def matrix(columns: Sequence[Feature], table: pd.DataFrame) -> Floats:
     """(rows, features)."""
     return np.array([feature.values(table) for feature in columns]).reshape(len(columns), len(table)).T
@@ -148,6 +158,7 @@ class Coding:
     exposures: tuple[Feature, ...]
     covariates: tuple[Feature, ...]
     variance: tuple[Feature, ...]
+    modifier: tuple[Feature, ...] = ()  # its inputs to the kernel, which follow the exposures in Z
 
     @classmethod
     def learn(cls, table: pd.DataFrame, spec: Spec, is_continuous: bool = True) -> "Coding":
@@ -165,9 +176,10 @@ class Coding:
             exposures=features(table, [Term(name) for name in spec.exposures], spec.standardize != "none"),
             covariates=covariates,
             variance=features(table, spec.terms, everything),
+            modifier=_kernel_inputs(table[spec.modifier]) if spec.modifier else (),
         )
 
     def predictors(self, table: pd.DataFrame) -> tuple[Floats, Floats, Floats]:
         """Z, X and W for the rows of a transformed table."""
         w = np.vstack([np.ones(len(table)), matrix(self.variance, table).T]).T
-        return matrix(self.exposures, table), matrix(self.covariates, table), w
+        return matrix(self.exposures + self.modifier, table), matrix(self.covariates, table), w

@@ -71,8 +71,8 @@ def inflation_factors(design: Design) -> pd.DataFrame:
     It is infinite for an exposure that follows exactly from them.
     """
     data = design.matrices
-    sizes, directions = np.linalg.eigh(np.atleast_2d(np.corrcoef(np.c_[data.z, data.x].T)))
-    vif = directions[: data.z.shape[1]] ** 2 @ (1 / np.maximum(sizes, 1e-14))
+    sizes, directions = np.linalg.eigh(np.atleast_2d(np.corrcoef(np.c_[data.exposures, data.x].T)))
+    vif = directions[: data.exposures.shape[1]] ** 2 @ (1 / np.maximum(sizes, 1e-14))
     return pd.DataFrame({"exposure": design.spec.exposures, "vif": np.where(vif > 1e9, np.inf, vif)})
 
 

@@ -25,6 +25,7 @@ from hbkmr_engine.model.imputing.planning import asks_to_impute, impute, may_imp
 from hbkmr_engine.model.imputing.record import DERIVED, GIVEN, Imputation
 from hbkmr_engine.model.joint import LatentModel, NormalModel
 from hbkmr_engine.model.matrices import Matrices
+from hbkmr_engine.model.modifier import Mixes, through_nodes
 from hbkmr_engine.model.population import Population
 from hbkmr_engine.model.prior import Prior
 from hbkmr_engine.model.survey import Survey, survey_of
@@ -155,7 +156,13 @@ class Design:
         cluster = self.data[self.spec.cluster].cat.codes.to_numpy(np.intp) if self.spec.cluster else None
         y = self.coding.outcome.values(self.transformed)
         weights = self.survey.scaled_weights if self.survey else None
-        return Matrices(y, *self.coding.predictors(self.transformed), cluster, weights)
+        inputs = len(self.coding.modifier)
+        return Matrices(y, *self.coding.predictors(self.transformed), cluster, weights, modifier_inputs=inputs)
+
+    @cached_property
+    def modifier_of_rows(self) -> Mixes:
+        """Each row's value of the modifier, as weights on a few nodes."""
+        return through_nodes(self.matrices.modifier)
 
     @cached_property
     def outcome_variance(self) -> float:
@@ -168,7 +175,15 @@ class Design:
         groups = tuple(tuple(map(spec.exposures.index, group)) for group in spec.all_groups)
         own = self.family.priors(self.matrices.w)
         selecting, clustered = bool(spec.selection), bool(spec.cluster)
-        return Prior(groups, own, selecting, clustered, *spec.r_prior_parts, beta_variance=self.family.beta_variance)
+        return Prior(
+            groups,
+            own,
+            selecting,
+            clustered,
+            *spec.r_prior_parts,
+            beta_variance=self.family.beta_variance,
+            modifier_inputs=len(self.coding.modifier),
+        )
 
     @cached_property
     def family(self) -> Family:

@@ -28,7 +28,8 @@ class Realisation:
 
     def __init__(self, z: Floats, hyperparameters: Hyperparameters, latent: Latent) -> None:
         self.latent, self._cluster_variance = latent, hyperparameters.cluster_variance
-        self._covariance = Kernel(z[latent.knots]).at(hyperparameters.tau, hyperparameters.r)
+        self.knots = z[latent.knots]
+        self._covariance = Kernel(self.knots).at(hyperparameters.tau, hyperparameters.r)
         self._root = jittered_cholesky(self._covariance.between(ALL, ALL))
         self._whitened = whiten(self._root, latent.values[None])[0]
 

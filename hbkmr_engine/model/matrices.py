@@ -1,6 +1,6 @@
 """The data as the model sees it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,10 @@ from hbkmr_engine.arrays import Floats, Ints
 @dataclass(frozen=True, eq=False)
 class Matrices:
     """The working response y (N,), exposures Z (N, M), covariates X (N, P), variance predictors W (N, Q + 1) with
-    the ones first, each row's cluster (N,), numbered from 0, and the power (N,) that a survey gives its likelihood."""
+    the ones first, each row's cluster (N,), numbered from 0, and the power (N,) that a survey gives its likelihood.
+
+    Z holds all the kernel's inputs: its last `modifier_inputs` columns are a modifier's, and the rest are `exposures`.
+    """
 
     y: Floats
     z: Floats
@@ -20,9 +23,18 @@ class Matrices:
     w: Floats
     cluster: Ints | None = None
     weights: Floats | None = None
+    modifier_inputs: int = field(default=0, kw_only=True)
 
     def __len__(self) -> int:
         return len(self.y)
+
+    @property
+    def exposures(self) -> Floats:
+        return self.z[:, : self.z.shape[1] - self.modifier_inputs]
+
+    @property
+    def modifier(self) -> Floats:
+        return self.z[:, self.z.shape[1] - self.modifier_inputs :]
 
     @cached_property
     def targets(self) -> Floats:
@@ -45,4 +57,6 @@ class Matrices:
     def take(self, rows: Ints) -> "Matrices":
         cluster = None if self.cluster is None else np.unique(self.cluster[rows], return_inverse=True)[1]
         weights = None if self.weights is None else self.weights[rows]
-        return Matrices(self.y[rows], self.z[rows], self.x[rows], self.w[rows], cluster, weights)
+        return replace(
+            self, y=self.y[rows], z=self.z[rows], x=self.x[rows], w=self.w[rows], cluster=cluster, weights=weights
+        )

@@ -5,6 +5,7 @@ flexible prior r is instead its median times exp(1.5 u). θ has these blocks:
 
     tau        the u of τ
     r          one u for each group of exposures
+    modifier   the u of ρ = Φ(u), if there is a modifier; each of its inputs to the kernel has r = −log ρ
     (own)      the family's blocks, such as gamma, as they are
     cluster    the u of σ_b, if there are clusters
     choices    one for each group, if selecting
@@ -19,7 +20,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln, ndtr, ndtri
+from scipy.special import gammaln, log_ndtr, ndtr, ndtri
 
 from hbkmr_engine.arrays import Bools, Floats, Ints
 from hbkmr_engine.families.base import NormalPrior, Own
@@ -66,6 +67,7 @@ class Prior:
     r_bound: float = 100.0
     sd_bound: float = 100.0
     beta_variance: float = 1000.0
+    modifier_inputs: int = 0  # the last columns of Z, which are in no group and always in
 
     @cached_property
     def own_sizes(self) -> dict[str, int]:
@@ -76,12 +78,20 @@ class Prior:
         """Of θ."""
         count = len(self.groups)
         last = {"cluster": 1 if self.clustered else 0, "choices": count if self.selecting else 0}
-        return Blocks({"tau": 1, "r": count, **self.own_sizes, **last})
+        return Blocks({"tau": 1, "r": count, "modifier": min(self.modifier_inputs, 1), **self.own_sizes, **last})
 
     @cached_property
     def packing(self) -> Blocks:
         """Of a kept draw, whose entries are the parameters themselves. Saved fits rely on this order."""
-        return Blocks({"tau": 1, "cluster_variance": 1, "r": int(self.sizes.sum()), **self.own_sizes})
+        return Blocks({"tau": 1, "cluster_variance": 1, "r": self.n_exposures + self.modifier_inputs, **self.own_sizes})
+
+    @cached_property
+    def n_exposures(self) -> int:
+        return int(self.sizes.sum())
+
+    def exposures_r(self, packed: Floats) -> Floats:
+        """A view of the exposures' r among packed parameters, without the modifier's."""
+        return packed[..., self.packing["r"]][..., : self.n_exposures]
 
     @cached_property
     def n_continuous(self) -> int:
@@ -96,7 +106,7 @@ class Prior:
     def precision(self) -> Floats:
         """The prior precision of each entry of θ; 0 for a choice."""
         return self.blocks.join(
-            tau=1, r=1, cluster=1, **{block.name: 1 / np.array(block.variance) for block in self.own}
+            tau=1, r=1, modifier=1, cluster=1, **{block.name: 1 / np.array(block.variance) for block in self.own}
         )
 
     @cached_property
@@ -142,7 +152,9 @@ class Prior:
         u = theta[..., blocks["r"]]
         scaled = self.r_bound * (np.exp(LOG_R_SD * u) if self.r_kind == "log-normal" else ndtr(u))
         r = 1.0 / scaled if self.r_kind == "inverse-uniform" else scaled
-        packed[..., packing["r"]] = np.where(self.active(theta), r[..., self.places[0]], 0.0) if self.selecting else r
+        if self.modifier_inputs:
+            packed[..., packing["r"]] = -log_ndtr(theta[..., blocks["modifier"]])
+        self.exposures_r(packed)[:] = np.where(self.active(theta), r[..., self.places[0]], 0.0) if self.selecting else r
         packed[..., packing["tau"]] = (self.sd_bound * ndtr(theta[..., blocks["tau"]])) ** 2
         if self.clustered:
             packed[..., packing["cluster_variance"]] = (self.sd_bound * ndtr(theta[..., blocks["cluster"]])) ** 2
@@ -177,6 +189,8 @@ class Prior:
         slope = np.exp(-0.5 * theta**2) / (math.sqrt(2 * math.pi) * np.maximum(ndtr(theta), _TINY))
         factor = slope * self.blocks.join(tau=2, r=1 if self.r_kind == "uniform" else -1, cluster=2)
         factor[self.blocks.positions(*self.own_sizes)] = 1.0
+        modifier = self.blocks["modifier"]
+        factor[modifier] = slope[modifier] / np.minimum(log_ndtr(theta[modifier]), -_TINY)
         if self.r_kind == "log-normal":
             factor[self.blocks["r"]] = LOG_R_SD
         return gradient * factor

@@ -53,6 +53,7 @@ def spec_of(data: pd.DataFrame, spec: Spec) -> tuple[Spec, list[str]]:
         variance=[str(term) for term in spec.terms if term.column not in constant],
         splines=[name for name in spec.splines if name not in constant],
         products=[pair for pair in spec.products if not set(pair) & set(constant)],
+        modifier=None if spec.modifier in constant else spec.modifier,
         complete=spec.columns,
     )
     if not (others := [name for name in constant if name != spec.by]):

@@ -34,7 +34,7 @@ class Support:
         """On the model's scale, from the rows that were fitted: a subgroup's own, in all tables, and unweighted."""
         imputation, names = design.imputation, list(design.spec.exposures)
         tables = design.tables if imputation and imputation.original[names].isna().any(axis=None) else [design]
-        return cls(np.vstack([table.matrices.z for table in tables]))
+        return cls(np.vstack([table.matrices.exposures for table in tables]))
 
     def holds(self, profiles: Floats) -> Bools:
         """Say whether each of the profiles (…, M) is supported."""

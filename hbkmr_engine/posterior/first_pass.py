@@ -96,7 +96,7 @@ def least_relative_ess(draws: Draws) -> float:
 
 
 def _predictors(design: Design) -> pd.DataFrame:
-    """The columns of Z and X, averaged over any completed tables."""
+    """The exposures and the columns of X, averaged over any completed tables."""
     names = [feature.name for feature in (*design.coding.exposures, *design.coding.covariates)]
-    total = sum(np.c_[table.matrices.z, table.matrices.x] for table in design.tables)
+    total = sum(np.c_[table.matrices.exposures, table.matrices.x] for table in design.tables)
     return pd.DataFrame(total / len(design.tables), columns=names)

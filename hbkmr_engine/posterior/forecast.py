@@ -26,13 +26,14 @@ OBSTACLE_FACTOR = 30  # a rough figure for fits that tune again and again, or go
 
 def _independent_exposures(design: Design) -> float:
     """How many uncorrelated exposures would spread the rows as widely (Galwey's effective number)."""
-    sizes = np.linalg.eigvalsh(np.atleast_2d(np.corrcoef(design.matrices.z.T))).clip(0)
+    sizes = np.linalg.eigvalsh(np.atleast_2d(np.corrcoef(design.matrices.exposures.T))).clip(0)
     return float(np.sqrt(sizes).sum() ** 2 / sizes.sum())
 
 
 def _typical_rank(design: Design) -> int:
     groups = len(design.spec.all_groups)
     active = max(1.0, ACTIVE_SHARE * groups) if design.spec.selection else _independent_exposures(design)
+    active += design.matrices.modifier_inputs**0.5
     return min(rank_limit(design.n_used), round(4 * (1 + active) ** 1.4 * design.n_used**0.1))
 
 

@@ -8,6 +8,7 @@ from hbkmr_engine.model.design import Design
 from hbkmr_engine.model.kernel import ALL, Kernel
 from hbkmr_engine.model.latent import Latent, Realisation
 from hbkmr_engine.model.noise import Noise
+from hbkmr_engine.posterior.contrasts import with_own_modifier
 from hbkmr_engine.progress import finish
 from hbkmr_engine.solvers.conditional import LowRankConditional
 from hbkmr_engine.solvers.nystrom import rank_limit
@@ -18,15 +19,29 @@ TOLERANCE = 0.05  # of a factor, in log units of a likelihood with a row at each
 
 
 class JointDraws:
-    """`exposures` is any array of profiles (…, M). Equal profiles get equal values of h."""
+    """`exposures` is any array of profiles (…, M). Equal profiles get equal values of h.
+
+    A modifier's inputs may follow the exposures. If they do not, the profiles are (…, N or 1, M), each row keeps its
+    own value of the modifier, and h comes as (…, N).
+    """
 
     def __init__(self, table: Design, exposures: Floats) -> None:
+        self._from_nodes: Floats | None = None
+        if exposures.shape[-1] < table.matrices.z.shape[1] and exposures.shape[-2] == 1:
+            nodes, self._from_nodes = table.modifier_of_rows
+            nodes = np.broadcast_to(nodes, (*exposures.shape[:-2], *nodes.shape))
+            exposures = np.concatenate([exposures.repeat(nodes.shape[-2], axis=-2), nodes], axis=-1)
+        exposures = with_own_modifier(exposures, table)
         self._table, flat = table, exposures.reshape(-1, exposures.shape[-1])
         self._points, where = np.unique(flat, axis=0, return_inverse=True)
         self._where, self._kernel = where.reshape(exposures.shape[:-1]), Kernel(self._points)
 
     def at(self, draw: Draw | LatentDraw, point: int) -> tuple[Floats, Floats]:
         """h at the profiles, and each row's x'β with its intercepts. The draw's number in the sample seeds them."""
+        h, rest = self._drawn(draw, point)
+        return h if self._from_nodes is None else h @ self._from_nodes.T, rest
+
+    def _drawn(self, draw: Draw | LatentDraw, point: int) -> tuple[Floats, Floats]:
         data, rng = self._table.matrices, np.random.default_rng([self._table.spec.seed, point])
         law = draw.conditional if isinstance(draw, LatentDraw) else _realised(draw, rng)
         rest = data.x @ law.latent.beta + law.latent.level

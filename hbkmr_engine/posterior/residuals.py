@@ -51,9 +51,9 @@ def least_squares_residuals(design: Design) -> pd.DataFrame:
         own = Blocks(design.prior.own_sizes).split(found.own[None])
         return _quantile_residuals(design, Predictor(found.eta[:, None], own, np.ones((1, 1))))
     data = design.matrices
-    n, m = data.z.shape
+    n, m = data.exposures.shape
     pairs = np.array(list(combinations(range(m), 2)) if m * (m - 1) / 2 <= n / 5 else [], int).reshape(-1, 2)
-    z, x = ((v - v.mean(axis=0)) / v.std(axis=0) for v in (data.z, data.x))
+    z, x = ((v - v.mean(axis=0)) / v.std(axis=0) for v in (data.exposures, data.x))
     if 1 + m + x.shape[1] + len(pairs) > n - 3:  # the exposures alone would leave no residuals
         z, pairs = z[:, :0], pairs[:0]
 

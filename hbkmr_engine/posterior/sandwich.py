@@ -36,8 +36,8 @@ class Linear(NamedTuple):
     beta: Floats | None = None
 
     @classmethod
-    def of_beta(cls, count: int, exposures: int) -> "Linear":
-        nowhere = np.zeros((count, exposures))
+    def of_beta(cls, count: int, inputs: int) -> "Linear":
+        nowhere = np.zeros((count, inputs))
         return cls(Contrasts.of([nowhere, nowhere], (0, 0)), np.eye(count))
 
 
@@ -115,7 +115,7 @@ def _moments(
     def loadings_of(contrasts: Functionals, beta: Floats | None) -> tuple[Floats, Floats]:
         """On the basis, and the variance that it leaves out."""
         own, rank = np.zeros((contrasts.weights.shape[0], len(basis))), len(factor.knots)
-        own[:, :rank] = whiten(factor.knot_root(), contrasts.weights @ covariance.of(contrasts.points, factor.knots))
+        own[:, :rank] = whiten(factor.knot_root(), contrasts.cross_covariance(data.z[factor.knots], tau, r))
         left_out = np.maximum(contrasts.prior_variance(tau, r) - row_squares(own), 0)
         if beta is not None:
             own[:, rank : rank + beta.shape[1]] = beta_sd * beta

@@ -49,7 +49,7 @@ def _odds(probabilities: pd.Series) -> pd.Series:
 
 def share_with_none_in(design: Design, draws: Draws) -> float:
     """The posterior probability that no exposure is in the model."""
-    is_empty = ~draws.sample.points[:, design.prior.packing["r"]].any(axis=1)
+    is_empty = ~design.prior.exposures_r(draws.sample.points).any(axis=1)
     return float(np.average(is_empty, weights=draws.sample.point_weights))
 
 
@@ -59,9 +59,9 @@ def inclusion_series(prior: Prior, draws: Draws) -> Floats:
     Whether an exposure is in an offer, less the share of the surrogate's steps that it was in, has a mean of 0. As a
     control variate it takes out most of the noise, so the many cheap steps do the work of exact draws.
     """
-    means, deviations = draws.sample.deviations((draws.sample.points[:, prior.packing["r"]] > 0).astype(float))
+    means, deviations = draws.sample.deviations((prior.exposures_r(draws.sample.points) > 0).astype(float))
     if draws.offers:
-        controls = np.moveaxis((draws.offers.parameters[..., prior.packing["r"]] > 0) - draws.offers.active, -1, 0)
+        controls = np.moveaxis((prior.exposures_r(draws.offers.parameters) > 0) - draws.offers.active, -1, 0)
         slopes = (deviations * controls).sum(axis=(1, 2)) / np.maximum((controls**2).sum(axis=(1, 2)), 1.0)
         deviations -= slopes.clip(0, 1)[:, None, None] * controls
     return means[:, None, None] + deviations

@@ -42,6 +42,8 @@ class UserParameters:
         """Every parameter's draws (chains, draws), by the name of its column in the table of draws."""
         coding = self._design.coding
         named = {"tau": self.tau} | {f"r[{f.name}]": self.r[..., m] for m, f in enumerate(coding.exposures)}
+        if coding.modifier:
+            named["rho"] = np.exp(-self.r[..., -1])
         if self._design.family.has_variance_model:
             named["gamma_intercept"] = self.gamma[..., 0]
         named |= {f"gamma[{f.name}]": self.gamma[..., q + 1] for q, f in enumerate(coding.variance)}

@@ -12,11 +12,14 @@ import pandas as pd
 from hbkmr_engine.estimands.catalogue import QUANTILES, Curves, Interaction, Overall, RiskDifference, Single
 from hbkmr_engine.estimands.evaluation import effect_table, expectation_table, intervals_of
 from hbkmr_engine.estimands.expectations import Expectations
+from hbkmr_engine.estimands.modified import MODIFIED, Held
 from hbkmr_engine.estimands.pooling import pool_rows
 from hbkmr_engine.estimands.profiles import Profiles
 from hbkmr_engine.inference.draws import Draws
 from hbkmr_engine.inference.likelihood import Likelihood
 from hbkmr_engine.model.design import Design
+from hbkmr_engine.model.modifier import Mixes
+from hbkmr_engine.posterior.contrasts import average_modifier
 from hbkmr_engine.posterior.curves import CURVE_POINTS, WithCurves
 from hbkmr_engine.posterior.first_pass import FirstPass, Pass, checks_of
 from hbkmr_engine.posterior.sandwich import Linear, correct
@@ -24,7 +27,7 @@ from hbkmr_engine.progress import map_yields, yield_constant
 from hbkmr_engine.results.facts import facts_of
 from hbkmr_engine.results.parameters import UserParameters
 
-EFFECTS = (Overall(), Single(), Interaction(), Curves())  # worked out with every fit, the curves last
+EFFECTS = (Overall(), Single(), Interaction(), Curves())  # worked out with every fit
 CHECK = "check_"  # before the name of a family's check, among the tables
 PSU_TOTALS = "psu_totals"  # of the overall effect's linearised scores, by which subgroups of a survey covary
 
@@ -45,13 +48,25 @@ class Summariser:
 
     def __init__(self, design: Design) -> None:
         self._design, profiles = design, Profiles(design)
-        self._effects = {each.kind: each.question(profiles) for each in EFFECTS}
+        wanted = [*EFFECTS, *(MODIFIED if design.spec.modifier else ())]
+        wanted.sort(key=lambda each: isinstance(each, Curves))  # as `WithCurves` has them
+        self._effects = {each.kind: each.question(profiles) for each in wanted}
         self._risks = RiskDifference().question(profiles) if design.family.has_risks else None
         self._names = np.repeat(list(self._effects), [len(effect.keys) for effect in self._effects.values()])
-        *others, _ = (each.contrasts(design) for each in self._effects.values())
-        self._contrasts = WithCurves(others, profiles.at(0.5), *profiles.ends, CURVE_POINTS)
+        others = [self._effects[each.kind] for each in wanted if not isinstance(each, Curves)]
+
+        def contrasts_of(table: Design) -> WithCurves:
+            mixes = Mixes.joined([average_modifier(table), Held.of(design).each]) if design.spec.modifier else None
+            contrasts = [each.contrasts(table) for each in others]
+            return WithCurves(contrasts, profiles.at(0.5), *profiles.ends, CURVE_POINTS, mixes)
+
+        self._contrasts = contrasts_of(design)
+        is_alike = not (design.spec.modifier and design.imputation)  # an imputed modifier differs between tables
         traced = np.isin(self._names, [Overall.kind, Single.kind])
-        self._first_passes = [FirstPass(table, self._contrasts, traced, len(design.tables)) for table in design.tables]
+        self._first_passes = [
+            FirstPass(table, self._contrasts if is_alike else contrasts_of(table), traced, len(design.tables))
+            for table in design.tables
+        ]
         self.observers = [each.note for each in self._first_passes]
 
     def run(
@@ -83,7 +98,7 @@ class Summariser:
         factors = np.ones(size + betas + (len(QUANTILES) if risks else 0))
         if design.survey:
             wanted = [Linear(self._contrasts.exact), *(own.linearised() for own in risks[:1])]
-            wanted[1:1] = [Linear.of_beta(betas, len(design.spec.exposures))] if betas else []
+            wanted[1:1] = [Linear.of_beta(betas, design.matrices.z.shape[1])] if betas else []
             factors, totals = yield from correct(design, draws, wanted, len(QUANTILES))
             tables["coefficients"] = UserParameters(design, draws).coefficients(factors[size : size + betas])
             tables[PSU_TOTALS] = pd.DataFrame(totals * design.coding.outcome.scale, columns=list(map(str, QUANTILES)))

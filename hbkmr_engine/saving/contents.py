@@ -17,6 +17,7 @@ SEARCH, BASELINE, GROUPS, FITS = "search.csv", "bkmr", "subgroups", "fits"
 
 STACKED_TABLES = ("overall", "single", "curves", "interaction", "coefficients", "predictions")
 FIT_TABLES = (*STACKED_TABLES, "loo", "residuals", "diagnostics", "draws")
+MODIFIED_TABLES = ("modified_overall", "modified_single", "modified_curves", "modification")
 STUDY_TABLES = ("variations", "overall", "single", "pips", "differences")
 # Tables that only some fits have, and how each starts.
 _OPTIONAL_TABLES = {
@@ -25,6 +26,7 @@ _OPTIONAL_TABLES = {
     "pips": "exposure,group,",
     "cluster_sd": "cluster,est,",
     "risk_difference": "quantile,est,",
+    **dict.fromkeys(MODIFIED_TABLES, "at,"),
 }
 _OF_A_STUDY = ("label,", "variation,")  # how its tables start
 _ARRAYS = ("draws.npz", "offers.npz", "latents.npz", "survey.npz", "whole.npz")
@@ -82,7 +84,7 @@ def _fit(folder: Path) -> set[str]:
     optional = {name for name, start in _OPTIONAL_TABLES.items() if _starts(folder / f"{name}.csv", start)}
     if isinstance(spec := record.get("spec"), dict):
         has = {"pips": spec.get("selection"), "cluster_sd": spec.get("cluster")}
-        has["risk_difference"] = "risk_difference" in stored
+        has |= {name: name in stored for name in ("risk_difference", *MODIFIED_TABLES)}
         optional = {name for name in optional if name not in has} | {name for name in has if has[name]}
     checks = [name.removeprefix(CHECK) for name in stored if name.startswith(CHECK)]
     names = {FIT_RECORD, "summary.json", *csv_names([*FIT_TABLES, *optional, *checks])}

@@ -85,6 +85,11 @@ class Conditional(ABC):
     variance: Floats  # σ² (N,)
     evidence: Evidence
 
+    @property
+    @abstractmethod
+    def knots(self) -> Floats:
+        """The kernel's inputs at the knots."""
+
     @abstractmethod
     def cross_covariance(self, points: Floats) -> Floats:
         """τK(points, knots): (n, knots). The knots are the points through which this solver sees h."""

@@ -35,6 +35,10 @@ class DenseConditional(Conditional):
         gram = self._targets @ self._targets.T
         self.evidence = Evidence(len(data), log_determinant(self._root), gram, solver.beta_variance)
 
+    @property
+    def knots(self) -> Floats:
+        return self.data.z
+
     def cross_covariance(self, points: Floats) -> Floats:
         return self._covariance.of(points, ALL)
 

@@ -94,6 +94,10 @@ class FixedConditional(LowRankConditional):
             solver.beta_variance,
         )
 
+    @property
+    def knots(self) -> Floats:
+        return self.data.z[self._solver.knots]
+
     def cross_covariance(self, points: Floats) -> Floats:
         return self._covariance.of(points, ALL)
 

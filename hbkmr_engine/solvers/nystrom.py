@@ -114,6 +114,10 @@ class NystromConditional(LowRankConditional):
     def _inverse_root(self) -> Floats:
         return inverse_root(self._root)
 
+    @property
+    def knots(self) -> Floats:
+        return self.data.z[self._factor.knots]
+
     def cross_covariance(self, points: Floats) -> Floats:
         return self._covariance.of(points, self._factor.knots)
 

@@ -1,7 +1,7 @@
 """What is wrong with a spec, whatever the data: clashing roles, and options that do not work together."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import chain
 
 from hbkmr_engine.errors import quoted
@@ -28,6 +28,12 @@ def _role_problems(spec: Settings) -> Iterable[str]:
         yield "Choose an outcome."
     if not spec.exposures:
         yield "Choose at least one exposure."
+    taken: dict[str, Sequence[str | None]]
+    taken = {"the outcome": [spec.outcome, spec.event], "an exposure": spec.exposures, "the cluster": [spec.cluster]}
+    for role, columns in (taken | {"the column of the subgroups": [spec.by]}).items():
+        if spec.modifier and spec.modifier in columns:
+            yield _second_role(spec.modifier, f"is {role}, so it cannot also be the modifier. Keep it in one role.")
+            return  # the rest would say the same of it as a covariate
     roles = {"an exposure": spec.exposures, "a covariate": spec.covariates}
     for role, names in (roles | {"a variance predictor": spec.variance}).items():
         if twice := _repeated(names):

@@ -77,6 +77,11 @@ def pair(first: Block, second: Block) -> Block:
     return Block(both.columns, lambda values: PAIR_SIZE * both.of(values))
 
 
+def modified(exposure: Block, modifier: Block) -> Block:
+    """How an exposure's slope changes with the modifier."""
+    return product(bounded(exposure), bounded(modifier))
+
+
 def _standardised(columns: Sequence[str], of: Callable[[Values], Floats], values: Values) -> Block:
     """Less the predictors that do not vary."""
     found = of(values)

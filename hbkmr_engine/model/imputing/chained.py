@@ -135,6 +135,8 @@ class _Chain:
         exposures = [lines[name] for name in sorted(spec.exposures) if self._found[lines[name]].shape[1] == 1]
         pairs = combinations(exposures, 2) if len(exposures) <= MOST_PAIRED else ()
         curves = [*map(blocks.bumps, exposures), *(blocks.pair(*each) for each in pairs)]
+        if spec.modifier in lines:
+            curves += [blocks.modified(each, lines[spec.modifier]) for each in exposures]
         spreads = [blocks.bounded(line) for name, line in lines.items() if self._unknown[name].any()]
         outcome = equations.likelihood.take(equations.table.index.get_indexer(self._table.index))
         return OutcomeModel(outcome, self._fixed, [*lines.values(), *self._terms], curves, spreads)
