@@ -129,6 +129,7 @@ class Settings:
         "weight the rows by the inverse of their chance of being analysed, as these columns predict it",
         section=MISSING_VALUES,
         phrases=("weighted for loss to follow-up by {}", "not weighted for loss to follow-up"),
+    )
     modifier: str | None = _role(
         "modifier",
         help="let the mixture's effect depend on this column, which is a covariate too",
