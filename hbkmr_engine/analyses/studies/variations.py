@@ -143,7 +143,7 @@ class Variation:
         return Spec.from_dict(fields | {"detection": self._with_method(fields["detection"])})
 
     def _leave_out(self, fields: dict[str, Any], spec: Spec, outcomes: Iterable[str]) -> None:
-        """In place. Splines, products and groups that were not given follow their columns."""
+        """In place. Splines, products, groups and a modifier that were not given follow their columns."""
         known = Names(dict.fromkeys([*fields["exposures"], *fields["covariates"]]))
         if absent := [name for name in self.without if not known.matching(name)]:
             raise InputError(f"The model has no exposure or covariate {quoted(absent)} to leave out.")
@@ -155,6 +155,9 @@ class Variation:
         if "products" not in self.model:
             pairs = ([found[0] for name in pair if (found := covariates.matching(name))] for pair in spec.products)
             fields["products"] = [pair for pair in pairs if len(pair) == 2]
+        if "modifier" not in self.model and spec.modifier:
+            adjusted = _used({"covariates": fields["covariates"]}) - {folded(fields.get("by") or "")}
+            fields["modifier"] = spec.modifier if folded(spec.modifier) in adjusted else None
         if "groups" not in self.model:
             groups = spec.groups if fields["selection"] == "grouped" else ()
             fields["groups"] = [list(filter(exposures.matching, group)) for group in groups]

@@ -10,6 +10,7 @@ from scipy.special import expit
 import hbkmr_engine as hb
 from hbkmr_engine.estimands.catalogue import Cap, RiskDifference
 from hbkmr_engine.estimands.evaluation import evaluate
+from hbkmr_engine.estimands.modified import Modification
 from hbkmr_engine.fitted import estimate
 from hbkmr_engine.inference.modes import find_modes
 from hbkmr_engine.messages import code_of
@@ -80,7 +81,8 @@ def test_effects_match_full_matrices(name, solver):
     shares, twice = np.repeat([1, -1], ROWS) / ROWS, np.tile(values, 2)
     check(fit.overall(quantiles=[0.9]).iloc[0], np.repeat([top, middle], ROWS, axis=0), twice, shares)
     check(held.iloc[-1], np.array([top, middle]), [expected[-1]] * 2, np.array([1, -1]))
-    differences, ends, signs = fit.modification(), np.repeat([expected[-1], expected[0]], 2), np.array([1, -1, -1, 1])
+    differences = evaluate(design, fit._draws, fit._parts, Modification().question(fit._profiles))
+    ends, signs = np.repeat([expected[-1], expected[0]], 2), np.array([1, -1, -1, 1])
     assert differences["exposure"].tolist()[-3:] == ["(all)", "a", "b"]
     check(differences.iloc[-3], np.array([high, low] * 2), ends, signs)
     check(differences.iloc[-1], np.array([[middle[0], high[1]], [middle[0], low[1]]] * 2), ends, signs)
@@ -159,6 +161,23 @@ def test_a_modifier_has_no_second_role(name, more):
     with pytest.raises(hb.InputError) as refused:
         spec_of(name, **more)
     assert list(map(code_of, refused.value.problems)) == ["second-role"]
+
+
+@pytest.mark.parametrize(
+    ("change", "modifier"),
+    [
+        ({"model": {"covariates": ["sex"]}}, "sex"),
+        ({"model": {"covariates": ["age*sex"]}}, "sex"),
+        ({"model": {"by": "site"}}, "sex"),
+        ({"model": {"modifier": "site"}}, "site"),
+        ({"model": {"covariates": []}}, None),
+        ({"model": {"by": "sex"}}, None),
+        ({"model": {"outcome": "sex", "family": "logit"}}, None),
+        ({"without": ["sex"]}, None),
+    ],
+)
+def test_a_variation_keeps_the_modifier_while_it_can(change, modifier):
+    assert hb.Variation("Other", **change).apply(hb.Recipe(), spec_of("sex")).spec.modifier == modifier
 
 
 def test_a_modifier_is_a_covariate_once_however_it_is_typed():
