@@ -15,6 +15,7 @@ from hbkmr_engine.analyses.studies.study import Study
 from hbkmr_engine.analyses.studies.variations import Variation
 from hbkmr_engine.analyses.subgroups import Subgroups, fit_subgroups
 from hbkmr_engine.errors import InputError
+from hbkmr_engine.estimands.scenarios import Scenario
 from hbkmr_engine.fitted import Fit, load
 from hbkmr_engine.model.describe import (
     exposure_correlations,
@@ -51,6 +52,7 @@ __all__ = [
     "Recipe",
     "Regressions",
     "Run",
+    "Scenario",
     "Spec",
     "Study",
     "StudyResults",

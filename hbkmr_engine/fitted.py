@@ -12,6 +12,7 @@ import pandas as pd
 from hbkmr_engine import storage
 from hbkmr_engine.arrays import Bools
 from hbkmr_engine.errors import InputError, quoted
+from hbkmr_engine.estimands import g_computation
 from hbkmr_engine.estimands.catalogue import (
     FIXED_QUANTILES,
     QUANTILES,
@@ -24,11 +25,14 @@ from hbkmr_engine.estimands.catalogue import (
     Slices,
     Surface,
 )
+from hbkmr_engine.estimands.e_values import of_effects
 from hbkmr_engine.estimands.evaluation import evaluate
+from hbkmr_engine.estimands.interventions import Intervention
 from hbkmr_engine.estimands.modified import MODIFIED, Modification, ModifiedCurves, ModifiedOverall, ModifiedSingle
 from hbkmr_engine.estimands.pooling import pool_rows
 from hbkmr_engine.estimands.profiles import Profiles
 from hbkmr_engine.estimands.question import Estimand
+from hbkmr_engine.estimands.scenarios import Scenario
 from hbkmr_engine.inference.draws import Draws
 from hbkmr_engine.inference.likelihood import Likelihood
 from hbkmr_engine.model import revisions, ties
@@ -44,6 +48,7 @@ from hbkmr_engine.reading import Reading, as_reading
 from hbkmr_engine.results import outcomes, predictions
 from hbkmr_engine.results.convergence import Convergence
 from hbkmr_engine.results.parameters import UserParameters
+from hbkmr_engine.results.shown import for_showing, shown
 from hbkmr_engine.results.summary import CHECK, EFFECTS, Summariser, Summary
 
 RESIDUAL_KINDS = ("bayesian", "point", "least-squares")
@@ -204,6 +209,27 @@ class Fit:
         `exposure` is "(all)" for all together. For one, the rest are at their medians.
         """
         return self._estimate(Modification(low, high))
+
+    def whatif(self, scenario: Scenario) -> pd.DataFrame:
+        """The mean, share, risk or rate over the fit's rows `before` and `after` a change, and how the two compare.
+
+        Each `quantity` has a row for each `measure`. `e_value` and `e_value_interval` are those of a mean's difference,
+        or of any other ratio. Of the `rows` averaged over, some are `changed`, and of those some land `unsupported`.
+        If many do, the result is not `supported`, and it warns.
+        """
+        intervention = Intervention(self.design, scenario)
+        for warning in (each for each in intervention.messages() if each.is_warning):
+            warnings.warn(warning, stacklevel=2)
+        return g_computation.answer(self._draws, intervention)
+
+    def whatif_range(self, scenario: Scenario) -> pd.DataFrame:
+        """The same differences with its exposures capped at each `percentile` or, if it cuts them, each `per_cent`."""
+        return g_computation.along_range(self.design, self._draws, scenario)
+
+    def e_values(self, reference: float = 0.5, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
+        """The `overall` effects, with each one's `e_value` and the `e_value_interval` of the interval that is shown."""
+        table = self.overall(reference, quantiles=quantiles)
+        return table.assign(**of_effects(self.design, shown(for_showing(table, self.spec))))
 
     # Rows
 

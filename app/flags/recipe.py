@@ -75,13 +75,19 @@ def recipe_flags(recipe: Recipe) -> list[str]:
     return flags + [f"--below-limit={rule if name == '*' else f'{name}={rule}'}" for name, rule in rules]
 
 
+def name_and_formula(text: str) -> tuple[str, str] | None:
+    """The two sides of "NAME = FORMULA", if the text has that form."""
+    found = _NAME_AND_FORMULA.fullmatch(text)
+    return (found[1].replace("``", "`") if found[1] else found[2], found[3]) if found else None
+
+
 def _step(kind: str, text: str, key: str, extras: Sequence[str]) -> Step:
     if kind == "keep":
         return Keep(text)
     if kind == "derive":
-        if not (found := _NAME_AND_FORMULA.fullmatch(text)):
+        if not (found := name_and_formula(text)):
             raise InputError(f'Write the new column as "NAME = FORMULA", not "{text}".')
-        return Derive(found[1].replace("``", "`") if found[1] else found[2], found[3])
+        return Derive(*found)
     if kind == "widen":
         return Widen(*_names_and_values(text), _split(key))
     widen = [extra.removeprefix("widen=") for extra in extras if extra.startswith("widen=")]

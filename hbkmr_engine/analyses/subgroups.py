@@ -11,6 +11,7 @@ import pandas as pd
 from hbkmr_engine import storage
 from hbkmr_engine.arrays import Floats
 from hbkmr_engine.errors import InputError, counted, quoted
+from hbkmr_engine.estimands.scenarios import Scenario
 from hbkmr_engine.estimands.tables import with_interval
 from hbkmr_engine.fitted import Fit, load
 from hbkmr_engine.model.design import Design, prepare
@@ -61,6 +62,12 @@ class Subgroups:
     def pips(self) -> pd.DataFrame:
         """The level is in `subgroup`, since `group` is the exposure's."""
         return self._stacked(Fit.pips, "subgroup")
+
+    def whatif(self, scenario: Scenario) -> pd.DataFrame:
+        return self._stacked(lambda fit: fit.whatif(scenario))
+
+    def whatif_range(self, scenario: Scenario) -> pd.DataFrame:
+        return self._stacked(lambda fit: fit.whatif_range(scenario))
 
     def differences(self) -> pd.DataFrame:
         """Each other `group`'s overall effect less that of the reference, which it is set `against`.

@@ -61,6 +61,7 @@ class Family(ABC):
     has_waic: ClassVar[bool] = False  # the paper's, which needs h and β integrated out
     has_risks: ClassVar[bool] = False  # whether the mean is a probability, whose differences are reported
     has_quantile_residuals: ClassVar[bool] = True  # normal scores, in place of differences over their sd
+    average: ClassVar[str] = "mean"  # or "risk" or "rate"
     role: ClassVar[str | None] = None  # the one of `ROLES` that it takes
     check_names: ClassVar[tuple[str, ...]] = ()  # of the tables that its `checks` gives
     heavy_tailed: ClassVar[str | None] = None  # the family that is this one with heavier tails
@@ -132,6 +133,10 @@ class Family(ABC):
     def mean(self, eta: Floats) -> Floats:
         """The inverse of the link."""
         return eta
+
+    def expected(self, eta: Floats, own: Own) -> Floats:
+        """What a scenario averages over the rows, which `average` names, for one draw of its own parameters."""
+        return self.mean(eta)
 
     def at_time(self, time: float) -> Self | None:
         """The family that predicts for that time or person-time; or None if its predictions have no time."""

@@ -18,6 +18,7 @@ MAX_BINS = 40  # of residuals; otherwise √N, as Gelman and Hill (2007, section
 
 class Binary(LatentFamily):
     has_risks = True
+    average = "risk"
     check_names = ("calibration", "binned_residuals")
     beta_variance, intercept_sd = events.BETA_VARIANCE, events.INTERCEPT_SD
 

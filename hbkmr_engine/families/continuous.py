@@ -1,5 +1,6 @@
 """What the families for a measured outcome share: its checks, and the variance model log σ_i² = w_i'γ."""
 
+from abc import abstractmethod
 from collections.abc import Iterable
 
 import pandas as pd
@@ -9,7 +10,7 @@ from hbkmr_engine.columns import codes
 from hbkmr_engine.columns.levels import level_names, levels_of
 from hbkmr_engine.columns.tables import is_category
 from hbkmr_engine.errors import InputError, quoted
-from hbkmr_engine.families.base import Family, NormalPrior
+from hbkmr_engine.families.base import Family, NormalPrior, Own
 from hbkmr_engine.message_text import flag
 from hbkmr_engine.messages import serious
 from hbkmr_engine.specs.spec import Spec
@@ -79,6 +80,10 @@ class Continuous(Family):
                         outcome.name,
                         name,
                     )
+
+    @abstractmethod
+    def error_cdf(self, errors: Floats, own: Own) -> Floats:
+        """The distribution function of (y − η) / σ, which is symmetric, for one draw of its own parameters."""
 
     def priors(self, w: Floats) -> tuple[NormalPrior, ...]:
         return (NormalPrior("gamma", w.shape[1], self.gamma_variance),)

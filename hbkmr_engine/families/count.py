@@ -53,6 +53,7 @@ class Count(LatentFamily):
     )
     has_variance_model = has_prediction_intervals = True
     role = "offset"
+    average = "rate"
     check_names = ("rootogram",)
 
     rate: float = 1.0
@@ -117,6 +118,9 @@ class Count(LatentFamily):
 
     def mean(self, eta: Floats) -> Floats:
         return np.exp(eta)
+
+    def expected(self, eta: Floats, own: Own) -> Floats:
+        return self.rate * np.exp(eta)
 
     def at_time(self, time: float) -> Self:
         return replace(self, time=time)

@@ -7,6 +7,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from hbkmr_engine.arrays import LOG_TWO_PI, Floats
 from hbkmr_engine.families.base import Own, Words
@@ -45,6 +46,9 @@ class Gaussian(Continuous):
     def variance(self, w: Floats, own: Own) -> Floats:
         """σ² in each row: (N,), or (N, draws)."""
         return np.exp(w @ own["gamma"].T)
+
+    def error_cdf(self, errors: Floats, own: Own) -> Floats:
+        return ndtr(errors)
 
     def chain_rule(self, w: Floats, gradient: Floats) -> Floats:
         """From a gradient in the log of each row's variance (N,) to one in γ."""

@@ -63,6 +63,9 @@ class Student(Continuous, LatentFamily):
         squares = (observed.y - eta) ** 2 * (np.exp(-log_variance) / nu)
         return -0.5 * ((nu + 1) * np.log1p(squares) + (log_variance + np.log(nu) + 2 * betaln(0.5, nu / 2)))
 
+    def error_cdf(self, errors: Floats, own: Own) -> Floats:
+        return stdtr(degrees_of_freedom(own), errors)
+
     def predict(self, observed: Observed, predictor: Predictor) -> Estimates:
         """The interval's half-width is that of the t and that of η, added in squares."""
         nu, variance = degrees_of_freedom(predictor.own), np.exp(observed.w @ predictor.own["gamma"].T)

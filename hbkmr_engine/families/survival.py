@@ -62,6 +62,7 @@ class Survival(LatentFamily):
         scale="log hazard",
     )
     role = "event"
+    average = "risk"
     check_names = ("survival_curves", "proportional_hazards")
 
     cuts: tuple[float, ...] = ()
@@ -146,6 +147,11 @@ class Survival(LatentFamily):
         """(intervals, draws)."""
         shifts = np.vstack([np.zeros(len(own["baseline"])), own["baseline"].T])
         return shifts - np.average(shifts, axis=0, weights=self.counts)
+
+    def expected(self, eta: Floats, own: Own) -> Floats:
+        """The risk of the event by `time`."""
+        hazard = self._cumulative(np.array([self.time]), {"baseline": own["baseline"][None]}).item()
+        return -np.expm1(-hazard * np.exp(eta))
 
     def at_time(self, time: float) -> Self:
         if time > self.last:
