@@ -316,7 +316,11 @@ class Fit:
         return self._parameters.sd_ratios()
 
     def cluster_sd(self) -> pd.DataFrame:
-        """The sd of the clusters' intercepts. Empty without clusters."""
+        """The sd of the clusters' intercepts. Empty without clusters.
+
+        With slopes, `term` names three rows: the intercepts' sd at the mean of the slope's column, the slopes' sd for
+        one unit of it, and their correlation.
+        """
         return self._parameters.cluster_table()
 
     def pips(self) -> pd.DataFrame:

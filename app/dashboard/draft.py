@@ -86,6 +86,12 @@ class Draft:
         return list(dict.fromkeys(name for name in names if name))
 
     @property
+    def slope(self) -> str | None:
+        """The column of the random slope, while the cluster, the family and the covariates allow one."""
+        is_allowed = self.model.get("cluster") and self.family.is_continuous
+        return self.model["slope"] if is_allowed and self.model.get("slope") in self.listed("covariates") else None
+
+    @property
     def covariate_terms(self) -> dict[str, list[Any]]:
         """The `splines` and `products` that the present covariates allow."""
         covariates = set(self.listed("covariates"))
@@ -109,6 +115,7 @@ class Draft:
         reference = {name: level for name, level in self.model.get("reference", {}).items() if name in used}
         model = self.model | treated | self.covariate_terms | {"groups": groups, "reference": reference}
         model |= {role: None for role in ROLES if role != self.family.role}
+        model["slope"] = self.slope
         return remembered_spec(model if self.family.is_continuous else model | {"standardize": Spec.standardize})
 
     @property

@@ -151,7 +151,9 @@ def share_mean_model(first: Fit, other: Fit) -> bool:
         and all(getattr(ours.coding, part) == getattr(theirs.coding, part) for part in ("exposures", "covariates"))
         and ours.coding.outcome == theirs.coding.outcome
         and all(getattr(ours.spec, key) == getattr(theirs.spec, key) for key in ("r_prior", "groups", "selection"))
-        and all(getattr(ours.spec, key) == getattr(theirs.spec, key) for key in ("cluster", "family", "offset"))
+        and all(
+            getattr(ours.spec, key) == getattr(theirs.spec, key) for key in ("cluster", "slope", "family", "offset")
+        )
     )
 
 

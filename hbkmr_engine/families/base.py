@@ -82,6 +82,12 @@ class Family(ABC):
             )
         if self.is_continuous:
             return
+        if spec.slope:
+            yield problem_with(
+                "slope",
+                f"{kind} says too little in each row to give every cluster a slope of its own, so random slopes are "
+                f'for continuous outcomes only. Leave out the slope on "{spec.slope}", and keep it as a covariate.',
+            )
         if spec.transform(spec.outcome) or spec.outcome in spec.detection_rules:
             yield f'{kind} is used as it is. Take the transform or detection rule off "{spec.outcome}".'
         if spec.standardize != "all":

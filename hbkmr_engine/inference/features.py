@@ -35,7 +35,7 @@ class Features:
     spread: Floats  # each exposure's variance, and then one for any modifier
     gram: Floats
     paired: Ints
-    cluster_precision: float  # of a typical cluster's mean
+    cluster_precision: Floats  # of a typical cluster's mean and any slope; empty without clusters
     noise_centre: Floats
     noise_scale: Floats  # a matrix that makes the noise's parameters roughly standard normal
 
@@ -47,7 +47,7 @@ class Features:
         roughness = np.log1p(packed[:, prior.packing["r"]][:, : len(spread)] * spread).mean(axis=0)
         paired = np.sort(np.argsort(-roughness, kind="stable")[:MAX_PAIRED])
 
-        cluster_precision = 0.0 if data.cluster is None else float(np.median(np.bincount(data.cluster, weights)))
+        cluster_precision = _cluster_precision(data, weights)
         noise = _noise(prior.packing, packed, cluster_precision)
         own = prior.blocks.positions(*prior.own_sizes)
         scale = np.eye(noise.shape[1]) * (1 if data.cluster is None else np.sqrt((data.cluster.max() + 1) / 2))
@@ -133,9 +133,20 @@ def _saturation(eigenvalues: Singles) -> Singles:
     return np.float32(-1) / (np.float32(1) + eigenvalues)
 
 
-def _noise(packing: Blocks, packed: Floats, cluster_precision: float) -> Floats:
+def _cluster_precision(data: Matrices, weights: Floats) -> Floats:
+    if data.cluster is None:
+        return np.empty(0)
+    by_row = [weights] if data.time is None else [weights, weights * data.time**2]
+    return np.array([np.median(np.bincount(data.cluster, each)) for each in by_row])
+
+
+def _noise(packing: Blocks, packed: Floats, cluster_precision: Floats) -> Floats:
     """The family's own parameters, then any clusters' variance on a scale on which the likelihood is near normal."""
     own = np.delete(packed, packing.positions("tau", "cluster_variance", "r"), axis=1)
-    return (
-        np.c_[own, np.log1p(packed[:, packing["cluster_variance"]] * cluster_precision)] if cluster_precision else own
-    )
+    clusters, count = packed[:, packing["cluster_variance"]], len(cluster_precision)
+    gains = clusters[:, :count] * cluster_precision
+    if count < 2:
+        return np.c_[own, np.log1p(gains)]
+    # Fisher's z for a cluster's estimated intercept and slope, scaled to have the same sd as the logs.
+    correlation = clusters[:, 2] * np.sqrt((gains / (1 + gains)).prod(axis=1))
+    return np.c_[own, np.log1p(gains), np.sqrt(2) * np.arctanh(correlation)]

@@ -164,7 +164,7 @@ def _start(model: Model, roughness: float) -> Floats:
         tau=prior.u_of_variance(variance + float(data.y.mean()) ** 2),
         r=prior.u_of_r(roughness / prior.n_exposures / _spread(data)),
         modifier=STARTING_U_OF_RHO,
-        cluster=prior.u_of_variance(variance / 4),
+        cluster=prior.cluster_start(variance / 4),
         **model.start(variance / (1 + roughness)),
     )
 

@@ -8,6 +8,7 @@ The draw is a function of standard normal *innovations*, so that a chain can als
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logit, ndtr
@@ -16,12 +17,17 @@ from hbkmr_engine.arrays import LOG_TWO_PI, Floats
 from hbkmr_engine.model.blocks import Blocks
 from hbkmr_engine.model.joint import LatentModel
 from hbkmr_engine.model.latent import Latent
+from hbkmr_engine.model.matrices import Matrices
+from hbkmr_engine.model.noise import InterceptsAndSlopes
 from hbkmr_engine.model.prior import Parameters
+from hbkmr_engine.model.slopes import SlopeCovariance
 from hbkmr_engine.solvers.conditional import LowRankConditional
 
 # The errors of many clusters would add up, so each one's intercept is integrated over a lattice, which a random shift
 # keeps unbiased. The lattice is carried to the real line by a logistic law with this scale, in approximate sds.
 LATTICE, LATTICE_SCALE = 12, 1.2
+# With slopes it is a Fibonacci lattice (Sloan and Joe 1994), whose point k is k times these steps, modulo 1.
+PLANE_LATTICE, PLANE_STEPS, PLANE_SCALE = 21, (1, 13), 1.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +45,8 @@ class Weighed:
 def innovation_blocks(model: LatentModel, solver_size: int, has_leftover: bool) -> Blocks:
     clusters = 0 if model.data.cluster is None else int(model.data.cluster.max()) + 1
     leftover = len(model.data) if has_leftover else 0
-    return Blocks({"solver": solver_size, "leftover": leftover, "shift": clusters, "choice": clusters})
+    shifts = 2 * clusters if model.prior.has_slopes else clusters
+    return Blocks({"solver": solver_size, "leftover": leftover, "shift": shifts, "choice": clusters})
 
 
 def weigh(
@@ -64,13 +71,13 @@ def weigh(
         log_weight, intercepts = float(log_weights(drawn.eta[:, None]).sum()), np.empty(0)
     else:
         precision = 1 / (variance if drawn.leftover is None else variance + drawn.leftover)
-        spread = parameters.cluster_variance / (1 + parameters.cluster_variance * (data.membership @ precision))
-        shares = np.clip((np.arange(LATTICE) + ndtr(parts["shift"])[:, None]) / LATTICE, 1e-12, 1 - 1e-12)
-        scores = LATTICE_SCALE * logit(shares)
-        nodes = (spread * (data.membership @ (precision * (response - drawn.eta))))[:, None]
-        nodes = nodes + np.sqrt(spread)[:, None] * scores
-        terms = data.membership @ log_weights(drawn.eta[:, None] + nodes[data.cluster])
-        terms += np.log(LATTICE_SCALE / (LATTICE * shares * (1 - shares))) - 0.5 * (LOG_TWO_PI + scores**2)
+        residuals, prior = response - drawn.eta, parameters.cluster_variance
+        if isinstance(prior, SlopeCovariance):
+            lattice = _plane_lattice(data, precision, residuals, prior, parts["shift"])
+        else:
+            lattice = _line_lattice(data, precision, residuals, prior, parts["shift"])
+        nodes = lattice.nodes
+        terms = data.membership @ log_weights(drawn.eta[:, None] + lattice.added) + lattice.log_weights
         top = terms.max(axis=1, keepdims=True)
         running = np.exp(terms - top).cumsum(axis=1)
         chosen = (running[:, :-1] < ndtr(parts["choice"])[:, None] * running[:, -1:]).sum(axis=1)
@@ -82,3 +89,34 @@ def weigh(
         beta, level = beta[:-1], float(beta[-1] * data.x[0, -1])
     latent = Latent(drawn.knots, drawn.values, beta, level, intercepts)
     return Weighed(conditional.evidence.log_likelihood + log_weight, innovations, latent)
+
+
+class _Lattice(NamedTuple):
+    """Each cluster's `nodes` (clusters, K), with a last axis of 2 for slopes, and what they add to each row (N, K)."""
+
+    nodes: Floats
+    added: Floats
+    log_weights: Floats
+
+
+def _line_lattice(data: Matrices, precision: Floats, residuals: Floats, variance: float, shift: Floats) -> _Lattice:
+    spread = variance / (1 + variance * (data.membership @ precision))
+    shares = np.clip((np.arange(LATTICE) + ndtr(shift)[:, None]) / LATTICE, 1e-12, 1 - 1e-12)
+    scores = LATTICE_SCALE * logit(shares)
+    nodes = (spread * (data.membership @ (precision * residuals)))[:, None] + np.sqrt(spread)[:, None] * scores
+    log_weights = np.log(LATTICE_SCALE / (LATTICE * shares * (1 - shares))) - 0.5 * (LOG_TWO_PI + scores**2)
+    return _Lattice(nodes, nodes[data.cluster], log_weights)
+
+
+def _plane_lattice(
+    data: Matrices, precision: Floats, residuals: Floats, covariance: SlopeCovariance, shift: Floats
+) -> _Lattice:
+    assert data.time is not None
+    points = np.outer(PLANE_STEPS, np.arange(PLANE_LATTICE))[:, None] % PLANE_LATTICE / PLANE_LATTICE
+    shares = points + ndtr(shift).reshape(2, -1, 1)
+    shares = np.clip(shares - (shares >= 1), 1e-12, 1 - 1e-12)
+    scores, densities = PLANE_SCALE * np.log(shares / (1 - shares)), shares * (1 - shares) / PLANE_SCALE
+    nodes = InterceptsAndSlopes(data, precision, covariance).at_scores(residuals, scores)
+    log_weights = -np.log(PLANE_LATTICE * densities[0] * densities[1]) - LOG_TWO_PI - 0.5 * (scores**2).sum(axis=0)
+    added = nodes[0][data.cluster] + nodes[1][data.cluster] * data.time[:, None]
+    return _Lattice(np.moveaxis(nodes, 0, -1), added, log_weights)

@@ -20,6 +20,7 @@ from hbkmr_engine.specs.terms import Covariate
 
 MIN_ROWS = 10
 MIN_ROWS_FOR_A_VARIANCE = 5
+MIN_ROWS_FOR_A_SLOPE = 3
 _SPARE_ROWS = 5
 
 
@@ -48,6 +49,7 @@ def require_usable_columns(table: pd.DataFrame, spec: Spec) -> None:
     problems = problems or [
         *(problem for term in spec.covariate_terms for problem in term_problems(table, term)),
         *dict.fromkeys(_variance_problems(table, spec)),
+        *(slope_problems(table[spec.slope], table[spec.cluster]) if spec.slope else ()),
     ]
     if problems:
         raise InputError(*problems)
@@ -77,6 +79,23 @@ def _cluster_problems(column: pd.Series) -> Iterable[str]:
             f'No value of the cluster column "{column.name}" repeats, so each row would be its own cluster. '
             "Choose the column that rows share, such as a family or clinic, or fit without clusters."
         )
+
+
+def slope_problems(column: pd.Series, cluster: pd.Series) -> Iterable[Message]:
+    """Why these clusters cannot each have a slope on this column."""
+    name, groups = str(column.name), column.groupby(cluster, observed=True)
+    if is_category(column):
+        code, words = "slope-on-categories", f'"{name}" holds categories, and a random slope needs numbers. '
+        words += "Choose a time, such as age at each visit, or fit without a slope."
+    elif not (groups.max() > groups.min()).any():
+        code, words = "slope-never-varies", f'"{name}" never varies among rows that share "{cluster.name}", so no '
+        words += "cluster has a slope on it. Choose a column that changes from visit to visit, or fit without a slope."
+    elif groups.size().max() < MIN_ROWS_FOR_A_SLOPE:
+        code, words = "slope-needs-rows", f'No more than two rows share a value of "{cluster.name}". A line fits two '
+        words += f'rows exactly, so slopes on "{name}" cannot be told from noise. Fit without a slope.'
+    else:
+        return
+    yield Message(code, Severity.ERROR, words, columns=[name])
 
 
 def _column_problems(column: pd.Series) -> Iterable[str]:

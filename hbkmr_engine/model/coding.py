@@ -159,6 +159,7 @@ class Coding:
     covariates: tuple[Feature, ...]
     variance: tuple[Feature, ...]
     modifier: tuple[Feature, ...] = ()  # its inputs to the kernel, which follow the exposures in Z
+    slope: Feature | None = field(default=None, kw_only=True)
 
     @classmethod
     def learn(cls, table: pd.DataFrame, spec: Spec, is_continuous: bool = True) -> "Coding":
@@ -177,7 +178,12 @@ class Coding:
             covariates=covariates,
             variance=features(table, spec.terms, everything),
             modifier=_kernel_inputs(table[spec.modifier]) if spec.modifier else (),
+            slope=features(table, [Term(spec.slope)], True)[0] if spec.slope else None,
         )
+
+    def time(self, table: pd.DataFrame) -> Floats | None:
+        """The standardised column on which clusters have slopes, if they have."""
+        return self.slope.values(table) if self.slope else None
 
     def predictors(self, table: pd.DataFrame) -> tuple[Floats, Floats, Floats]:
         """Z, X and W for the rows of a transformed table."""

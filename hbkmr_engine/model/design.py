@@ -156,8 +156,10 @@ class Design:
         cluster = self.data[self.spec.cluster].cat.codes.to_numpy(np.intp) if self.spec.cluster else None
         y = self.coding.outcome.values(self.transformed)
         weights = self.survey.scaled_weights if self.survey else None
-        inputs = len(self.coding.modifier)
-        return Matrices(y, *self.coding.predictors(self.transformed), cluster, weights, modifier_inputs=inputs)
+        inputs, time = len(self.coding.modifier), self.coding.time(self.transformed)
+        return Matrices(
+            y, *self.coding.predictors(self.transformed), cluster, weights, modifier_inputs=inputs, time=time
+        )
 
     @cached_property
     def modifier_of_rows(self) -> Mixes:
@@ -183,6 +185,7 @@ class Design:
             *spec.r_prior_parts,
             beta_variance=self.family.beta_variance,
             modifier_inputs=len(self.coding.modifier),
+            has_slopes=bool(spec.slope),
         )
 
     @cached_property

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from hbkmr_engine.arrays import Floats, chunks
+from hbkmr_engine.model.slopes import ClusterVariance
 
 ALL = slice(None)
 
@@ -20,7 +21,7 @@ class Hyperparameters(NamedTuple):
 
     tau: float
     r: Floats
-    cluster_variance: float = 0.0
+    cluster_variance: ClusterVariance = 0.0
 
 
 class Kernel:

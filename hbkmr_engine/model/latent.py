@@ -7,6 +7,7 @@ import numpy as np
 
 from hbkmr_engine.arrays import Floats, Ints, jittered_cholesky, row_squares, whiten
 from hbkmr_engine.model.kernel import ALL, Hyperparameters, Kernel
+from hbkmr_engine.model.slopes import variance_at
 
 _RAGGED = ("knots", "values")
 _EVEN = ("beta", "level", "intercepts")
@@ -14,13 +15,21 @@ _EVEN = ("beta", "level", "intercepts")
 
 @dataclass(frozen=True, eq=False)
 class Latent:
-    """h has these `values` at the rows `knots`, which say all that the data do of it. `level` is the intercept."""
+    """h has these `values` at the rows `knots`, which say all that the data do of it. `level` is the intercept.
+
+    The clusters' `intercepts` are (clusters,), or (clusters, 2) with each one's slope beside it.
+    """
 
     knots: Ints
     values: Floats
     beta: Floats
     level: float
     intercepts: Floats
+
+    def of_clusters(self, cluster: Ints, time: Floats | None) -> Floats:
+        """What its cluster adds to each row."""
+        own = self.intercepts[cluster]
+        return own if time is None else own[:, 0] + own[:, 1] * time
 
 
 class Realisation:
@@ -37,7 +46,12 @@ class Realisation:
         return self._covariance.of(points, ALL)
 
     def moments(
-        self, cross: Floats, prior_variance: Floats, x: Floats | None = None, cluster: Ints | None = None
+        self,
+        cross: Floats,
+        prior_variance: Floats,
+        x: Floats | None = None,
+        cluster: Ints | None = None,
+        time: Floats | None = None,
     ) -> tuple[Floats, Floats]:
         """See `Conditional.moments`. With `x`, the intercept is added too."""
         features, latent = whiten(self._root, cross), self.latent
@@ -45,8 +59,8 @@ class Realisation:
         if x is not None:
             mean += x @ latent.beta + latent.level
         if cluster is not None:
-            mean += np.where(cluster >= 0, latent.intercepts[cluster], 0.0)
-            variance -= np.where(cluster >= 0, self._cluster_variance, 0.0)
+            mean += np.where(cluster >= 0, latent.of_clusters(cluster, time), 0.0)
+            variance -= np.where(cluster >= 0, variance_at(self._cluster_variance, time), 0.0)
         return mean, np.maximum(variance, 0.0)
 
     def at(self, points: Floats) -> tuple[Floats, Floats]:

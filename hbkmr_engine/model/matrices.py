@@ -15,6 +15,7 @@ class Matrices:
     the ones first, each row's cluster (N,), numbered from 0, and the power (N,) that a survey gives its likelihood.
 
     Z holds all the kernel's inputs: its last `modifier_inputs` columns are a modifier's, and the rest are `exposures`.
+    If clusters have slopes, `time` (N,) is the standardised column that they are on.
     """
 
     y: Floats
@@ -24,6 +25,7 @@ class Matrices:
     cluster: Ints | None = None
     weights: Floats | None = None
     modifier_inputs: int = field(default=0, kw_only=True)
+    time: Floats | None = field(default=None, kw_only=True)
 
     def __len__(self) -> int:
         return len(self.y)
@@ -57,6 +59,6 @@ class Matrices:
     def take(self, rows: Ints) -> "Matrices":
         cluster = None if self.cluster is None else np.unique(self.cluster[rows], return_inverse=True)[1]
         weights = None if self.weights is None else self.weights[rows]
-        return replace(
-            self, y=self.y[rows], z=self.z[rows], x=self.x[rows], w=self.w[rows], cluster=cluster, weights=weights
-        )
+        time = None if self.time is None else self.time[rows]
+        y, z, x, w = self.y[rows], self.z[rows], self.x[rows], self.w[rows]
+        return replace(self, y=y, z=z, x=x, w=w, cluster=cluster, weights=weights, time=time)

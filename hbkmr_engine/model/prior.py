@@ -7,7 +7,7 @@ flexible prior r is instead its median times exp(1.5 u). θ has these blocks:
     r          one u for each group of exposures
     modifier   the u of ρ = Φ(u), if there is a modifier; each of its inputs to the kernel has r = −log ρ
     (own)      the family's blocks, such as gamma, as they are
-    cluster    the u of σ_b, if there are clusters
+    cluster    the u of σ_b, if there are clusters; with slopes, then those of their sd and their correlation
     choices    one for each group, if selecting
 
 A choice is the position of the group's active member, or OUT. The members of a group share one u, since only
@@ -15,7 +15,7 @@ one is active at a time; that lets correlated exposures trade places without los
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -26,6 +26,7 @@ from hbkmr_engine.arrays import Bools, Floats, Ints
 from hbkmr_engine.families.base import NormalPrior, Own
 from hbkmr_engine.model.blocks import Blocks
 from hbkmr_engine.model.kernel import Hyperparameters
+from hbkmr_engine.model.slopes import ClusterVariance, SlopeCovariance
 
 OUT = -1
 # A start is kept under these shares of a uniform prior's bound, since Φ flattens out beyond and a search would stall.
@@ -41,7 +42,7 @@ class Parameters(NamedTuple):
     tau: float
     r: Floats
     own: Own
-    cluster_variance: float = 0.0
+    cluster_variance: ClusterVariance = 0.0
 
     @property
     def hyperparameters(self) -> Hyperparameters:
@@ -49,7 +50,7 @@ class Parameters(NamedTuple):
 
     def packed(self) -> Floats:
         """As one vector in the order of `Prior.packing`, which is how draws are kept."""
-        return np.concatenate([[self.tau, self.cluster_variance], self.r, *self.own.values()])
+        return np.concatenate([[self.tau], np.ravel(self.cluster_variance), self.r, *self.own.values()])
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,7 @@ class Prior:
     own: tuple[NormalPrior, ...]
     selecting: bool = False
     clustered: bool = False
+    has_slopes: bool = field(default=False, kw_only=True)
     r_kind: str = "inverse-uniform"
     r_bound: float = 100.0
     sd_bound: float = 100.0
@@ -73,17 +75,23 @@ class Prior:
     def own_sizes(self) -> dict[str, int]:
         return {block.name: block.size for block in self.own}
 
+    @property
+    def cluster_size(self) -> int:
+        """How many parameters the clusters have."""
+        return len(SlopeCovariance._fields) if self.has_slopes else int(self.clustered)
+
     @cached_property
     def blocks(self) -> Blocks:
         """Of θ."""
         count = len(self.groups)
-        last = {"cluster": 1 if self.clustered else 0, "choices": count if self.selecting else 0}
+        last = {"cluster": self.cluster_size, "choices": count if self.selecting else 0}
         return Blocks({"tau": 1, "r": count, "modifier": min(self.modifier_inputs, 1), **self.own_sizes, **last})
 
     @cached_property
     def packing(self) -> Blocks:
         """Of a kept draw, whose entries are the parameters themselves. Saved fits rely on this order."""
-        return Blocks({"tau": 1, "cluster_variance": 1, "r": self.n_exposures + self.modifier_inputs, **self.own_sizes})
+        clusters, inputs = max(self.cluster_size, 1), self.n_exposures + self.modifier_inputs
+        return Blocks({"tau": 1, "cluster_variance": clusters, "r": inputs, **self.own_sizes})
 
     @cached_property
     def n_exposures(self) -> int:
@@ -158,6 +166,8 @@ class Prior:
         packed[..., packing["tau"]] = (self.sd_bound * ndtr(theta[..., blocks["tau"]])) ** 2
         if self.clustered:
             packed[..., packing["cluster_variance"]] = (self.sd_bound * ndtr(theta[..., blocks["cluster"]])) ** 2
+        if self.has_slopes:
+            packed[..., packing["cluster_variance"].stop - 1] = 2 * ndtr(theta[..., blocks["cluster"].stop - 1]) - 1
         for name in self.own_sizes:
             packed[..., packing[name]] = theta[..., blocks[name]]
         return packed
@@ -171,11 +181,16 @@ class Prior:
         """The reverse of `Parameters.packed`."""
         own = self.packing.split(vector)
         tau, r, cluster_variance = own.pop("tau"), own.pop("r"), own.pop("cluster_variance")
-        return Parameters(tau.item(), r, own, cluster_variance.item())
+        clusters = SlopeCovariance(*cluster_variance.tolist()) if self.has_slopes else cluster_variance.item()
+        return Parameters(tau.item(), r, own, clusters)
 
     def u_of_variance(self, variance: float) -> float:
         """The u of τ or of σ_b², kept inside the prior's range."""
         return float(ndtri(np.clip(math.sqrt(variance) / self.sd_bound, _TINY, LARGEST_SD_START)))
+
+    def cluster_start(self, variance: float) -> list[float]:
+        """The clusters' block of θ for intercepts of this variance. Any slopes have half their sd."""
+        return [self.u_of_variance(variance), self.u_of_variance(variance / 4), 0.0][: self.cluster_size]
 
     def u_of_r(self, r: Floats) -> Floats:
         """The u of each r, kept inside the prior's range."""
@@ -191,6 +206,8 @@ class Prior:
         factor[self.blocks.positions(*self.own_sizes)] = 1.0
         modifier = self.blocks["modifier"]
         factor[modifier] = slope[modifier] / np.minimum(log_ndtr(theta[modifier]), -_TINY)
+        if self.has_slopes:  # whose last entry is in log(1 + correlation)
+            factor[self.blocks["cluster"].stop - 1] /= 2
         if self.r_kind == "log-normal":
             factor[self.blocks["r"]] = LOG_R_SD
         return gradient * factor

@@ -45,7 +45,7 @@ class JointDraws:
         data, rng = self._table.matrices, np.random.default_rng([self._table.spec.seed, point])
         law = draw.conditional if isinstance(draw, LatentDraw) else _realised(draw, rng)
         rest = data.x @ law.latent.beta + law.latent.level
-        rest += 0.0 if data.cluster is None else law.latent.intercepts[data.cluster]
+        rest += 0.0 if data.cluster is None else law.latent.of_clusters(data.cluster, data.time)
         tau, r, _ = draw.parameters.hyperparameters
         covariance, (mean, features) = self._kernel.at(tau, r), law.at(self._points)
         if (count := len(mean)) <= FEW_POINTS:
@@ -72,6 +72,5 @@ def _realised(draw: Draw, rng: np.random.Generator) -> Realisation:
     if data.cluster is not None:
         assert drawn.leftover is not None
         noise = Noise(data, conditional.variance + drawn.leftover, hyperparameters.cluster_variance)
-        means = noise.intercept_variance * noise.cluster_sums((data.y - drawn.eta)[None])[0]
-        intercepts = rng.normal(means, np.sqrt(noise.intercept_variance))
+        intercepts = noise.clusters.draw(data.y - drawn.eta, rng)
     return Realisation(data.z, hyperparameters, Latent(drawn.knots, drawn.values, drawn.beta, 0.0, intercepts))

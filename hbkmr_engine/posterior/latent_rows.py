@@ -13,6 +13,7 @@ from hbkmr_engine.inference.draws import Draws
 from hbkmr_engine.model.design import Design
 from hbkmr_engine.model.latent import Realisation
 from hbkmr_engine.model.new_rows import NewRows
+from hbkmr_engine.model.slopes import variance_at
 from hbkmr_engine.posterior.normal_rows import evenly_spaced, row_draws
 from hbkmr_engine.posterior.psis import smoothed_weights
 from hbkmr_engine.progress import in_parallel, yield_constant
@@ -36,7 +37,7 @@ class DrawnPredictor:
         blocks = design.prior.packing.split(self._packed)
         self.own: Own = {name: blocks[name] for name in design.prior.own_sizes}
 
-    def at(self, z: Floats, x: Floats, cluster: Ints | None) -> Generator[None, None, Laws]:
+    def at(self, z: Floats, x: Floats, cluster: Ints | None, time: Floats | None = None) -> Generator[None, None, Laws]:
         mean, variance = np.empty((2, len(self._packed), len(z)))
         for i, latent in enumerate(self._latents):
             if i and latent is self._latents[i - 1]:
@@ -45,7 +46,7 @@ class DrawnPredictor:
             tau, _, cluster_variance = given = self._design.prior.unpack(self._packed[i]).hyperparameters
             law = Realisation(self._design.matrices.z, given, latent)
             mean[i], variance[i] = law.moments(
-                law.cross_covariance(z), np.full(len(z), tau + cluster_variance), x, cluster
+                law.cross_covariance(z), np.full(len(z), tau + variance_at(cluster_variance, time)), x, cluster, time
             )
             yield
         return mean.T, variance.T
@@ -54,9 +55,9 @@ class DrawnPredictor:
         """On the basis that the draws were made with, this is one matrix product."""
         data, latents = self._design.matrices, self._latents
         if not (isinstance(solver, FixedBasis) and np.array_equal(solver.knots, latents[0].knots)):
-            return (
-                yield from self.at(data.z[rows], data.x[rows], None if data.cluster is None else data.cluster[rows])
-            )
+            cluster = None if data.cluster is None else data.cluster[rows]
+            time = None if data.time is None else data.time[rows]
+            return (yield from self.at(data.z[rows], data.x[rows], cluster, time))
         coefficients = np.array([np.r_[latent.values, latent.beta, latent.level] for latent in latents])
         return np.c_[solver.basis[:, rows].T, data.x[rows], np.ones(rows.stop - rows.start)] @ coefficients.T, None
 
@@ -118,7 +119,11 @@ def predict(design: Design, draws: Draws, family: LatentFamily, new: NewRows) ->
     drawn, (z, x, w), parts = DrawnPredictor(design, draws), design.coding.predictors(new.transformed), []
     observed = family.observe(new.data, design.spec, np.full(len(z), np.nan), w)
     for rows in chunks(len(z), ROWS_A_PASS):
-        laws = yield from drawn.at(z[rows], x[rows], None if new.cluster is None else new.cluster[rows])
+        cluster, time = (
+            None if new.cluster is None else new.cluster[rows],
+            design.coding.time(new.transformed.iloc[rows]),
+        )
+        laws = yield from drawn.at(z[rows], x[rows], cluster, time)
         for block in chunks(rows.stop - rows.start, ROWS_A_BLOCK):
             parts.append(family.predict(observed.take(rows).take(block), drawn.predictor(laws, block)))
     return Estimates(*(np.concatenate(parts, axis=1) if parts else np.empty((4, 0))))

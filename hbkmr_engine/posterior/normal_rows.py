@@ -16,6 +16,7 @@ from hbkmr_engine.inference.likelihood import Draw, Likelihood
 from hbkmr_engine.model.design import Design
 from hbkmr_engine.model.joint import NormalModel
 from hbkmr_engine.model.new_rows import NewRows
+from hbkmr_engine.model.slopes import variance_at
 from hbkmr_engine.posterior.psis import smoothed_weights
 from hbkmr_engine.posterior.sweep import Measurement
 from hbkmr_engine.progress import in_parallel
@@ -80,20 +81,32 @@ class Rows(ABC, Generic[Measurement]):
             "elpd": top + np.log(_weighted(weights, np.exp(log_density - top[:, None]))),
             "pareto_k": pareto_k,
             "relative_ess": 1 / (weights.shape[1] * _weighted(weights, weights)),
-            "intercept": alpha @ self._parameters["cluster_variance"].ravel() / len(self._picks),
+            **self._cluster_shares(rows, alpha),
         }
 
+    def _cluster_shares(self, rows: slice, alpha: Floats) -> dict[str, Floats]:
+        """Each row's term in the posterior mean of its cluster's intercept and any slope, which is G Σ α_i (1, t_i)."""
+        drawn, count = self._parameters["cluster_variance"], len(self._picks)
+        if self._data.time is None:
+            return {"intercept": alpha @ drawn.ravel() / count}
+        (intercept, slope, correlation), time = drawn.T, self._data.time[rows]
+        first, crossed, second = [intercept, correlation * np.sqrt(intercept * slope), slope] @ alpha.T / count
+        return {"intercept": first + crossed * time, "slope": crossed + second * time}
+
     def table(self, threads: int = 1) -> Generator[float, None, pd.DataFrame]:
-        """On the model's scale. `est` includes the cluster's intercept, and `fitted` does not."""
+        """On the model's scale. `est` includes the cluster's intercept and any slope, and `fitted` does not."""
         data, parts, blocks = self._data, [], list(chunks(len(self._data), 128))
         with in_parallel(threads) as each:
             for batch in chunks(len(blocks), 4 * threads):
                 parts += list(each(self._results, blocks[batch]))
                 yield batch.stop / len(blocks)
         table = pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
-        shares = table.pop("intercept")
-        intercepts = 0.0 if data.cluster is None else np.bincount(data.cluster, shares)[data.cluster]
-        return table.assign(fitted=table["est"] - intercepts)
+        shares, fitted = table.pop("intercept"), table["est"]
+        if data.cluster is not None:
+            fitted = fitted - np.bincount(data.cluster, shares)[data.cluster]
+            if data.time is not None:
+                fitted -= data.time * np.bincount(data.cluster, table.pop("slope"))[data.cluster]
+        return table.assign(fitted=fitted)
 
 
 class StoredRows(Rows[np.ndarray]):
@@ -155,15 +168,17 @@ class NewOutcomes:
     def __init__(self, design: Design, model: NormalModel, rows: NewRows) -> None:
         self._z, self._x, self._w = design.coding.predictors(rows.transformed)
         self._cluster, self._family = rows.cluster, model.family
+        self._time = design.coding.time(rows.transformed)
 
     def __call__(self, draw: Draw) -> tuple[Floats, Floats]:
         parameters, conditional = draw
         mean, variance = np.empty((2, len(self._z)))
         for rows in chunks(len(mean), 2048):
-            prior = np.full(rows.stop - rows.start, parameters.tau + parameters.cluster_variance)
+            time = None if self._time is None else self._time[rows]
+            prior = np.full(rows.stop - rows.start, parameters.tau + variance_at(parameters.cluster_variance, time))
             cluster = None if self._cluster is None else self._cluster[rows]
             cross = conditional.cross_covariance(self._z[rows])
-            mean[rows], variance[rows] = conditional.moments(cross, prior, self._x[rows], cluster)
+            mean[rows], variance[rows] = conditional.moments(cross, prior, self._x[rows], cluster, time)
         return mean, variance + self._family.variance(self._w, parameters.own)
 
 

@@ -18,6 +18,7 @@ from hbkmr_engine.inference.draws import Draws
 from hbkmr_engine.inference.likelihood import Likelihood
 from hbkmr_engine.model.blocks import Blocks
 from hbkmr_engine.model.design import Design
+from hbkmr_engine.model.slopes import SlopeCovariance
 from hbkmr_engine.posterior.latent_rows import DrawnPredictor, quantile_residuals
 from hbkmr_engine.progress import finish, repeatable
 from hbkmr_engine.solvers.conditional import Solver
@@ -87,7 +88,10 @@ def point_residuals(design: Design, likelihood: Likelihood, packed: Floats) -> p
     conditional = likelihood.condition(parameters).conditional
     alpha, p = conditional.row_terms()
     fitted = data.y - conditional.variance * alpha
-    if data.cluster is not None:
+    if isinstance(parameters.cluster_variance, SlopeCovariance):
+        loadings = parameters.cluster_variance.loadings(data.time)
+        fitted -= (loadings * (data.membership @ (loadings * alpha[:, None]))[data.cluster]).sum(axis=1)
+    elif data.cluster is not None:
         fitted -= parameters.cluster_variance * np.bincount(data.cluster, alpha)[data.cluster]
     if data.weights is None:
         return residual_table(design, fitted, alpha / np.sqrt(p))

@@ -17,6 +17,7 @@ from hbkmr_engine.model.prior import Prior
 from hbkmr_engine.results.changes import change_of
 from hbkmr_engine.rounding import number
 
+CLUSTER_TERMS = ("intercept", "slope", "correlation")
 MAX_SHARE_OF_BOUND = 0.5  # with a median above this, a uniform prior's bound cuts off the posterior's upper tail
 MAX_PRIOR_PULL = 0.1  # posterior sds: about the Monte Carlo error that a converged fit is allowed
 
@@ -28,8 +29,13 @@ class UserParameters:
         self._design, self._draws = design, draws
         coding, scale = design.coding, design.coding.outcome.scale
         blocks = design.prior.packing.split(draws.parameters)
-        self._variances = blocks["tau"].squeeze(-1), blocks["cluster_variance"].squeeze(-1)
-        self.tau, self.cluster_sd = self._variances[0] * scale**2, np.sqrt(self._variances[1]) * scale
+        clusters = blocks["cluster_variance"]
+        self._variances = blocks["tau"].squeeze(-1), clusters[..., :2].max(axis=-1)
+        self.tau = self._variances[0] * scale**2
+        self._clusters = {"cluster_sd": np.sqrt(clusters[..., 0]) * scale}
+        if coding.slope:
+            self._clusters["slope_sd"] = np.sqrt(clusters[..., 1]) * scale / coding.slope.scale
+            self._clusters["slope_correlation"] = clusters[..., 2]
         # A family with no variance model has only an intercept here, which nothing shows.
         self.r, gamma = blocks["r"], blocks.get("gamma", np.zeros((*self.tau.shape, 1)))
         self._others = design.family.named(blocks)
@@ -49,7 +55,7 @@ class UserParameters:
         named |= {f"gamma[{f.name}]": self.gamma[..., q + 1] for q, f in enumerate(coding.variance)}
         named |= self._others
         named |= {f"beta[{f.name}]": self.beta[..., p] for p, f in enumerate(coding.covariates)}
-        return named | ({"cluster_sd": self.cluster_sd} if self._design.spec.cluster else {})
+        return named | (self._clusters if self._design.spec.cluster else {})
 
     def table(self) -> pd.DataFrame:
         chain, draw = np.indices(self.tau.shape) + 1
@@ -70,9 +76,11 @@ class UserParameters:
 
     def cluster_table(self) -> pd.DataFrame:
         """The interval is from quantiles, since an sd's posterior is skewed and cannot go under 0."""
-        table = self._estimates(pd.DataFrame({"cluster": [self._design.spec.cluster]}), self.cluster_sd[..., None])
-        lower, upper = np.quantile(self.cluster_sd, [0.025, 0.975])
-        return table.assign(lower=lower, upper=upper).head(1 if self._design.spec.cluster else 0)
+        spec, draws = self._design.spec, np.stack(list(self._clusters.values()), axis=-1)
+        lower, upper = np.quantile(draws, [0.025, 0.975], axis=(0, 1))
+        table = self._estimates(pd.DataFrame({"cluster": [spec.cluster] * len(lower)}), draws)
+        table = table.assign(lower=lower, upper=upper)
+        return table.assign(term=CLUSTER_TERMS) if spec.slope else table.head(1 if spec.cluster else 0)
 
     def sd_ratios(self) -> pd.DataFrame:
         """The factor by which each variance predictor multiplies the residual sd: its median and 95% interval."""

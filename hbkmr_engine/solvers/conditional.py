@@ -95,7 +95,7 @@ class Conditional(ABC):
         """τK(points, knots): (n, knots). The knots are the points through which this solver sees h."""
 
     @abstractmethod
-    def _project(self, cross: Floats, cluster: Ints | None) -> tuple[Floats, Floats]:
+    def _project(self, cross: Floats, cluster: Ints | None, time: Floats | None) -> tuple[Floats, Floats]:
         """k'V⁻¹[X, y] (n, P + 1) and k'V⁻¹k (n,), where k is a quantity's covariance with y."""
 
     @abstractmethod
@@ -106,14 +106,19 @@ class Conditional(ABC):
         """
 
     def moments(
-        self, cross: Floats, prior_variance: Floats, x: Floats | None = None, cluster: Ints | None = None
+        self,
+        cross: Floats,
+        prior_variance: Floats,
+        x: Floats | None = None,
+        cluster: Ints | None = None,
+        time: Floats | None = None,
     ) -> tuple[Floats, Floats]:
         """The posterior mean and variance of n linear functions of h, each plus x'β and its cluster's b if given.
 
         `cross` (n, knots) and `prior_variance` (n,) are their prior covariance with h(knots) and their prior
-        variance, which includes σ_b² if there are clusters.
+        variance, which includes that of b if there are clusters. If they have slopes, b is taken at each `time`.
         """
-        projected, explained = self._project(cross, cluster)
+        projected, explained = self._project(cross, cluster, time)
         loading = -projected[:, :-1] if x is None else x - projected[:, :-1]
         mean = projected[:, -1] + loading @ self.evidence.beta_mean
         variance = np.maximum(prior_variance - explained, 0.0) + row_squares(loading @ self.evidence.beta_root)

@@ -8,6 +8,7 @@ from scipy.linalg import lapack
 from hbkmr_engine.arrays import Floats, Ints, cholesky, diagonal_of, inverse_root, log_determinant, row_squares, whiten
 from hbkmr_engine.model.kernel import ALL, Hyperparameters, Kernel
 from hbkmr_engine.model.matrices import Matrices
+from hbkmr_engine.model.slopes import SlopeCovariance, covariance_at
 from hbkmr_engine.solvers.conditional import Conditional, Evidence
 
 
@@ -29,7 +30,8 @@ class DenseConditional(Conditional):
         v = self._covariance.upper()
         diagonal_of(v)[:] = hyperparameters.tau + variance
         if data.cluster is not None:
-            np.add(v, hyperparameters.cluster_variance, out=v, where=data.cluster[:, None] == data.cluster)
+            shared = covariance_at(hyperparameters.cluster_variance, data.time, data.time)
+            np.add(v, shared, out=v, where=data.cluster[:, None] == data.cluster)
         self._root = cholesky(v)
         self._targets = whiten(self._root, data.targets)
         gram = self._targets @ self._targets.T
@@ -42,9 +44,10 @@ class DenseConditional(Conditional):
     def cross_covariance(self, points: Floats) -> Floats:
         return self._covariance.of(points, ALL)
 
-    def _project(self, cross: Floats, cluster: Ints | None) -> tuple[Floats, Floats]:
+    def _project(self, cross: Floats, cluster: Ints | None, time: Floats | None) -> tuple[Floats, Floats]:
         if cluster is not None:
-            cross = cross + self.hyperparameters.cluster_variance * (cluster[:, None] == self.data.cluster)
+            shared = covariance_at(self.hyperparameters.cluster_variance, time, self.data.time)
+            cross = cross + shared * (cluster[:, None] == self.data.cluster)
         whitened = whiten(self._root, cross)
         return whitened @ self._targets.T, row_squares(whitened)
 
@@ -65,8 +68,10 @@ class DenseConditional(Conditional):
         g -= half
         g -= half.T
         noise = g.diagonal() * self.variance
-        cluster = 0.0
-        if data.cluster is not None:
+        cluster: Floats | float = 0.0
+        if isinstance(hyperparameters.cluster_variance, SlopeCovariance):
+            cluster = _slope_traces(g, data, hyperparameters.cluster_variance)
+        elif data.cluster is not None:
             cluster = hyperparameters.cluster_variance * g[data.cluster[:, None] == data.cluster].sum()
         g *= self._covariance.between(ALL, ALL)
         sums, z = g.sum(axis=1), data.z - data.z.mean(axis=0)
@@ -74,10 +79,23 @@ class DenseConditional(Conditional):
         return Gradient(sums.sum() / 2, -hyperparameters.r * distances / 2, noise / 2, cluster / 2)
 
 
+def _slope_traces(g: Floats, data: Matrices, covariance: SlopeCovariance) -> Floats:
+    """tr(G ∂V) for each of the three parameters of clusters with slopes."""
+    assert data.cluster is not None and data.time is not None
+    (intercept, slope, correlation), u = covariance, np.c_[np.ones(len(data)), data.time]
+    sums = u.T @ (g * (data.cluster[:, None] == data.cluster)) @ u
+    crossed = sums[0, 1] * np.sqrt(intercept * slope)
+    variances = sums.diagonal() * [intercept, slope] + crossed * correlation
+    return np.append(variances, 2 * crossed * (1 + correlation))
+
+
 class Gradient(NamedTuple):
-    """Of the log likelihood, in the logs of τ, r (M,), each row's variance (N,) and σ_b²."""
+    """Of the log likelihood, in the logs of τ, r (M,), each row's variance (N,) and σ_b².
+
+    With slopes, the last has three entries: in the logs of the two variances, and of 1 + their correlation.
+    """
 
     tau: float
     r: Floats
     variance: Floats
-    cluster_variance: float
+    cluster_variance: Floats | float

@@ -26,6 +26,7 @@ from hbkmr_engine.arrays import (
 from hbkmr_engine.model.kernel import ALL, Hyperparameters, Kernel
 from hbkmr_engine.model.matrices import Matrices
 from hbkmr_engine.model.noise import Noise
+from hbkmr_engine.model.slopes import ClusterVariance
 from hbkmr_engine.progress import over_rows
 from hbkmr_engine.solvers.conditional import Drawn, Evidence, LowRankConditional
 from hbkmr_engine.solvers.linear_gram import LinearGram, expand_gram, pays_to_expand
@@ -60,7 +61,7 @@ class FixedBasis:
         """[B, X'] for some rows."""
         return np.concatenate([self.basis[:, rows], self.data.targets[:-1, rows]])
 
-    def gram(self, variance: Floats, cluster_variance: float) -> tuple[Floats, float]:
+    def gram(self, variance: Floats, cluster_variance: ClusterVariance) -> tuple[Floats, float]:
         """The Gram matrix of [B, X, y] under D⁻¹, and log |D|: the part of the work that τ and r do not touch."""
         if self.linear_gram and (found := self.linear_gram.at(variance)):
             return found
@@ -101,7 +102,7 @@ class FixedConditional(LowRankConditional):
     def cross_covariance(self, points: Floats) -> Floats:
         return self._covariance.of(points, ALL)
 
-    def _project(self, cross: Floats, cluster: Ints | None) -> tuple[Floats, Floats]:
+    def _project(self, cross: Floats, cluster: Ints | None, time: Floats | None) -> tuple[Floats, Floats]:
         assert cluster is None, "a fixed basis only guides a clustered fit, whose results come from Nyström"
         whitened = whiten(self._root, cross)
         return whitened @ self._targets.T, row_squares(whitened)

@@ -13,6 +13,7 @@ from hbkmr_engine.arrays import Floats, Ints, cholesky, inverse_root, log_determ
 from hbkmr_engine.model.kernel import Covariance, Hyperparameters
 from hbkmr_engine.model.matrices import Matrices
 from hbkmr_engine.model.noise import Noise
+from hbkmr_engine.model.slopes import variance_at
 from hbkmr_engine.progress import finish
 from hbkmr_engine.solvers.conditional import NEW_CLUSTER, Conditional, Drawn, Evidence, LowRankConditional
 from hbkmr_engine.solvers.dense import Dense
@@ -121,17 +122,17 @@ class NystromConditional(LowRankConditional):
     def cross_covariance(self, points: Floats) -> Floats:
         return self._covariance.of(points, self._factor.knots)
 
-    def _project(self, cross: Floats, cluster: Ints | None) -> tuple[Floats, Floats]:
+    def _project(self, cross: Floats, cluster: Ints | None, time: Floats | None) -> tuple[Floats, Floats]:
         features = whiten(self._factor.knot_root(), cross)
         explained = row_squares(features)
         direct: Floats | float = 0.0
         if cluster is not None:
-            # Given a and β, a known cluster's b is k_c times its weighted sum of residuals, with variance k_c.
-            known = cluster != NEW_CLUSTER
-            share = np.where(known, self._noise.intercept_variance[cluster], 0.0)
-            features = features - (self._noise.cluster_sums(self._factor.features)[:, cluster] * share).T
-            direct = (self._noise.cluster_sums(self.data.targets)[:, cluster] * share).T
-            explained += np.where(known, self.hyperparameters.cluster_variance - share, 0.0)
+            # Given a and β, a known cluster's b is normal, about a linear function of its residuals.
+            known, clusters = cluster != NEW_CLUSTER, self._noise.clusters
+            features = features - (clusters.mean(self._factor.features, cluster, time) * known).T
+            direct = (clusters.mean(self.data.targets, cluster, time) * known).T
+            prior = variance_at(self.hyperparameters.cluster_variance, time)
+            explained += np.where(known, prior - clusters.variance(cluster, time), 0.0)
         whitened = features @ self._inverse_root.T
         return whitened @ self._targets.T + direct, explained - row_squares(whitened)
 

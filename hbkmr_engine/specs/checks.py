@@ -11,6 +11,8 @@ from hbkmr_engine.specs.options import OPTIONS, Settings
 
 
 def problems(spec: Settings) -> Iterable[str]:
+    if of_the_slope := list(_slope_problems(spec)):  # the others would only say the same of it as a covariate
+        return of_the_slope
     kinds = (
         _role_problems,
         _option_problems,
@@ -99,6 +101,21 @@ def _subgroup_problems(spec: Settings) -> Iterable[str]:
             yield _second_role(spec.by, f"is {role}, so it cannot also define the subgroups. Choose another column.")
     if spec.by and (spec.transform(spec.by) or spec.by in spec.splines):
         yield f'"{spec.by}" defines the subgroups, so it can have no transform or spline. Cut a copy of it into groups.'
+
+
+def _slope_problems(spec: Settings) -> Iterable[str]:
+    if not spec.slope:
+        return
+    if not spec.cluster:
+        yield problem_with(
+            "slope",
+            f'A random slope on "{spec.slope}" needs the clusters that each have one. Choose the column that rows '
+            "share, such as a child's ID" + flag("cluster", "ID") + ".",
+        )
+    roles = {"the outcome": [spec.outcome], "an exposure": spec.exposures, "the cluster": [spec.cluster]}
+    for role, names in (roles | {"what defines the subgroups": [spec.by]}).items():
+        if spec.slope in names:
+            yield _second_role(spec.slope, f"is {role}, so it cannot have a random slope. Choose a time, such as age.")
 
 
 def _survey_problems(spec: Settings) -> Iterable[str]:

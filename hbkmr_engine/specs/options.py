@@ -135,6 +135,11 @@ class Settings:
         help="let the mixture's effect depend on this column, which is a covariate too",
         phrases=("effect modified by {}", "no modifier"),
     )
+    slope: str | None = _role(
+        "random slope",
+        help="with --cluster: a random slope on this column, such as age at each visit",
+        phrases=("a random slope on {}", "no random slope"),
+    )
 
     @property
     def terms(self) -> tuple[Term, ...]:

@@ -43,6 +43,7 @@ class Spec(Settings):
     another program completed. The detection rule "impute" draws values below the limit.
 
     `modifier` is a column on which the mixture's effect may depend. It is added to the `covariates`.
+    Each `cluster` has a random intercept, and a random slope on the column `slope`, which is a covariate too.
 
     A covariate may be typed as `spline(name)` or `name*other`, unless a column has that very name. So it takes a table
     to tell: `matched_to` leaves only columns in `covariates`, and lists such terms in `splines` and `products`.
@@ -59,7 +60,7 @@ class Spec(Settings):
             put(field, tuple(sorted(set(_names(getattr(self, field))))))
         pairs = [_names(pair) for pair in self.products]
         put("products", tuple(pair for i, pair in enumerate(pairs) if set(pair) not in map(set, pairs[:i])))
-        parts = dict.fromkeys(chain(self.splines, *self.products, filter(None, [self.modifier])))
+        parts = dict.fromkeys(chain(self.splines, *self.products, filter(None, [self.modifier, self.slope])))
         put("covariates", (*self.covariates, *(name for name in parts if name not in self.covariates)))
         put("reference", tuple(sorted((name, str(level)) for name, level in dict(self.reference).items())))
         put("detection", tuple(sorted((name, str(rule)) for name, rule in self.detection_rules.items())))
@@ -105,8 +106,9 @@ class Spec(Settings):
         rules = {name: rule for name, rule in self.detection_rules.items() if name in self.columns}
         read = [other for rule in rules.values() for other in rule.columns.values()]
         spelt = known.resolve(chain(self.columns, singles.values(), *lists.values(), *maps.values(), read))
-        if self.modifier and [spelt[name] for name in self.covariates].count(spelt[self.modifier]) > 1:
-            lists["covariates"] = [name for name in self.covariates if name != self.modifier]  # typed in another case
+        for implied in filter(None, [self.modifier, self.slope]):
+            if [spelt[name] for name in lists["covariates"]].count(spelt[implied]) > 1:  # typed in another case
+                lists["covariates"] = [name for name in lists["covariates"] if name != implied]
         for name, rule in rules.items():
             respelt: dict[str, Any] = {field: spelt[other] for field, other in rule.columns.items()}
             maps["detection"][name] = str(rule._replace(**respelt))

@@ -96,6 +96,7 @@ ARGUMENTS = {
     "stop_imputing": [],
     "set_case": ["sex", "Male"],
     "set_cluster": ["family"],
+    "set_slope": ["maternal_age"],
     "consider_warning": ["0123456789abcdef", True],
     "set_covariate_terms": [[["maternal_age"]]],
     "set_covariates": [["sex"]],

@@ -25,6 +25,7 @@ SPECIAL = {
     "detection": {"detection": {"a": "half:0.5"}},
     "strata": {"weights": "more", "strata": "other"},
     "psu": {"weights": "more", "psu": "other"},
+    "slope": {"cluster": "more", "slope": "other"},
     "impute_exposures": {"impute": 2, "impute_exposures": True},
     **{name: {name: ["x"]} for name in ("log", "sqrt", "categorical", "splines")},
 }

@@ -27,6 +27,8 @@ _MEANINGS = {
     "baseline": "Baseline hazard, against the first interval's",
     "beta": "Effect of a covariate",
     "cluster_sd": "Differences between clusters",
+    "slope_sd": "Differences between clusters' slopes",
+    "slope_correlation": "How clusters' levels and slopes go together",
 }
 
 

@@ -160,7 +160,8 @@ def new_people(page: Page) -> Card:
             " New columns are worked out as they were for the fit, with its means and cuts. No row is filtered out."
         )
     if spec.cluster:
-        reading += " A known cluster keeps its own level; a new one gets a wider interval."
+        kept = "level and slope" if spec.slope else "level"
+        reading += f" A known cluster keeps its own {kept}; a new one gets a wider interval."
     if not upload:
         return Card(title, reading, area, controls=timing)
 

@@ -7,6 +7,7 @@ from app.report.document import Document, Notice
 from app.report.estimates import estimate, written
 from app.report.inputs import Report
 from app.report.prose import listed, unrepeated
+from app.slopes import cluster_terms
 from hbkmr_engine import Fit, moved_estimates
 from hbkmr_engine.analyses.mean_model import share_mean_model
 from hbkmr_engine.phrases import capitalised
@@ -20,7 +21,9 @@ def write(report: Report, document: Document) -> None:
     scale = report.scale.linear
     if report.spec.covariates:
         _covariates(report, document)
-    if report.spec.cluster:
+    if report.spec.slope:
+        _slopes(report, document)
+    elif report.spec.cluster:
         table, cluster = report.stacked(Fit.cluster_sd), report.labels.name(report.spec.cluster)
         document.sheet("cluster-sd", f"The SD of the clusters' intercepts, in {scale}", table)
         sds = (
@@ -29,6 +32,23 @@ def write(report: Report, document: Document) -> None:
         )
         document.heading("Clusters")
         document.paragraph(f"All else equal, the SD of {scale} from one {cluster} to another was {listed(sds)}.")
+
+
+def _slopes(report: Report, document: Document) -> None:
+    labels, table, scale = report.labels, report.stacked(Fit.cluster_sd), report.scale.linear
+    document.sheet(
+        "cluster-sd", f"The SDs of the clusters' intercepts and slopes, in {scale}, and their correlation", table
+    )
+    cluster, terms = labels.name(str(report.spec.cluster)), cluster_terms(labels)
+    cells = {"Between clusters": list(terms.values())} | estimates.columns(written(table, by="term"), CREDIBLE)
+    caption = f"Variation in {scale} from one {cluster} to another, all else equal."
+    numbers = document.table("cluster-sd", caption, cells, 1, CREDIBLE.note)
+    document.heading("Clusters")
+    document.paragraph(
+        f"Each {cluster} had its own level of {scale} and its own slope on {labels.name(str(report.spec.slope))}. "
+        f"{numbers.label} gives how much they varied."
+    )
+    document.add(numbers)
 
 
 def _covariates(report: Report, document: Document) -> None:

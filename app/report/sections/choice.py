@@ -85,6 +85,10 @@ def differences(report: Report, search: Search) -> str:
             found.append(f"with {family_of(then).words.errors} errors")
         elif field in ("weights", "strata", "psu", "loss_weights"):
             found.append(f"without the {spec.weighting}")
+        elif field == "slope":
+            found.append(
+                f"with a random slope on {labels.name(then.slope)}" if then.slope else "without a random slope"
+            )
         elif field == "cluster":
             found.append(f"with clusters by {labels.name(then.cluster)}" if then.cluster else "without clusters")
         else:

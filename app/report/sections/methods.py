@@ -59,7 +59,8 @@ def _checks(report: Report, document: Document) -> None:
         "if the model is right."
         if report.design.family.has_variance_model
         else "",
-        "The checks use each cluster's estimated intercept, so they do not show the fit in a new cluster."
+        f"The checks use each cluster's estimated {'intercept and slope' if report.spec.slope else 'intercept'}, so "
+        "they do not show the fit in a new cluster."
         if report.spec.cluster
         else "",
     )
@@ -101,7 +102,10 @@ def _estimates(report: Report, document: Document) -> None:
         f"Ratios of {report.account.spread.sd}s are posterior medians, and their intervals are posterior quantiles."
         if report.heteroscedastic
         else "",
-        "The interval for the SD of b is from posterior quantiles." if spec.cluster else "",
+        "The intervals for the SDs of b₀ and b₁ and for their correlation are from posterior quantiles."
+        if spec.slope
+        else "",
+        "The interval for the SD of b is from posterior quantiles." if spec.cluster and not spec.slope else "",
         "Such quantiles are of all the completed tables' draws together."
         if report.is_imputed and (report.heteroscedastic or spec.cluster)
         else "",

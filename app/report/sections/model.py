@@ -53,9 +53,14 @@ def _equation(report: Report) -> str:
         else "h is an unknown function of the exposure z, which may be nonlinear"
     )
     terms |= {"xᵀβ": "x holds the covariates"} if spec.covariates else {}
-    terms |= (
-        {"b": f"b is a normal random intercept for each {report.labels.name(spec.cluster)}"} if spec.cluster else {}
-    )
+    if spec.slope:
+        time = f"{spec.transform(spec.slope) or ''} {report.labels.name(spec.slope)}".strip()
+        terms["b₀"] = (
+            f"b₀ and b₁ are a normal random intercept and slope for each {report.labels.name(str(spec.cluster))}"
+        )
+        terms["b₁t"] = f"t is {time} after standardising"
+    elif spec.cluster:
+        terms["b"] = f"b is a normal random intercept for each {report.labels.name(spec.cluster)}"
     return f"{account.model(' + '.join(terms))}, where {listed([*terms.values(), *account.symbols])}."
 
 
@@ -77,7 +82,10 @@ def _priors(report: Report, document: Document) -> str:
     is_published = spec.r_prior_parts in _PUBLISHED_R_PRIORS
     published = [f"√τ ~ Uniform(0, {prior.sd_bound:g})", *([r_prior(spec)] if is_published else [])]
     own = [] if is_published else [r_prior(spec)]
-    own += [f"SD of b ~ Uniform(0, {prior.sd_bound:g})"] if spec.cluster else []
+    if spec.slope:
+        own += [f"the SDs of b₀ and b₁ each ~ Uniform(0, {prior.sd_bound:g})", "their correlation ~ Uniform(−1, 1)"]
+    elif spec.cluster:
+        own.append(f"SD of b ~ Uniform(0, {prior.sd_bound:g})")
     own += report.account.priors
     cited = document.cite("Smith et al. 2025")
     if family.is_continuous:

@@ -93,7 +93,8 @@ def _errors(report: Report, document: Document, used: pd.Series) -> str:
     if report.spec.cluster:
         marginal = " These estimates are averaged over clusters, where the kernel model's are within one."
         return (
-            "There was no random intercept. Standard errors were cluster-robust, and intervals use t on one degree of "
+            f"There was no random intercept{' or slope' if report.spec.slope else ''}. Standard errors were "
+            "cluster-robust, and intervals use t on one degree of "
             "freedom fewer than there are clusters." + ("" if report.design.family.is_continuous else marginal)
         )
     if used["robust_errors"]:

@@ -128,6 +128,8 @@ class Variation:
             fields["family"] = family.heavy_tailed
         if not family.is_continuous and "standardize" not in given:
             fields["standardize"] = Spec.standardize
+        if not family.is_continuous and "slope" not in given:
+            fields.pop("slope", None)
         if "complete" not in given:
             _keep_rows(fields, main | ({"variance": []} if is_other else {}))
 
@@ -143,7 +145,7 @@ class Variation:
         return Spec.from_dict(fields | {"detection": self._with_method(fields["detection"])})
 
     def _leave_out(self, fields: dict[str, Any], spec: Spec, outcomes: Iterable[str]) -> None:
-        """In place. Splines, products, groups and a modifier that were not given follow their columns."""
+        """In place. Splines, products, groups, a modifier and a slope that were not given follow their columns."""
         known = Names(dict.fromkeys([*fields["exposures"], *fields["covariates"]]))
         if absent := [name for name in self.without if not known.matching(name)]:
             raise InputError(f"The model has no exposure or covariate {quoted(absent)} to leave out.")
@@ -158,6 +160,9 @@ class Variation:
         if "modifier" not in self.model and spec.modifier:
             adjusted = _used({"covariates": fields["covariates"]}) - {folded(fields.get("by") or "")}
             fields["modifier"] = spec.modifier if folded(spec.modifier) in adjusted else None
+        if "slope" not in self.model and spec.slope:
+            is_adjusted = folded(spec.slope) in _used({"covariates": fields["covariates"]})
+            fields["slope"] = spec.slope if fields["cluster"] and is_adjusted else None
         if "groups" not in self.model:
             groups = spec.groups if fields["selection"] == "grouped" else ()
             fields["groups"] = [list(filter(exposures.matching, group)) for group in groups]

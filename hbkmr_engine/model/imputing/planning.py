@@ -49,7 +49,7 @@ def asks_to_impute(spec: Spec, recipe: Recipe | None) -> bool:
 
 def imputable_columns(spec: Spec) -> list[str]:
     """The model's columns that a row may lack."""
-    fixed = {spec.outcome, spec.event, spec.offset, spec.cluster, spec.by}
+    fixed = {spec.outcome, spec.event, spec.offset, spec.cluster, spec.slope, spec.by}
     fixed |= set(() if spec.impute_exposures else spec.exposures)
     return [name for name in spec.columns if spec.impute and name not in fixed]
 
@@ -112,7 +112,7 @@ def _to_derive(
         if not (sources := _sources(data, record, name)):
             continue
         gaps, source_gaps = pick(data, [name])[name].isna(), pick(data, sources).isna().any(axis=1)
-        if sources & drawn and name in (spec.outcome, spec.event, spec.offset, spec.cluster, spec.by):
+        if sources & drawn and name in (spec.outcome, spec.event, spec.offset, spec.cluster, spec.slope, spec.by):
             raise InputError(
                 f'"{name}" is never imputed in its role, but it is derived from {quoted(sorted(sources & drawn))}. '
                 "Choose another detection rule for that."

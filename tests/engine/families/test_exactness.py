@@ -50,7 +50,7 @@ def test_the_survival_likelihood_is_a_hazard_times_the_chance_of_lasting(people)
         people["lead"].to_numpy(),
         hb.prepare(people, hb.Spec("time", ["lead"], family="survival", event="died")).family,
     )
-    assert len(family.cuts) == people["died"].sum() // 20 - 1 > 0
+    assert len(family.cuts) == min(people["died"].sum() // 5, 10) - 1 > 0
     shifts = np.linspace(0, 0.6, len(family.cuts) + 1)
     _, found = density(people, eta, {"baseline": shifts[1:]}, outcome="time", family="survival", event="died")
     hazards, edges = (

@@ -18,6 +18,7 @@ from app.dashboard.models import Models
 from app.dashboard.page import Page, set_option
 from app.dashboard.panels import Card
 from app.dashboard.steps.effects.effect_options import REFERENCE, effect
+from app.slopes import cluster_terms
 from hbkmr_engine.analyses.other_prior import earlier_others, other_prior
 from hbkmr_engine.model import ties
 from hbkmr_engine.results.shown import is_fixed, shown
@@ -75,12 +76,20 @@ def clusters(page: Page) -> Card:
     labels = page.labels
 
     def body(table: pd.DataFrame) -> Any:
+        if labels.spec.slope:
+            cells = {"Between clusters": list(cluster_terms(labels).values())}
+            return display.table("How clusters differ", cells | _intervals(table))
         return display.figures({model: values[0] for model, values in _intervals(table).items()})
 
     reading = (
         f"The standard deviation of {labels.linear_scale} from one "
         f"{labels.name(str(labels.spec.cluster))} to the next, all else equal, with its 95% interval."
     )
+    if labels.spec.slope:
+        reading = (
+            f"Each {labels.name(str(labels.spec.cluster))} has its own level of {labels.linear_scale} and its own "
+            "slope. This is how they vary, all else equal, with 95% intervals."
+        )
     return Card("How much do clusters differ?", reading, body, lambda: page.models.stored(lambda fit: fit.cluster_sd()))
 
 

@@ -12,6 +12,7 @@ from app.dashboard.page import Page
 from app.dashboard.panels import Card
 from app.dashboard.steps.model.columns import apply_transform, shape_of
 from app.dashboard.steps.model.family import outcome_fields
+from app.dashboard.steps.model.visits import slope_field
 from app.dashboard.terms import terms_field
 from hbkmr_engine import Spec, Term
 
@@ -117,11 +118,14 @@ def roles(page: Page) -> Card:
             clearButtonProps={"aria-label": "No cluster"},
         ),
     ]
+    slope = slope_field(page, free(*covariates))
     to_run = (
         skip_to("Skip to Run", "#ready-to-run .primary, #ready-to-run a, #ready-to-run button") if exposures else None
     )
     return Card(
-        "Columns and their roles", "", [*fields, to_run, html.Div(optional, className="pair"), _variance_reset(page)]
+        "Columns and their roles",
+        "",
+        [*fields, to_run, html.Div(optional, className="pair"), slope, _variance_reset(page)],
     )
 
 

@@ -1,0 +1,65 @@
+"""Repeated measures: the random slope, which is offered when a cluster's rows differ in a time."""
+
+from dash import html
+
+from app.dashboard import display
+from app.dashboard.actions import edits
+from app.dashboard.controls import button, select
+from app.dashboard.page import Page
+from hbkmr_engine.model.checks import slope_problems
+from hbkmr_engine.preparing.visits import is_name_of_a_time
+
+_MOST_TRIED = 4  # columns, since each is read whole
+
+
+@edits
+def set_slope(page: Page, name: str | None) -> None:
+    """Its column becomes a covariate, where its transform and its spline can be set."""
+    with page.editing() as draft:
+        draft.model.pop("slope", None)
+        if name:
+            draft.model |= {"slope": name, "covariates": list(dict.fromkeys([*draft.listed("covariates"), name]))}
+
+
+def slope_field(page: Page, choices: dict[str, str]) -> html.Div | None:
+    """`choices` are the columns that have no role, and the covariates."""
+    draft = page.draft
+    if not (draft.model.get("cluster") in page.columns.index and draft.family.is_continuous):
+        return None
+    cluster, slope = draft.model["cluster"], draft.slope
+    numbers = {
+        name: words
+        for name, words in choices.items()
+        if name == slope or (page.columns["numeric"][name] and name not in draft.listed("categorical"))
+    }
+    times = [name for name in numbers if is_name_of_a_time(name)]
+    if not (time := slope or _first_that_varies(page, cluster, times)):
+        return None
+    field = select(
+        "Random slope",
+        numbers,
+        slope,
+        set_slope,
+        description=f"Optional. Lets each {page.name(cluster)} change at its own rate.",
+        placeholder="All change at one rate",
+        searchable=True,
+        clearable=True,
+        clearButtonProps={"aria-label": "No random slope"},
+    )
+    if slope:
+        return html.Div(field, className="pair")
+    words = (
+        f"Rows that share “{page.name(cluster)}” differ in “{page.name(time)}”. If they are visits, then without a "
+        "random slope the intervals for a change over time are too narrow."
+    )
+    offer = button(f"Add a slope on {page.name(time)}", set_slope, time, look="small")
+    notice = display.notice("info", "Are these repeated measures?", words, actions=[offer])
+    return html.Div([html.Div(field, className="pair"), notice], className="stack")
+
+
+def _first_that_varies(page: Page, cluster: str, times: list[str]) -> str | None:
+    for name in times[:_MOST_TRIED]:
+        column = page.column(name)
+        if column.dtype.kind in "fi" and not any(slope_problems(column, page.column(cluster))):
+            return name
+    return None
