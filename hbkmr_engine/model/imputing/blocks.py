@@ -8,13 +8,17 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy.special import boxcox
 
-from hbkmr_engine.arrays import Floats
+from hbkmr_engine.arrays import Bools, Floats
+from hbkmr_engine.model.imputing.regressions import Linear
 from hbkmr_engine.model.splines import knots_of
 
 BUMPS = np.arange(-2.0, 3.0)  # their centres in sds from an exposure's mean; each is one sd wide
 PAIR_SIZE = 0.3  # of the product of two exposures, beside a bump under the same prior
 FARTHEST = 3.0  # in sds: a variance predictor or a factor of a pair counts as no further out
+POWERS = np.array([1.0, 0.5, 0.0])  # of Box and Cox
+CLEAR_GAIN = 4.0  # the log likelihood that a root or a log must add
 
 # Each column on the analysis's scale, or a category's codes. The arrays broadcast against each other.
 Values = Mapping[str, Floats]
@@ -38,6 +42,23 @@ def linear(name: str, values: Values, is_category: bool) -> Block:
         levels = np.unique(values[name])[1:]
         return _standardised([name], lambda new: 1.0 * (new[name][..., None] == levels), values)
     return _standardised([name], lambda new: new[name][..., None], values)
+
+
+def straightened(name: str, values: Values, x: Floats, rows: Bools) -> Block:
+    """A number, or its root or its log if a regression on `x` in these `rows` fits that clearly better."""
+    column = values[name]
+    if column.min() < 0 or len(np.unique(column[rows])) < 3 or rows.sum() < 2 * x.shape[1]:
+        return linear(name, values, False)
+    least = column[column > 0].min()
+    shift = 0.0 if column.min() > 0 else least
+    logs = np.log(column[rows] + shift)
+    powered = boxcox(np.exp(logs - logs.mean())[:, None], POWERS)  # so that every Jacobian is 1
+    regression = Linear(x[rows])
+    heights = -0.5 * regression.degrees * np.log((regression.fit(powered - powered.mean(axis=0))[1] ** 2).sum(axis=0))
+    if not heights.max() > heights[0] + CLEAR_GAIN:
+        return linear(name, values, False)
+    power = POWERS[heights.argmax()]
+    return _standardised([name], lambda new: boxcox(np.maximum(new[name] + shift, least), power)[..., None], values)
 
 
 def spline(name: str, values: Values) -> Block:

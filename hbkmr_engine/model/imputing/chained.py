@@ -21,12 +21,14 @@ from hbkmr_engine.model.imputing import blocks
 from hbkmr_engine.model.imputing.blocks import Block, stacked
 from hbkmr_engine.model.imputing.equations import Equations, NotDerivable
 from hbkmr_engine.model.imputing.likelihoods import Changes, ExposureModel, OutcomeModel
-from hbkmr_engine.model.imputing.proposals import Proposal, Scale
+from hbkmr_engine.model.imputing.proposals import FEW_VALUES, Proposal, Scale
 from hbkmr_engine.model.imputing.regressions import drawn_within
+from hbkmr_engine.preparing.conversion import transformed
 from hbkmr_engine.preparing.deriving import derive_from_values
 from hbkmr_engine.specs.terms import Term
 
 SWEEPS = 10  # from a start that is right where effects are straight, they settle in five or so
+MORE_SWEEPS, SKEWED = 40, 1.5  # for a number this skewed, whose tail starts far too long and comes in slowly
 SPARE_ROWS = 5  # observed values beyond the number of predictors
 ROWS_A_COLUMN = 10  # observed values for each predictor, under which the exposures' model gains no curves of its own
 MOST_PAIRED = 8  # exposures; with more, their pairs would be most of the outcome's model and of its cost
@@ -41,6 +43,16 @@ def complete(equations: Equations, number: int) -> pd.DataFrame:
     groups = [rows for _, rows in table.groupby(spec.by, observed=True)] if spec.by else [table]
     with np.errstate(all="ignore"):  # a step or a candidate that overflows is turned down
         return pd.concat([_Chain(equations, rows, rng).run() for rows in groups]).loc[table.index]
+
+
+def sweeps_for(equations: Equations) -> int:
+    """The number of rounds, which goes by the skewness of each imputed measurement on the analysis's scale."""
+    for name in equations.targets:
+        column = equations.table[name].dropna()
+        is_measured = not is_category(column) and name not in equations.bounds and column.nunique() > FEW_VALUES
+        if is_measured and transformed(column, equations.transforms[name]).astype(float).skew() > SKEWED:
+            return MORE_SWEEPS
+    return SWEEPS
 
 
 class _Chain:
@@ -111,10 +123,10 @@ class _Chain:
 
     def _sweep(self, proposals: Mapping[str, Proposal]) -> None:
         outcome, exposures, values = self._outcome_model(), self._exposure_model(), self._scaled(self._values)
-        self._found |= {block: block.of(values) for block in (*outcome.blocks, *exposures.blocks)}
+        self._found |= {block: block.of(values) for block in (*outcome.blocks, *exposures.blocks, *exposures.exposures)}
         everyone, of_exposures = np.ones(len(self._table), bool), self._equations.of_exposures
         covariates = [name for name in self._targets if not self._own(name) & of_exposures]
-        for _ in range(SWEEPS):
+        for _ in range(sweeps_for(self._equations)):
             outcome.update(self._found, self._rng)
             if covariates:
                 exposures.update(self._found, self._rng)
@@ -142,14 +154,21 @@ class _Chain:
         return OutcomeModel(outcome, self._fixed, [*lines.values(), *self._terms], curves, spreads)
 
     def _exposure_model(self) -> ExposureModel:
-        """The analysis says nothing of how the exposures follow a covariate, so an imputed one may act by a spline."""
+        """The analysis says nothing of how the exposures follow a covariate, so an imputed one may act by a spline.
+
+        A skewed exposure that the analysis does not log is far from normal, which would bias its effect.
+        """
         spec, values = self._spec, self._scaled(self._values)
         given = [block for block in self._shared() if not block.columns & self._equations.of_exposures]
         size = self._fixed.shape[1] + sum(self._found[block].shape[1] for block in given)
         for name in sorted(set(spec.columns) & set(values) - {*spec.exposures, *spec.splines, *self._levels}):
             if self._unknown[name].any() and (~self._unknown[name]).sum() >= ROWS_A_COLUMN * (size + 2):
                 given, size = [*given, blocks.spline(name, values)], size + 2
-        return ExposureModel([self._lines[name] for name in sorted(spec.exposures)], self._fixed, given)
+        x = stacked(given, {block: block.of(values) for block in given}, self._fixed)
+        unknown = (self._unknown[name] for block in given for name in block.columns)
+        measured = ~np.any([np.zeros(len(x), bool), *unknown], axis=0)  # the first draws are too rough to choose by
+        exposures = [blocks.straightened(name, values, x, measured) for name in sorted(spec.exposures)]
+        return ExposureModel(exposures, self._fixed, given)
 
     def _shared(self) -> list[Block]:
         return [*self._lines.values(), *self._terms]

@@ -179,10 +179,10 @@ class ExposureModel:
     """
 
     def __init__(self, exposures: Sequence[Block], fixed: Floats, blocks: Sequence[Block]) -> None:
-        self._exposures, self._fixed, self.blocks = exposures, fixed, blocks
+        self.exposures, self._fixed, self.blocks = exposures, fixed, blocks
 
     def update(self, found: Mapping[Block, Floats], rng: np.random.Generator) -> None:
-        x, z = stacked(self.blocks, found, self._fixed), stacked(self._exposures, found, self._fixed[:, :0])
+        x, z = stacked(self.blocks, found, self._fixed), stacked(self.exposures, found, self._fixed[:, :0])
         coefficients, whitening = Linear(x).draw_several(z, rng) if z.size else (np.empty((x.shape[1], 0)), np.eye(0))
         self._residuals = (z - x @ coefficients) @ whitening
         self._slopes = _by_block(self.blocks, found, coefficients @ whitening)

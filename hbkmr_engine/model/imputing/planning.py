@@ -14,7 +14,7 @@ from hbkmr_engine.families import family_of
 from hbkmr_engine.messages import minor, serious
 from hbkmr_engine.model.checks import term_problems
 from hbkmr_engine.model.imputing import record as words
-from hbkmr_engine.model.imputing.chained import SWEEPS, complete
+from hbkmr_engine.model.imputing.chained import complete, sweeps_for
 from hbkmr_engine.model.imputing.equations import Equations, NotDerivable
 from hbkmr_engine.model.imputing.proposals import Proposal
 from hbkmr_engine.model.imputing.record import Imputation
@@ -150,7 +150,8 @@ def _imputation(equations: Equations, first: pd.DataFrame) -> Imputation:
     terms = [str(term) for term in spec.covariate_terms if term.is_spline or term.is_product]
     predictors = list(dict.fromkeys([*equations.outcome, *equations.modelled, *terms, *equations.design]))
     original, count = table[columns].mask(equations.unknown[columns]), spec.impute or DEFAULT_IMPUTATIONS
-    return Imputation(original, count, methods, predictors, SWEEPS, partial(_completed, equations), {0: first})
+    sweeps = sweeps_for(equations)
+    return Imputation(original, count, methods, predictors, sweeps, partial(_completed, equations), {0: first})
 
 
 def _completed(equations: Equations, number: int) -> pd.DataFrame:

@@ -87,6 +87,26 @@ def test_a_confounder_is_recovered_beyond_its_observed_values(is_skewed):
     assert imputed(data.assign(x=data["x"].mask(lacking))).max() > x[~lacking].max()
 
 
+@pytest.mark.parametrize("has_zeros", [False, True])
+def test_a_skewed_exposure_that_is_not_logged_gains_no_effect(has_zeros):
+    rng = np.random.default_rng(3)
+    x = rng.normal(size=ROWS)
+    data = confounded(x, x, rng)
+    data["z"] = np.exp(data["z"]).mask(has_zeros & (data["z"] < -0.6), 0)
+    assert_recovered(data, rng.random(ROWS) < expit(1.3 * data["y"] - 1.2), SPEC)
+
+
+def test_a_skewed_confounder_gets_enough_rounds_for_its_tail_to_settle():
+    rng = np.random.default_rng(200)
+    log_x, noise, error = rng.normal(size=(3, 1000))
+    x = np.exp(log_x)
+    data = pd.DataFrame({"x": x, "z": x + noise, "y": stats.zscore(x) + 0.7 * error})
+    lacking = rng.random(1000) < expit(1.3 * stats.zscore(data["y"]) - 1.2)
+    assert_recovered(data, lacking, SPEC)
+    gaps = data.assign(x=data["x"].mask(lacking))
+    assert [hb.prepare(gaps, SPEC.replace(log=log)).imputation.sweeps for log in ([], ["x"])] == [40, 10]
+
+
 def test_a_variance_predictor_keeps_its_link_with_the_spread():
     rng = np.random.default_rng(4)
     x, z, error = rng.normal(size=(3, ROWS))
