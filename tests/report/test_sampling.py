@@ -14,7 +14,7 @@ from app.cli import main
 from app.flags.model import model_flags
 from app.report import write_report
 from app.report.inputs import Report
-from app.report.sections import compose
+from app.report.sections import compose, variations
 from app.searches import Search
 from hbkmr_engine.fitted import load_quietly
 from tests.report.cases import SCRIPTS, assert_reproduces, table, text_of
@@ -108,6 +108,13 @@ def test_a_released_fit_is_described_by_the_imputation_that_made_it():
     document = compose(Report([fit], chosen=fit))
     assert "by predictive mean matching with 5 donors" in text_of(document)
     assert "van Buuren 2007" in document.cited and "Bartlett et al. 2015" not in document.cited
+
+
+def test_a_released_studys_outdated_variations_are_named_at_the_top():
+    with pytest.warns(UserWarning):
+        study = hb.load_study(Path(__file__).parents[1] / "engine/saved/0.2.0/study")
+    [notice, *_] = variations.notices(Report([study.members[0].fit], study=study))
+    assert [line.partition(":")[0] for line in sorted(notice.lines)] == ["“Imputed survey”", "“Survival”"]
 
 
 def test_what_was_imputed_is_shown_in_summaries_only(document, fits):

@@ -16,7 +16,9 @@ from app.report.inputs import Report
 from app.report.sections import compose
 from hbkmr_engine.analyses.studies.plan import Member
 from hbkmr_engine.analyses.studies.results import StudyResults
+from hbkmr_engine.estimands.catalogue import QUANTILES
 from hbkmr_engine.results.series import Results
+from tests.engine.analyses.test_prior_dependence import altered
 from tests.report.cases import text_of
 
 ENDS = ["posterior_lower", "posterior_upper"]
@@ -84,6 +86,7 @@ def test_a_report_shows_the_posteriors_points_and_its_workbook_keeps_both(fit):
     assert table.rows[-1][2] == remarks.chance(own["probability_positive"].iloc[-1])
     assert f"to {expected['posterior_upper'].iloc[-1]:.0f})" in table.rows[-1][1]
     assert "2.5% to its 97.5% point" in text_of(document)
+    assert "symmetric" not in text_of(document)
 
 
 def test_without_selection_nothing_shows_the_posteriors_points(lone):
@@ -125,6 +128,12 @@ def test_a_report_takes_other_quantiles_and_leads_with_the_last(fit):
     assert "75th rather than 50th" in text
     assert "from the 25th to the 75th" in text
     assert "switches between the 50th and 60th" in text
+
+
+def test_a_report_at_other_quantiles_says_where_the_prior_was_judged(fit):
+    fits = [fit, altered(fit, fit.spec.replace(r_prior="log-normal:0.1"))]
+    texts = [text_of(compose(Report(fits, quantiles=at, regressions=False))) for at in (QUANTILES, [0.25, 0.75])]
+    assert ["at the deciles against the medians" in text for text in texts] == [False, True]
 
 
 def test_the_flag_takes_a_list_or_a_range():

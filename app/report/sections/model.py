@@ -9,6 +9,7 @@ from app.report.prose import listed, predictor, unbroken
 from app.report.sections import outcome
 from hbkmr_engine import Spec
 from hbkmr_engine.families.continuous import GAMMA_VARIANCE
+from hbkmr_engine.results.shown import has_posterior_intervals
 
 _PUBLISHED_R_PRIORS = (("inverse-uniform", 100), ("uniform", 5))
 
@@ -140,10 +141,9 @@ def _selection(report: Report) -> str:
     spec = report.spec
     if not spec.selection:
         return "No variable selection was applied to the exposures."
-    averaged = (
-        "All estimates average over which exposures were included, so their posteriors can be far from normal and "
-        "their symmetric intervals are approximate."
-    )
+    averaged = "All estimates average over which exposures were included, so their posteriors can be far from normal"
+    is_symmetric = not any(has_posterior_intervals(fit.single()) for fit in report.fits)
+    averaged += " and any symmetric intervals are approximate." if is_symmetric else "."
     if not report.is_grouped:
         return (
             "We used component-wise variable selection: each r was either 0 or drawn from its prior, and each exposure "

@@ -14,6 +14,7 @@ from app.report.inputs import Report
 from app.report.prose import listed
 from hbkmr_engine import Fit
 from hbkmr_engine.analyses.prior_dependence import are_twins, prior_dependence
+from hbkmr_engine.estimands.catalogue import QUANTILES
 from hbkmr_engine.messages import Message
 from hbkmr_engine.model.describe import exposures_at
 
@@ -140,7 +141,10 @@ def _sensitivity(report: Report, document: Document) -> None:
     numbers = document.table("sensitivity", f"Sensitivity to the prior on r. {_caption(report)}.", cells, note=note)
     document.paragraph(
         f"{numbers.label} gives the overall association under each prior on r.",
-        *_about_priors(report),
+        *(found := _about_priors(report)),
+        "The priors were compared at the deciles against the medians, and not at the percentiles in the table."
+        if found and (report.reference != 0.5 or report.overall_at != list(QUANTILES))
+        else "",
         "" if all(fit.converged for fit in fits) else "A fit that did not converge says nothing of the prior's effect.",
     )
     document.add(numbers)

@@ -19,6 +19,7 @@ from hbkmr_engine.analyses.studies.plan import Member
 from hbkmr_engine.analyses.studies.results import RATIOS, StudyResults
 from hbkmr_engine.analyses.studies.states import FitState
 from hbkmr_engine.message_text import Role, parts_of
+from hbkmr_engine.model import revisions
 from hbkmr_engine.model.describe import exposures_at
 from hbkmr_engine.results.series import stack
 from hbkmr_engine.results.shown import for_showing, has_posterior_intervals
@@ -42,6 +43,13 @@ def notices(report: Report) -> Iterator[Notice]:
             yield Notice(f"The variation “{member.label}” did not converge", lines, grave=True)
     if failed := [f"“{member.label}”: {_reason(report, member)}" for member in members if member.fit is None]:
         yield Notice("Some variations have no result", failed)
+    if outdated := [
+        f"“{member.label}”: {words}"
+        for member in members
+        if member.fit and member.fit is not report.main
+        for words in revisions.outdated(member.fit.design).values()
+    ]:
+        yield Notice("Some variations should be fitted again", outdated)
     questions = sum(member.kind == "outcome" for member in members)
     questions += sum(len(groups.fits) - 1 for groups in report.study.subgroups().values()) if report.study else 0
     if report.models_tried >= MANY_MODELS or questions >= MANY_QUESTIONS:
