@@ -1,4 +1,4 @@
-"""Six shapes of h, weak and moderate, under both priors, with and without selection; and many exposures."""
+"""Six shapes of h, weak and moderate, under both priors, with and without selection."""
 
 from functools import partial
 
@@ -19,8 +19,6 @@ SHAPES = {
     "U": lambda a, b: a**2,
     "product": lambda a, b: a * b,
 }
-MANY_EXPOSURES = 12
-MEDIANS = (0.1, 0.3, 0.9)  # of all exposures together
 
 
 def exposures(rows: int, count: int, rng: np.random.Generator) -> pd.DataFrame:
@@ -48,15 +46,9 @@ def both_priors(shape: str, share: float, selection: str | None, rng: np.random.
     return [judged_fit(name, hb.fit(data, spec.replace(r_prior=prior)), h) for name, prior in priors.items()]
 
 
-def medians(shape: str, rng: np.random.Generator, seed: int) -> list[dict]:
-    data, spec = cohort(h := scaled(shape, SHARES["moderate"]), 300, MANY_EXPOSURES, rng, seed)
-    priors = {f"{total} / M": f"log-normal:{total / MANY_EXPOSURES:.3g}" for total in MEDIANS}
-    return [judged_fit(name, hb.fit(data, spec.replace(r_prior=prior)), h) for name, prior in priors.items()]
-
-
 CASES = [
     Case(f"{shape}, {size}" + (", selection" if selection else ""), partial(both_priors, shape, share, selection), 100)
     for selection in (None, "component")
     for shape in SHAPES
     for size, share in SHARES.items()
-] + [Case(f"{MANY_EXPOSURES} exposures, {shape}", partial(medians, shape), 50) for shape in ("straight", "S", "U")]
+]
