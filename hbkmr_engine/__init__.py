@@ -5,6 +5,8 @@ The names here are the public interface. Everything in the submodules is private
 
 from hbkmr_engine.analyses.comparison import common_rows, compare, interval_widths
 from hbkmr_engine.analyses.mean_model import moved_estimates, term_tests
+from hbkmr_engine.analyses.panel.result import Screen
+from hbkmr_engine.analyses.panel.testing import screen
 from hbkmr_engine.analyses.prior_dependence import prior_dependence
 from hbkmr_engine.analyses.screening import variance_tests
 from hbkmr_engine.analyses.search import Suggestion, search, suggest
@@ -53,6 +55,7 @@ __all__ = [
     "Regressions",
     "Run",
     "Scenario",
+    "Screen",
     "Spec",
     "Study",
     "StudyResults",
@@ -83,6 +86,7 @@ __all__ = [
     "read_table",
     "regress",
     "run_study",
+    "screen",
     "search",
     "simulate",
     "spreadsheet_safe",

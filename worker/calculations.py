@@ -59,6 +59,13 @@ def regress_arguments(spec: Spec, merge_ties: bool = False, is_revised: bool = F
     return {"spec": spec.replace(effort=1).to_dict()} | {name: value for name, value in options.items() if value}
 
 
+def screen(task: Task, *, spec: dict[str, Any], outcomes: list[str], transform: str | None) -> Values:
+    def progress(step: engine.Progress) -> None:
+        task.progress(step.fraction, step.message)
+
+    return vars(engine.screen(task.data, Spec.from_dict(spec), outcomes, transform=transform, progress=progress))
+
+
 def describe(inputs: Inputs, *, spec: dict[str, Any]) -> Values:
     """What can be said of a model before it is fitted."""
     design = engine.prepare(inputs.data, Spec.from_dict(spec))
@@ -133,6 +140,7 @@ CALCULATIONS: dict[str, Calculation] = {
     "predictions": predictions,
     "predict": predict,
     "regress": regress,
+    "screen": screen,
     FOLLOW_UP: follow_up,
     **QUICK,
 }

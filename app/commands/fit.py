@@ -34,7 +34,7 @@ from hbkmr_engine.saving.contents import SOURCE_RECORDS, Kind
 _MOST_THREADS = 4  # by default, so that a fit does not take over a shared machine
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: argparse.ArgumentParser, without: Collection[str] = ()) -> None:
     parser.add_argument("data", type=Path, metavar="DATA", help="the table, one row for each person")
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
     parser.add_argument(
@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="cores that a long fit may use",
     )
-    add_model_arguments(parser)
+    add_model_arguments(parser, without)
     add_recipe_arguments(parser)
     add_reading_arguments(parser)
 

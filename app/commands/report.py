@@ -18,7 +18,7 @@ from app.flags.model import names_in
 from app.flags.quantiles import quantiles_in
 from app.searches import Search, bearing_on
 from app.source import Source
-from hbkmr_engine import Fit, InputError, Spec, Subgroups, load
+from hbkmr_engine import Fit, InputError, Screen, Spec, Subgroups, load
 from hbkmr_engine.analyses.studies.definition import MAIN
 from hbkmr_engine.analyses.studies.folder import RECORD as STUDY
 from hbkmr_engine.analyses.studies.folder import load_study, record
@@ -54,6 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="a folder that `hbkmr suggest` wrote for an earlier model, whose search the report must tell of",
     )
+    add("--screen", type=Path, metavar="DIR", help="a folder that `hbkmr screen` wrote for the same data")
     add("--title", metavar="TEXT")
     add("--name", action="append", default=[], metavar="COLUMN=TEXT", help="a column's name in text and figures")
     add("--unit", action="append", default=[], metavar="COLUMN=TEXT", help="a column's unit")
@@ -101,7 +102,7 @@ def run(args: argparse.Namespace) -> int:
         groups or list(fits.values()),
         args.out,
         progress=ProgressLine(),
-        inputs=inputs_of([*folders, *args.searched], every, map(_source_in, fits)),
+        inputs=inputs_of([*folders, *args.searched, *filter(None, [args.screen])], every, map(_source_in, fits)),
         chosen=chosen and fits[chosen],
         searches=searches,
         source=source,
@@ -118,6 +119,7 @@ def run(args: argparse.Namespace) -> int:
         regressions=not args.no_regressions,
         merge_ties=args.merge_ties,
         study=study,
+        screen=args.screen and _screen(args.screen, source),
     )
     print(*written, sep="\n")
     print_outdated(study.fits if study else {folder.name: fit for folder, fit in fits.items()})
@@ -139,6 +141,13 @@ def _require_one_result(folder: Path) -> None:
             f'"{folder}" holds both a study and a fit, so it is not clear which to report. To report the fit, move '
             f'"{STUDY}" out of it. To report the study, move "{STUDY}" and "fits" to a folder of their own.'
         )
+
+
+def _screen(folder: Path, source: Source | None) -> Screen:
+    found, own = Screen.load(folder), Source.load(folder)
+    if own and source and (own.sha256, own.options) != (source.sha256, source.options):
+        raise InputError("The screen was made from another file than the fits, or read it in another way.")
+    return found
 
 
 def _subgroups(folders: Sequence[Path]) -> Subgroups | None:

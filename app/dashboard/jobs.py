@@ -11,6 +11,7 @@ from app.dashboard.variation_actions import cancel_study, under_way
 from hbkmr_store import Job
 
 LONG_JOBS = {"read": "Reading the file", "fit": "Fitting the model", "report": "Building the report"}
+LONG_JOBS |= {"screen": "Screening the outcomes"}
 _SHORT_JOBS = {
     "prepare": "Preparing the table",
     "preview": "Trying the step",

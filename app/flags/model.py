@@ -4,7 +4,7 @@ import argparse
 import csv
 import io
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import MISSING
 from typing import Any
 
@@ -26,9 +26,9 @@ _WITH_A_FLAG = [option for option in OPTIONS.values() if option.help]
 _LISTS = (Kind.COLUMNS, Kind.SET, Kind.TERMS)
 
 
-def add_model_arguments(parser: argparse.ArgumentParser) -> None:
+def add_model_arguments(parser: argparse.ArgumentParser, without: Collection[str] = ()) -> None:
     sections = {title: parser.add_argument_group(title, words) for title, words in _SECTIONS.items()}
-    for option in _WITH_A_FLAG:
+    for option in (option for option in _WITH_A_FLAG if option.name not in without):
         sections[option.section].add_argument(f"--{option.flag}", **_settings(option))
     add_detection_argument(sections["model"], "with no column, in every exposure and in what formulas read")
 
@@ -104,10 +104,10 @@ def spec_for(args: argparse.Namespace, reading: Reading) -> Spec:
     return with_row_of_limits(spec_of(args, reading.table.columns), reading.table, reading.limits)
 
 
-def model_flags(spec: Spec) -> list[str]:
+def model_flags(spec: Spec, without: Collection[str] = ()) -> list[str]:
     """The reverse of `spec_of`. Defaults are left out, but for the seed."""
     flags = []
-    for option in (*_WITH_A_FLAG, OPTIONS["detection"]):
+    for option in (each for each in (*_WITH_A_FLAG, OPTIONS["detection"]) if each.name not in without):
         value: Any = list(map(str, spec.covariate_terms)) if option.name == "covariates" else getattr(spec, option.name)
         if option.kind in _LISTS:
             arguments = [as_list(value)] if value else []

@@ -22,6 +22,7 @@ OUTPUTS: list[Output | Custom] = [
     Custom("regressions:write", "effects", ["effects.regressions:regressions"]),
     Custom(step="effects", cards=_PAIRS, need=lambda spec: len(spec.exposures) > 1),
     Custom(step="effects", cards=["effects.mixture:contrast"]),
+    Custom("screening:write", summary="screening:summary"),
     Custom("adjustments:write"),
     Custom(step="effects", cards=["effects.tables:covariates"], need=needs.covariates),
     Custom(step="effects", cards=["effects.tables:clusters"], need=needs.clusters),

@@ -13,7 +13,7 @@ from app.report.columns import Columns
 from app.report.compatibility import is_same, require_one_mean_model
 from app.report.likelihoods import Account, account_of
 from app.report.scale import Scale
-from hbkmr_engine import Fit, InputError, Subgroups, term_tests, variance_tests
+from hbkmr_engine import Fit, InputError, Spec, Subgroups, term_tests, variance_tests
 from hbkmr_engine.analyses.comparison import require_alike
 from hbkmr_engine.errors import quoted
 from hbkmr_engine.estimands.catalogue import QUANTILES
@@ -48,6 +48,8 @@ class Report(Columns):
             raise InputError("A quantile must lie between 0 and 1: write 0.25 for the 25th percentile.")
         if not set(self.quantiles) - {self.reference}:
             raise InputError("The overall effect needs at least one quantile other than the reference.")
+        if self.screen and _mean_model(self.screen.spec) != _mean_model(self.spec):
+            raise InputError("The screen has other exposures, covariates or sampling than this model. Screen again.")
         if self.percent and self.spec.outcome not in self.spec.log:
             raise InputError(f'Per cent changes need a logged outcome, and "{self.spec.outcome}" is not logged.')
 
@@ -118,13 +120,19 @@ class Report(Columns):
         return self.results(self.main).rows(table)
 
 
+def _mean_model(spec: Spec) -> tuple[object, ...]:
+    """All that one methods text says of a model and of its screen alike."""
+    predictors = [(name, spec.transform(name)) for name in (*spec.exposures, *spec.covariates)]
+    return predictors, spec.covariate_terms, spec.cluster, spec.survey_columns, spec.impute, spec.imputed
+
+
 class SubgroupReport(Report):
     """A report whose `fits` are the subgroups'. The methods describe the one whose model has the most terms."""
 
     def _require_one_analysis(self) -> None:
-        if self.reference != 0.5 or self.overall_at != list(QUANTILES) or self.split_by or self.rows:
+        if self.reference != 0.5 or self.overall_at != list(QUANTILES) or self.split_by or self.rows or self.screen:
             raise InputError(
-                "A report of subgroups alone is at the deciles against the medians, and has no Table 1 and no "
+                "A report of subgroups alone is at the deciles against the medians, and has no Table 1, screen or "
                 "individual rows. For those, make the subgroups a variation of a study."
             )
 

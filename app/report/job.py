@@ -8,7 +8,7 @@ import pandas as pd
 from app.report import companions, write_report
 from app.searches import Search
 from app.source import Source
-from hbkmr_engine import Fit, Regressions, Spec, Study
+from hbkmr_engine import Fit, InputError, Regressions, Screen, Spec, Study
 from hbkmr_engine.analyses.studies.plan import Member
 from hbkmr_engine.analyses.studies.results import StudyResults
 from hbkmr_engine.model import revisions
@@ -25,6 +25,10 @@ def build(task: Task, study: dict[str, Any] | None = None, **arguments: Any) -> 
     """
     for place in range(len(task.fits)):
         _reuse_regressions(task, place, arguments.get("merge_ties", False))
+    if asked := arguments.get("screen"):
+        if not (screened := task.calculated("screen", asked, 0)):
+            raise InputError("The screen's results are no longer there. Screen the outcomes again.")
+        arguments["screen"] = Screen(**screened.stage(RESULT) or {})
     write_report(
         task.fits[: study["own"]] if study else task.fits,
         task.directory,

@@ -7,7 +7,7 @@ import pandas as pd
 
 from app.searches import Search
 from app.source import Source
-from hbkmr_engine import Fit, Spec, Suggestion
+from hbkmr_engine import Fit, Screen, Spec, Suggestion
 from hbkmr_engine.analyses.studies.results import StudyResults
 from hbkmr_engine.estimands.catalogue import QUANTILES
 
@@ -37,3 +37,4 @@ class Options:
     considered: Sequence[str] = ()
     merge_ties: bool = False
     quantiles: Sequence[float] = QUANTILES
+    screen: Screen | None = None

@@ -14,6 +14,11 @@ WORKS = {
         "specification: accommodating the substantive model. Statistical Methods in Medical Research 24(4):462–487. "
         "doi:10.1177/0962280214521348"
     ),
+    "Benjamini and Hochberg 1995": (
+        "Benjamini Y, Hochberg Y. 1995. Controlling the false discovery rate: a practical and powerful approach to "
+        "multiple testing. Journal of the Royal Statistical Society, Series B 57(1):289–300. "
+        "doi:10.1111/j.2517-6161.1995.tb02031.x"
+    ),
     "Bobb et al. 2015": (
         "Bobb JF, Valeri L, Claus Henn B, Christiani DC, Wright RO, Mazumdar M, et al. 2015. Bayesian kernel machine "
         "regression for estimating the health effects of multi-pollutant mixtures. Biostatistics 16(3):493–508. "
@@ -65,6 +70,11 @@ WORKS = {
     "Kleiber and Zeileis 2016": (
         "Kleiber C, Zeileis A. 2016. Visualizing count data regressions using rootograms. The American Statistician "
         "70(3):296–303. doi:10.1080/00031305.2016.1173590"
+    ),
+    "Liu et al. 2007": (
+        "Liu D, Lin X, Ghosh D. 2007. Semiparametric regression of multidimensional genetic pathway data: "
+        "least-squares kernel machines and linear mixed models. Biometrics 63(4):1079–1088. "
+        "doi:10.1111/j.1541-0420.2007.00799.x"
     ),
     "MacKinnon and White 1985": (
         "MacKinnon JG, White H. 1985. Some heteroskedasticity-consistent covariance matrix estimators with improved "

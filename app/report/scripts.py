@@ -3,18 +3,18 @@
 import platform
 import pprint
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from app.flags.model import model_flags
+from app.flags.model import as_list, model_flags
 from app.flags.reading import reading_flags
 from app.flags.recipe import recipe_flags
 from app.report.companions import companions_of
 from app.report.inputs import Report
-from hbkmr_engine import Append, Fit, Join, Recipe, Spec
+from hbkmr_engine import Append, Fit, Join, Recipe, Screen, Spec
 from hbkmr_engine.results.series import default_label
 
 STUDY = "study.toml"
@@ -74,6 +74,14 @@ hb.regress(
 {arguments}    ),
 {options}).save(Path("refit", "{folder}"))
 """
+_PYTHON_SCREEN = """
+hb.screen(
+    data,
+    hb.Spec(
+{arguments}    ),
+    {options},
+).save(Path("refit", "screen"))
+"""
 _PYTHON_CHECK = """\
 if hashlib.sha256(path.read_bytes()).hexdigest() != "{sha256}":
     sys.exit("{message}")
@@ -103,8 +111,9 @@ def command(report: Report, fit: Fit, data: str | None = None) -> str:
     return _command(report, "fit", fit.spec, "refit" if report.subgroups else f"refit/{folder}", data)
 
 
-def _command(report: Report, verb: str, spec: Spec, out: str, data: str | None) -> str:
-    model = model_flags(spec)
+def _command(report: Report, verb: str, spec: Spec, out: str, data: str | None, outcomes: Sequence[str] = ()) -> str:
+    """Any flags of a screen's `outcomes` take the place of the spec's outcome."""
+    model = [*outcomes, *model_flags(spec, without=["outcome"] if outcomes else [])]
     steps = [flag for flag in recipe_flags(recipe(report)) if flag not in model]  # the two may share detection rules
     flags = [*reading_flags(_options(report)), *steps, *model]
     lines = [f"hbkmr {verb} {data or shlex.quote(file_name(report))}"]
@@ -118,12 +127,21 @@ def _command(report: Report, verb: str, spec: Spec, out: str, data: str | None) 
     return " \\\n".join(lines)
 
 
+def _screen_command(report: Report, screen: Screen) -> str:
+    used = screen.methods
+    own = [f"--outcomes={as_list(used['outcomes'])}"]
+    own += [f"--transform={used['transform']}"] if used["transform"] else []
+    own += ["--merge-ties"] if used["merge_ties"] else []
+    return _command(report, "screen", screen.spec, "refit/screen", '"$data"', own)
+
+
 def shell(report: Report) -> str:
     fits = [report.main] if report.subgroups else folders(report).values()
     commands = [command(report, fit, '"$data"') + " || [ $? -eq 3 ]" for fit in fits]
     for each in companions_of(report):
         regress = _command(report, "regress", each.spec, f"refit/{each.folder}", '"$data"')
         commands.append(regress + (" --merge-ties" if each.merge_ties else ""))
+    commands += [_screen_command(report, report.screen)] if report.screen else []
     commands += [_SHELL_STUDY] if report.study else []
     files = {'"$data"': report.source.sha256} if report.source else {}
     files |= {shlex.quote(path): sha256 for path, sha256 in further_files(report).items() if sha256}
@@ -149,6 +167,9 @@ def python(report: Report) -> str:
         )
         for each in companions_of(report)
     )
+    if screen := report.screen:
+        options = ", ".join(_keywords({key: screen.methods[key] for key in ("outcomes", "transform", "merge_ties")}))
+        fits += _PYTHON_SCREEN.format(arguments=_arguments(screen.spec), options=options)
     return fits + "".join(regressions) + (_PYTHON_STUDY if report.study else "")
 
 

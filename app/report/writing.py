@@ -66,6 +66,7 @@ def write_report(
         regressions  False leaves out the companion regressions
         merge_ties as in `regress`
         study      the results of a study whose main model is among the fits, for a supplement of its variations
+        screen     a screen of many outcomes, with the same exposures and covariates
         tried      how many distinct models were fitted in the whole analysis, if more than these
         considered the dashboard's keys of warnings that were marked so, which then follow the results
     """

@@ -8,7 +8,7 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from hbkmr_engine.arrays import Floats, Ints
+from hbkmr_engine.arrays import Bools, Floats, Ints
 from hbkmr_engine.model.design import Design
 from hbkmr_engine.model.survey import Survey
 from hbkmr_engine.regressions.models import KINDS
@@ -89,6 +89,13 @@ def errors_for(design: Design) -> tuple[Errors, ...]:
     if design.spec.variance or KINDS[design.spec.family].ignores_tails:
         return ModelBased(), Heteroscedastic()
     return (ModelBased(),)
+
+
+def within(errors: Errors, rows: Bools) -> Errors:
+    """The same kind of error for some of the rows."""
+    if isinstance(errors, Clustered):
+        return Clustered(errors.cluster[rows])
+    return Linearised(errors.survey.within(rows)) if isinstance(errors, Linearised) else errors
 
 
 def _sandwich(scores: Floats, bread: Floats) -> Floats:

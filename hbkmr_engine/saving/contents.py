@@ -10,8 +10,9 @@ from hbkmr_engine.results.summary import CHECK
 
 FIT_RECORD, SUBGROUPS_RECORD, STUDY_RECORD = "fit.json", "subgroups.json", "study.json"
 REGRESSIONS_RECORD, SEARCHES_RECORD = "regressions.json", "searches.json"
+SCREEN_RECORD = "screen.json"
 # A folder that has one of these holds all of that result.
-RECORDS = (FIT_RECORD, SUBGROUPS_RECORD, STUDY_RECORD, REGRESSIONS_RECORD)
+RECORDS = (FIT_RECORD, SUBGROUPS_RECORD, STUDY_RECORD, REGRESSIONS_RECORD, SCREEN_RECORD)
 SOURCE_RECORDS = ("source.json", "reading.json")
 SEARCH, BASELINE, GROUPS, FITS = "search.csv", "bkmr", "subgroups", "fits"
 
@@ -40,6 +41,7 @@ class Kind(Enum):
     SEARCH = "a search"
     STUDY = "a study"
     REGRESSIONS = "the companion regressions"
+    SCREEN = "a screen of outcomes"
 
 
 def results_in(folder: Path) -> dict[Kind, set[str]]:
@@ -49,6 +51,7 @@ def results_in(folder: Path) -> dict[Kind, set[str]]:
         Kind.SEARCH: _search(folder),
         Kind.STUDY: _study(folder),
         Kind.REGRESSIONS: _regressions(folder),
+        Kind.SCREEN: _screen(folder),
     }
     present = {
         kind: {name for name in names if is_inside(name) and (folder / name).is_file()} for kind, names in found.items()
@@ -130,6 +133,11 @@ def _study(folder: Path) -> set[str]:
 def _regressions(folder: Path) -> set[str]:
     record = record_at(folder / REGRESSIONS_RECORD, "tables")
     return {REGRESSIONS_RECORD, *csv_names(_texts(record, "tables"))} if record else set()
+
+
+def _screen(folder: Path) -> set[str]:
+    record = record_at(folder / SCREEN_RECORD, "tables")
+    return {SCREEN_RECORD, *csv_names(record["tables"]), *_sources(folder)} if record else set()
 
 
 def _sources(folder: Path) -> set[str]:

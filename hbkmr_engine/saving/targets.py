@@ -22,6 +22,7 @@ _RIVALS = {
     Kind.FIT: Kind.STUDY,
     Kind.SEARCH: Kind.STUDY,
     Kind.STUDY: Kind.FIT,
+    Kind.SCREEN: Kind.FIT,
 }  # a report could not tell which is meant
 _WRITTEN = "table_checksums"
 _DEEPEST = 4  # a result's files lie no further down than subgroups/1/state/draws.npz

@@ -9,7 +9,7 @@ from flask import url_for
 
 from app import needs
 from app.charts.wording import counted
-from app.dashboard import companions, display, history, jobs, saved_options, twins
+from app.dashboard import companions, display, history, jobs, saved_options, screening, twins
 from app.dashboard.actions import views
 from app.dashboard.calculating import finished
 from app.dashboard.controls import button, labelled, option_select, segments
@@ -161,6 +161,7 @@ def _request(page: Page, with_unasked: bool = True) -> tuple[dict[str, Any], lis
     # Left out where it says nothing new, so that a report from before it existed is still found.
     arguments |= {"tried": tried} if (tried := count_tried(page) + len(unasked)) > len(own) else {}
     arguments |= range_argument(_range(page))
+    arguments |= {"screen": screening.arguments(page)} if (job := screening.job_of(page)) and job.done else {}
     return arguments | _choices(page) | _past(page, [job.spec for job in own]) | _study(page, fits, len(own)), fits
 
 
@@ -247,7 +248,7 @@ def _variations_part(page: Page, variation: Variation) -> str:
 def _fitting_has_ended(page: Page) -> bool:
     """A model that is still being fitted would be missing from those that the report says were tried."""
     models = page.models
-    under_way = [models.search, *(model.job for model in _others(page)), *page.study.jobs]
+    under_way = [models.search, screening.job_of(page), *(model.job for model in _others(page)), *page.study.jobs]
     return all(model.job.done for model in models.shown) and not any(job and job.active for job in under_way)
 
 

@@ -93,6 +93,8 @@ def write(report: Report, document: Document, path: Path) -> Iterator[float]:
         for found in companions_of(report):
             for name, table in found.tables().items():
                 archive.writestr(f"fits/{found.folder}/{name}.csv", as_csv(table))
+        for name in ("screen", "weights") if report.screen else ():
+            archive.writestr(f"fits/screen/{name}.csv", as_csv(getattr(report.screen, name)))
         for name in (each.name for each in OUTPUTS if isinstance(each, Output) and each.step != "checks"):
             if name in document.sheets:
                 archive.writestr(f"results/{name}.csv", as_csv(document.sheets[name].table))
@@ -114,6 +116,7 @@ def _readme(report: Report, document: Document, main: str) -> str:
     names[main] += "" if report.subgroups else " (main model)"
     names |= {"study": f"The tables of the variations in {scripts.STUDY}"} if report.study else {}
     names |= {each.folder: "The companion regressions' tables" for each in companions_of(report)}
+    names |= {"screen": "The tables of the screen of many outcomes"} if report.screen else {}
     notices = [f"{notice.title}. {notice.lines[0]}\n\n" for notice in document.notices if notice.grave]
     return _README.format(
         title=document.title,

@@ -17,6 +17,7 @@ from app.report.sections import (
     preparation,
     regressions,
     samplers,
+    screening,
     survey,
     variables,
     variations,
@@ -48,6 +49,7 @@ def write(report: Report, document: Document) -> None:
             document.heading(title)
             write_part(report, document)
     regressions.methods(report, document)
+    screening.methods(report, document)
     variations.methods(report, document)
 
 

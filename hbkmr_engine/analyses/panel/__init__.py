@@ -1,0 +1,1 @@
+"""Screening a panel of many outcomes, such as metabolites, against one mixture."""
