@@ -37,8 +37,12 @@ def prediction_intervals(spec: Spec) -> bool:
     return family_of(spec).has_prediction_intervals
 
 
+def predictions(spec: Spec) -> bool:
+    return not family_of(spec).no_predictions
+
+
 def probabilities(spec: Spec) -> bool:
-    return not prediction_intervals(spec)
+    return predictions(spec) and not prediction_intervals(spec)
 
 
 def quantile_residuals(spec: Spec) -> bool:

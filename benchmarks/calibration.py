@@ -56,6 +56,7 @@ PATHS = {
     **{family: Path(Design(60, family)) for family in ("student", "logit", "probit", "count", "survival")},
     "logit, fixed basis": Path(Design(300, "logit"), ON_A_BASIS),
     "logit, clusters": Path(Design(90, "logit", cluster_size=3), share=0.5),
+    "matched sets": Path(Design(90, "matched")),
     "broken": Path(Design(50), ((Redraw, "__call__", forgetful),), 0.25),
 }
 COUNT = 200

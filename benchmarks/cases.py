@@ -66,6 +66,16 @@ def as_family(case: Case, family: str, seed: int = 1) -> Case:
     return data.assign(**{spec.outcome: (share > 0.75).astype(int)}), spec.replace(variance=())
 
 
+def matched_pairs(seed: int = 1, is_matched: bool = True, pairs: int = 1000) -> Case:
+    """Simulated, with five exposures, of which two matter. The members of a pair share part of each exposure."""
+    rng, pair = np.random.default_rng(seed), np.arange(pairs).repeat(2)
+    z = 0.6 * rng.normal(size=(pairs, 5))[pair] + 0.8 * rng.normal(size=(2 * pairs, 5))
+    data = pd.DataFrame(z).add_prefix("z").assign(x=rng.normal(size=2 * pairs), pair=pair)
+    score = np.tanh(data["z0"]) + 0.3 * data["z1"] + 0.4 * data["x"] + rng.gumbel(size=2 * pairs)
+    data["case"] = (score == score.groupby(pair).transform("max")).astype(int)
+    return data, hb.Spec("case", list(data)[:5], ["x"], family="logit", matched="pair" if is_matched else None)
+
+
 def nhanes_metals() -> Case:
     folder = SHARED / "reference" / "nhanes-hbkmr"
     fields = json.loads((folder / "case.json").read_text())

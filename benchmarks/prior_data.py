@@ -1,16 +1,19 @@
 """Data drawn from narrowed priors, for calibration. The drawing uses none of the engine's code."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import expit, ndtr
 
 from hbkmr_engine.families.base import Observed
 from hbkmr_engine.families.count import Count
 from hbkmr_engine.families.gaussian import Gaussian
 from hbkmr_engine.families.logit import Logit
+from hbkmr_engine.families.matched import Matched
 from hbkmr_engine.families.probit import Probit
+from hbkmr_engine.families.sets import Sets
 from hbkmr_engine.families.student import Student
 from hbkmr_engine.families.survival import Survival
 from hbkmr_engine.model.joint import LatentModel, Model, NormalModel
@@ -71,7 +74,7 @@ def draw(design: Design, rng: np.random.Generator) -> tuple[Model, Truth]:
     prior = Prior(
         groups, family.priors(w), bool(design.groups), bool(cluster_sd), "inverse-uniform", R_BOUND, sd_bound, 1
     )
-    data = Matrices(observed.y[:, 0], z, x, w, cluster)
+    data = Matrices(observed.y[:, 0], z, x, w, cluster, sets=observed.sets)
     model = NormalModel(data, prior, family) if name == "gaussian" else LatentModel.of(data, prior, family, observed)
     return model, Truth(tau, r, [*own, *cluster_sd], beta, (h[0] - h[1]) * r.any(), profiles)
 
@@ -116,6 +119,15 @@ def survival(eta, w, rng):
     return family, Observed.of(times, w, at_risk * RATES, events.astype(float)), np.log(hazards[1:] / hazards[0])
 
 
+def matched(eta, w, rng):
+    """Sets of two, three and four rows in turn. The case is the row that wins under Gumbel noise."""
+    labels = np.resize([2, 3, 4], len(eta))
+    labels = np.arange(len(eta)).repeat(labels)[: len(eta)]
+    scores = pd.Series(eta + rng.gumbel(size=len(eta)))
+    y = (scores == scores.groupby(labels).transform("max")).to_numpy(float)
+    return Matched(), replace(Observed.of(y, w), sets=Sets(labels)), []
+
+
 OUTCOMES = {
     "gaussian": gaussian,
     "student": student,
@@ -123,4 +135,5 @@ OUTCOMES = {
     "probit": binary(Probit, ndtr),
     "count": count,
     "survival": survival,
+    "matched": matched,
 }

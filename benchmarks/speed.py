@@ -40,6 +40,8 @@ for family in ("student", "logit", "probit", "count", "survival"):
         )
 for name in ("typical-1500", "example"):
     CASES[f"imputed-{name}"] = lambda seed, name=name: cases.with_gaps(CASES[name](seed), seed)
+CASES["pairs-matched"] = cases.matched_pairs
+CASES["pairs-plain"] = partial(cases.matched_pairs, is_matched=False)
 
 
 def flags(spec: hb.Spec) -> list[str]:
@@ -47,7 +49,7 @@ def flags(spec: hb.Spec) -> list[str]:
     found = [f"--{name}={','.join(getattr(spec, name))}" for name in lists]
     found += [
         f"--{name}={value}"
-        for name in ("outcome", "selection", "family", "event", "impute")
+        for name in ("outcome", "selection", "family", "event", "matched", "impute")
         if (value := getattr(spec, name))
     ]
     return [*found, *(f"--group={','.join(group)}" for group in spec.groups)]

@@ -101,6 +101,8 @@ class Fit:
             "diagnostics",
             "draws",
         ]
+        if self.design.family.no_predictions:
+            names.remove("predictions")
         if self.design.family.has_variance_model:
             names += ["variance_coefficients", "sd_ratios"]
         if self.spec.selection:
@@ -258,7 +260,10 @@ class Fit:
         return self._scaled(table, original_scale).reindex(rows.notes.index).join(rows.notes).reset_index()
 
     def loo(self) -> pd.DataFrame:
-        """Each row predicted from all the others. One row is left out at a time, not its whole cluster."""
+        """Each row predicted from all the others. One row is left out at a time, not its whole cluster.
+
+        A matched set is left out whole. `est` is then the chance of being its case, whose row has the set's `elpd`.
+        """
         rows = self._summary.table("rows")
         table = outcomes.fitted(self.design, rows, "loo_")
         if self.design.family.has_prediction_intervals:

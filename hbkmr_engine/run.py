@@ -73,7 +73,8 @@ class Run:
     def _work(self) -> Generator[Progress, None, None]:
         design = self.design
         # On few rows, most of the summing up is done during the sampling.
-        share = 0.7 if uses_basis(design.n_used, design.prior.clustered, design.prior.selecting) else 0.92
+        is_grouped = bool(design.spec.cluster or design.spec.matched)
+        share = 0.7 if uses_basis(design.n_used, is_grouped, design.prior.selecting) else 0.92
         sampling = self._sampler.run()
         draws, likelihoods = yield from map_yields(lambda p: p._replace(fraction=share * p.fraction), sampling)
         self.fit = Fit(design, draws, likelihoods=likelihoods)

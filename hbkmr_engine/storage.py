@@ -71,6 +71,8 @@ def file_names(design: Design) -> set[str]:
         **dict.fromkeys(MODIFIED_TABLES, spec.modifier),
     }
     tables = [*FIT_TABLES, *family.check_names, *(name for name, is_written in optional.items() if is_written)]
+    if family.no_predictions:
+        tables.remove("predictions")
     return {FIT_RECORD, "summary.json", "state/data.parquet", "state/draws.npz", *csv_names(tables)}
 
 

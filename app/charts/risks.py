@@ -14,17 +14,38 @@ _PREDICTED = Axis("Predicted risk", suffix="%")
 
 
 def calibration(table: pd.DataFrame, labels: Labels) -> Chart:
+    caption = (
+        "Each row's risk is predicted from all the other rows, and rows with similar risks form a group. If the "
+        "predicted risks are right, the groups' 95% confidence intervals cross the diagonal."
+    )
+    return _against_diagonal(table, _PREDICTED, Axis(f"Observed risk of {labels.outcome}", suffix="%"), caption)
+
+
+def set_calibration(table: pd.DataFrame, labels: Labels) -> Chart:
+    caption = (
+        "Each row's chance of being its set's case is predicted from all the other sets, and rows with similar chances "
+        "form a group. If those are right, the groups' 95% confidence intervals cross the diagonal. They are not risks."
+    )
+    x = Axis("Predicted chance of being the set's case", suffix="%")
+    return _against_diagonal(table, x, Axis("Share who were the case", suffix="%"), caption)
+
+
+def concordance(rows: pd.DataFrame, labels: Labels) -> str:
+    share, error = rows[["concordance", "concordance_se"]].iloc[0]
+    lower, upper = max(0, share - Z_95 * error), min(1, share + Z_95 * error)
+    return (
+        f"The leave-one-out concordance within sets is {share:.2f} (95% confidence interval {lower:.2f} to "
+        f"{upper:.2f}). It is the chance that the model ranks a case above one of its own controls, and 0.5 is a guess."
+    )
+
+
+def _against_diagonal(table: pd.DataFrame, x: Axis, y: Axis, caption: str) -> Chart:
     shares = table.assign(est=table["observed"])
     shares = shares.assign(**100 * shares[["predicted", "est", "lower", "upper"]])
     top = min(100, max(shares["upper"].max(), shares["predicted"].max()))
     marks: list[Mark] = [Line([0, top], [0, top], style.Look(style.RULE), width=1)]
     marks += [series.intervals("y", series.rows["predicted"], _groups(series)) for series in by_series(shares)]
-    caption = (
-        "Each row's risk is predicted from all the other rows, and rows with similar risks form a group. If the "
-        "predicted risks are right, the groups' 95% confidence intervals cross the diagonal."
-    )
-    y = Axis(f"Observed risk of {labels.outcome}", suffix="%")
-    return Chart([Panel("Calibration", marks, _PREDICTED, y, _HEIGHT)], caption)
+    return Chart([Panel("Calibration", marks, x, y, _HEIGHT)], caption)
 
 
 def discrimination(rows: pd.DataFrame, labels: Labels) -> str:

@@ -14,7 +14,7 @@ _REMEMBERED_MODELS = 64  # every poll asks, while the first fit is under way
 def case_of(table: Table, spec: Spec) -> str:
     """What `Design.case` will be, from the outcome's column alone. Empty if the outcome has no case."""
     name = spec.event or spec.outcome
-    if not (spec.event or family_of(spec).has_risks) or name not in table.outline.columns:
+    if not (spec.event or family_of(spec).has_cases) or name not in table.outline.columns:
         return ""
     try:
         values = cases.in_order_of_evidence(table.column(name).dropna(), calculating.level_codes(table.job).get(name))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, TypedDict
 
 from hbkmr_engine import InputError, Spec, Term
-from hbkmr_engine.families import FAMILIES, Family, family_of
+from hbkmr_engine.families import FAMILIES, MATCHED, Family, family_of
 from hbkmr_engine.families.base import ROLES
 from hbkmr_engine.model.imputing.planning import imputable_columns
 from hbkmr_engine.reading.options import EVERY_COLUMN
@@ -15,7 +15,7 @@ from hbkmr_engine.specs.spec import remembered_spec
 
 FORMAT = 1
 _LONGEST_TRAIL = 30  # more columns than anyone adds in a row without one of them having gaps
-_KIND = ("family", *ROLES)  # the fields of a spec that say what kind of outcome it has
+_KIND = ("family", "matched", *ROLES)  # the fields of a spec that say what kind of outcome it has
 
 
 class Setting(TypedDict):
@@ -72,7 +72,12 @@ class Draft:
 
     @property
     def family(self) -> Family:
-        return FAMILIES[self.model.get("family", Spec.family)]
+        return MATCHED if self.matched else FAMILIES[self.model.get("family", Spec.family)]
+
+    @property
+    def matched(self) -> str | None:
+        """The column of matched sets, while the family is one that takes them."""
+        return self.model.get("matched") if self.model.get("family") == MATCHED.name else None
 
     @property
     def role_column(self) -> str | None:
@@ -115,7 +120,7 @@ class Draft:
         reference = {name: level for name, level in self.model.get("reference", {}).items() if name in used}
         model = self.model | treated | self.covariate_terms | {"groups": groups, "reference": reference}
         model |= {role: None for role in ROLES if role != self.family.role}
-        model["slope"] = self.slope
+        model |= {"slope": self.slope, "matched": self.matched}
         return remembered_spec(model if self.family.is_continuous else model | {"standardize": Spec.standardize})
 
     @property
@@ -129,7 +134,7 @@ class Draft:
         try:
             return self.spec()
         except InputError:
-            return Spec("outcome", ["exposure"], family=self.family.name)
+            return Spec("outcome", ["exposure"], family=self.family.name, matched=self.matched and "sets")
 
     def baseline(self) -> Spec:
         """The constant-variance model. Its `complete` keeps only the columns that were set to cost rows."""

@@ -111,6 +111,8 @@ def _account(page: Page, shift: Shift) -> Iterator[str]:
 
 def _why_in(page: Page, shift: Shift, column: str) -> str:
     lack = _lack(page, shift.before, column)
+    if column == shift.before.spec.matched:
+        return "who had no matched case or control"
     if column == shift.before.spec.weights:
         return f"{lack}, which is no longer the weight"
     if shift.after.imputes(column) and not shift.before.imputes(column):
@@ -124,6 +126,8 @@ def _why_in(page: Page, shift: Shift, column: str) -> str:
 
 def _why_out(page: Page, shift: Shift, column: str) -> str:
     lack = _lack(page, shift.after, column)
+    if column == shift.after.spec.matched:
+        return "with no matched case or control"
     if column == shift.after.spec.weights:
         return f"{lack}, who stand for nobody in the population"
     if shift.before.imputes(column) and not shift.after.imputes(column):

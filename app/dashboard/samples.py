@@ -93,7 +93,18 @@ class Sample:
         source = _Source(self.table, self.spec if self.spec.imputed else None)
         if column == self.spec.weights:
             return _weightless(source, column)
+        if column == self.spec.matched:
+            return self._unmatched
         return _lacking(source, column, self.drops_undetected(column), self.imputes(column))
+
+    @cached_property
+    def _unmatched(self) -> pd.Series:
+        """The rows that have no set, and the complete ones whose set is left with no case or no control."""
+        source, spec = _Source(self.table, self.spec if self.spec.imputed else None), self.spec
+        gaps = reduce(np.logical_or, (self.lacking(name) for name in self.columns if name != spec.matched))
+        labels = source.column(str(spec.matched))
+        kinds = source.column(spec.outcome).mask(gaps).groupby(labels, observed=True).transform("nunique")
+        return labels.isna() | (~gaps & (kinds < 2))
 
     def drops_undetected(self, column: str) -> bool:
         rule = self.spec.detection_rules.get(column)

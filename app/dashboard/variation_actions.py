@@ -48,7 +48,7 @@ def run_study(page: Page) -> None:
     for each in page.study.due:
         if each.member.kind == "outcome" and (spec := each.member.spec) and not family_of(spec).is_continuous:
             column = spec.event or spec.outcome
-            is_open = (spec.event or family_of(spec).has_risks) and column not in dict(spec.reference)
+            is_open = (spec.event or family_of(spec).has_cases) and column not in dict(spec.reference)
             if is_open and is_case_unknown(page, column, bool(spec.event)):
                 raise InputError(f'Under "{each.member.label}", first choose which value of "{column}" is a case.')
     page.study.start(page.study.due)

@@ -41,6 +41,18 @@ CHECKS = (
         finding=risks.bins_inside,
     ),
     _stored(
+        "set_calibration",
+        "Calibration within sets",
+        facts=["concordance", "concordance_se"],
+        chart=risks.set_calibration,
+        shows="how often rows were their set's case, against the predicted chance",
+        finding=risks.concordance,
+        method="Each row's chance of being its set's case was predicted from all the other sets by Pareto-smoothed "
+        "importance sampling {}. We set those chances against the observed share of cases, in groups by chance. The "
+        "concordance is the share of a set's controls that were ranked below its case, averaged over the sets.",
+        works=["Vehtari et al. 2017"],
+    ),
+    _stored(
         "t_quantiles",
         "Q-Q plot against the fitted t",
         facts=["nu", "nu_lower", "nu_upper"],

@@ -84,7 +84,17 @@ _ACCOUNTS = {
         priors=["an effectively flat one on the logarithm of each value of λ"],
     ),
 }
+_MATCHED = _ACCOUNTS["logit"]._replace(
+    model=lambda predictor: (
+        f"The chance that a person was their set's case was modelled as {unbroken('exp(η) / Σ exp(η)')}, with the sum "
+        f"over the set and {unbroken(f'η = {predictor}')}"
+    ),
+    variant="with the conditional logistic likelihood of a matched case-control study",
+    has_intercept=False,
+    reading="Odds ratios compare people within a matched set. The design fixes the share of cases, so it gives no "
+    "risks.",
+)
 
 
 def account_of(spec: Spec) -> Account:
-    return _ACCOUNTS[spec.family]
+    return _MATCHED if spec.matched else _ACCOUNTS[spec.family]

@@ -8,12 +8,20 @@ import pandas as pd
 
 from benchmarks import study
 from benchmarks.cases import show
-from benchmarks.coverage import design_cases, imputation_cases, loss_cases, shape_cases, variance_cases, whatif_cases
+from benchmarks.coverage import (
+    design_cases,
+    imputation_cases,
+    loss_cases,
+    matched_cases,
+    shape_cases,
+    variance_cases,
+    whatif_cases,
+)
 from benchmarks.coverage.cases import cheap_fits
 
 CASES = {
     case.name: case
-    for module in (shape_cases, variance_cases, design_cases, imputation_cases, loss_cases)
+    for module in (shape_cases, variance_cases, design_cases, imputation_cases, loss_cases, matched_cases)
     for case in module.CASES
 }
 CASES |= {case.name: case for case in whatif_cases.CASES}

@@ -1,6 +1,5 @@
 """Fits side by side."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,6 +10,7 @@ from hbkmr_engine.fitted import Fit
 from hbkmr_engine.message_text import flag
 from hbkmr_engine.posterior import intervals
 from hbkmr_engine.posterior.residuals import responses
+from hbkmr_engine.results.facts import error_of_total
 from hbkmr_engine.specs.spec import Spec
 
 ESTIMATES = ["est", "sd", "lower", "upper", "ratio", "ratio_lower", "ratio_upper", "df", "missing_information"]
@@ -34,7 +34,7 @@ def compare(fits: Sequence[Fit]) -> pd.DataFrame:
     simplest = scores[int(np.argmin([sum(fit.design.prior.own_sizes.values()) for fit in fits]))]
     table = pd.DataFrame(summaries)[["model", "waic_joint", "elpd_loo"]].astype({"waic_joint": float})
     for names, other in ((["elpd_diff", "se_diff"], best), (["gain", "gain_se"], simplest)):
-        table[names] = [((own - other).sum(), (own - other).std(ddof=1) * math.sqrt(len(own))) for own in scores]
+        table[names] = [((own - other).sum(), error_of_total(fits[0].design, own - other)) for own in scores]
     return table.assign(
         n_high_pareto_k=[summary["n_high_pareto_k"] for summary in summaries],
         converged=[summary["converged"] for summary in summaries],
@@ -65,6 +65,9 @@ def _require_comparable(first: Fit, other: Fit) -> None:
         raise InputError(f"{both}: they use different rows ({len(a):,} and {len(b):,}). " + advice)
     if not np.array_equal(a, b):
         raise InputError(f'{both}: their values of "{a.name}" differ. Fit both to one file.')
+    sets = [fit.design.matrices.sets.codes if fit.design.matrices.sets else () for fit in (first, other)]
+    if not np.array_equal(sets[0], sets[1]):
+        raise InputError(f"{both}: they do not have the same matched sets, so their scores are of different things.")
     if first.spec.event and not np.array_equal(responses(first.design), responses(other.design)):
         raise InputError(f"{both}: they count different rows as events. Fit both with one event column and reference.")
 

@@ -16,6 +16,7 @@ from hbkmr_engine.analyses.screening import SIGNIFICANT
 from hbkmr_engine.arrays import Z_95, Floats, Ints
 from hbkmr_engine.columns.tables import is_category
 from hbkmr_engine.errors import InputError
+from hbkmr_engine.families.sets import Sets
 from hbkmr_engine.fitted import Fit
 from hbkmr_engine.model.checks import term_problems
 from hbkmr_engine.model.coding import features, matrix
@@ -26,6 +27,7 @@ MIN_SHARE = 0.002  # of the residual variance: in a large study, less than this 
 MAX_COLUMNS = 12  # a product of more pairs of levels than this is not one to add at a click
 MAX_ROWS = 20_000  # enough to find MIN_SHARE almost surely
 _NEW_DIRECTION = 1e-7  # the least part of a column that is more than rounding error
+_LEAST_CHANCE = 1e-6
 _OVERALL_AT = (0.1, 0.9)
 
 
@@ -45,18 +47,28 @@ def term_tests(design: Design, residuals: pd.DataFrame) -> pd.DataFrame:
     Columns: `term`, its `column` and, for a product, the `other`; `statistic` and `df`; `p_value` (allowing for the
     number of terms tried); the `share` of the residual variance that it explains; and `advised`.
     """
-    rows = _some_rows(design)
-    table, data = design.transformed.iloc[rows], design.matrices
-    present = _orthonormal(np.c_[np.ones(len(rows)), data.x[rows], data.exposures[rows]])
-    left = residuals["standardized"].to_numpy()[rows]
+    data, sets = design.matrices, design.matrices.sets
+    rows = np.arange(design.n_used) if sets else _some_rows(design)
+    table, left = design.transformed.iloc[rows], residuals["standardized"].to_numpy()[rows]
+    if sets:
+        chances = residuals["fitted"].to_numpy().clip(_LEAST_CHANCE)
+        left = residuals["residual"].to_numpy() / np.sqrt(chances)
+
+    def seen(columns: Floats) -> Floats:
+        """A matched study sees only differences within sets, and weighs a row by its chance of being the case."""
+        return sets.centred(columns, chances) * np.sqrt(chances)[:, None] if sets else columns
+
+    present = _orthonormal(seen(np.c_[np.ones((len(rows), 0 if sets else 1)), data.x[rows], data.exposures[rows]]))
     left = left - present @ (present.T @ left)
     tests = []
     for term in _candidates(design):
         columns = matrix(features(table, [term], True), table)
-        new = _orthonormal(columns, present)
+        if sets and not any(map(sets.vary, columns.T)):
+            continue
+        new = _orthonormal(seen(columns), present)
         # A spline replaces its column, so one of its directions is there already.
         if new.shape[1] == columns.shape[1] - term.is_spline > 0:
-            tests.append(_test(term, new, left))
+            tests.append(_test(term, new, left, sets))
     found = pd.DataFrame(tests, columns=Test._fields).sort_values(["p_value", "share"], ascending=[True, False])
     found["p_value"] = (found["p_value"] * len(found)).clip(upper=1.0)
     advised = (found["p_value"] < SIGNIFICANT) & (found["share"] > MIN_SHARE)
@@ -85,8 +97,9 @@ def _orthonormal(columns: Floats, without: Floats | None = None) -> Floats:
     return basis[:, sizes > _NEW_DIRECTION]
 
 
-def _test(term: Covariate, columns: Floats, residuals: Floats) -> Test:
+def _test(term: Covariate, columns: Floats, residuals: Floats, sets: Sets | None) -> Test:
     scores = columns * residuals[:, None]
+    scores = sets.totals(scores) if sets else scores
     total, df = scores.sum(axis=0), columns.shape[1]
     statistic = float(total @ np.linalg.lstsq(scores.T @ scores, total)[0])
     share = float(total @ total / (residuals @ residuals or 1.0))
@@ -154,6 +167,7 @@ def share_mean_model(first: Fit, other: Fit) -> bool:
         and all(
             getattr(ours.spec, key) == getattr(theirs.spec, key) for key in ("cluster", "slope", "family", "offset")
         )
+        and ours.spec.matched == theirs.spec.matched
     )
 
 

@@ -156,8 +156,9 @@ class RiskDifference(Estimand):
     kind = "risk_difference"
 
     def question(self, profiles: Profiles) -> Question:
-        if not profiles.design.family.has_risks:
-            raise InputError("Risk differences are for a yes/no outcome, and this fit has another kind.")
+        if not (family := profiles.design.family).has_risks:
+            reason = "Risk differences are for a yes/no outcome, and this fit has another kind."
+            raise InputError(family.no_predictions or reason)
         return Overall().question(profiles)._replace(is_on_outcome_scale=True)
 
 

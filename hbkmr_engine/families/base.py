@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hbkmr_engine.arrays import Floats, Ints
+from hbkmr_engine.families.sets import Sets
 from hbkmr_engine.message_text import flag
 from hbkmr_engine.messages import problem_with
 from hbkmr_engine.specs.spec import Spec
@@ -60,6 +61,8 @@ class Family(ABC):
     has_prediction_intervals: ClassVar[bool] = False  # for a new outcome, whose coverage can then be checked
     has_waic: ClassVar[bool] = False  # the paper's, which needs h and β integrated out
     has_risks: ClassVar[bool] = False  # whether the mean is a probability, whose differences are reported
+    has_cases: ClassVar[bool] = False  # whether the outcome is yes or no
+    no_predictions: ClassVar[str] = ""  # why it has none, if so
     has_quantile_residuals: ClassVar[bool] = True  # normal scores, in place of differences over their sd
     average: ClassVar[str] = "mean"  # or "risk" or "rate"
     role: ClassVar[str | None] = None  # the one of `ROLES` that it takes
@@ -167,12 +170,14 @@ class Observed:
     """The rows as a likelihood takes them. Every array is (N, ·), and `y` has one column.
 
     `expected` is the events at the crude rate, and `events` those that happened, each with a column for each interval.
+    `sets` are those of a matched study.
     """
 
     y: Floats
     w: Floats
     expected: Floats
     events: Floats
+    sets: Sets | None = None
 
     @classmethod
     def of(cls, y: Floats, w: Floats, expected: Floats | None = None, events: Floats | None = None) -> "Observed":
@@ -180,7 +185,8 @@ class Observed:
         return cls(y[:, None], w, empty if expected is None else expected, empty if events is None else events)
 
     def take(self, rows: Ints | slice) -> "Observed":
-        return Observed(self.y[rows], self.w[rows], self.expected[rows], self.events[rows])
+        sets = self.sets and self.sets.take(rows)
+        return Observed(self.y[rows], self.w[rows], self.expected[rows], self.events[rows], sets)
 
 
 class Predictor(NamedTuple):

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -17,9 +18,10 @@ MAX_BINS = 40  # of residuals; otherwise √N, as Gelman and Hill (2007, section
 
 
 class Binary(LatentFamily):
+    has_cases = True
     has_risks = True
     average = "risk"
-    check_names = ("calibration", "binned_residuals")
+    check_names: ClassVar[tuple[str, ...]] = ("calibration", "binned_residuals")
     beta_variance, intercept_sd = events.BETA_VARIANCE, events.INTERCEPT_SD
 
     @abstractmethod
@@ -70,12 +72,17 @@ class Binary(LatentFamily):
     def checks(self, observed: Observed, rows: pd.DataFrame, own: Own, predictors: pd.DataFrame) -> Checks:
         """All from leave-one-out risks."""
         y, risk, n = observed.y[:, 0], rows["loo_est"].to_numpy(), len(rows)
-        calibration = _by_risk(y, risk, min(CALIBRATION_GROUPS, n // MIN_GROUP))
-        calibration["lower"], calibration["upper"] = wilson(calibration["observed"], calibration["n"])
         bins = _by_risk(y, risk, min(MAX_BINS, int(n**0.5), n // MIN_GROUP))
         bound = Z_95 * np.sqrt(bins["predicted"] * (1 - bins["predicted"]) / bins["n"])
         bins = bins.assign(residual=bins.pop("observed") - bins["predicted"], lower=-bound, upper=bound)
-        return Checks({"calibration": calibration, "binned_residuals": bins}, _area_under_the_curve(y, risk))
+        return Checks({"calibration": calibration(y, risk), "binned_residuals": bins}, _area_under_the_curve(y, risk))
+
+
+def calibration(y: Floats, risk: Floats) -> pd.DataFrame:
+    """The share of cases in each tenth of the predicted risks, with its 95% interval."""
+    table = _by_risk(y, risk, min(CALIBRATION_GROUPS, len(y) // MIN_GROUP))
+    table["lower"], table["upper"] = wilson(table["observed"], table["n"])
+    return table
 
 
 def _by_risk(y: Floats, risk: Floats, count: int) -> pd.DataFrame:

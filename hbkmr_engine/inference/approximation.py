@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from hbkmr_engine.arrays import Floats, normal_quadrature, quadratic_forms
+from hbkmr_engine.inference.matched import set_derivatives
 from hbkmr_engine.model.blocks import Blocks
 from hbkmr_engine.model.joint import Approximation, LatentModel
 from hbkmr_engine.solvers.nystrom import Nystrom, rank_limit
@@ -73,6 +74,7 @@ def _regression(model: LatentModel) -> Generator[None, None, tuple[Floats, Float
     data, weights = model.data, 1 / model.working.variance
     varying = np.c_[data.x[:, data.x.std(axis=0) > 0], data.exposures]
     columns = np.c_[(varying - varying.mean(axis=0)) / varying.std(axis=0), np.ones(len(data))].T
+    columns = data.sets.centred(columns.T, weights).T if data.sets else columns
     scale = model.observed.y.var() if model.family.is_continuous else 1.0
     ridge = np.diag(np.r_[np.ones(len(columns) - 1), 1e-6]) / scale
     covariance = np.linalg.inv((columns * weights) @ columns.T + ridge)
@@ -83,13 +85,14 @@ def _regression(model: LatentModel) -> Generator[None, None, tuple[Floats, Float
 def _kernel(theta: Floats, model: LatentModel) -> Generator[None, None, tuple[Floats, Floats]]:
     data, noise, prior = model.data, model.working.variance, model.approximate.prior
     solver, means, variances = Nystrom(data, prior.beta_variance, TOLERANCE, rank_limit(len(data))), [], []
+    of_intercepts = 1 / data.sets.totals(1 / noise)[data.sets.codes] if data.sets else 0.0
     for parameters in map(prior.parameters, theta):
         try:
             alpha, p = (yield from solver.condition_in_steps(parameters.hyperparameters, noise)).row_terms()
         except np.linalg.LinAlgError:
             continue
         means.append(data.y - noise * alpha)
-        variances.append(np.maximum(noise * (1 - noise * p), 0))
+        variances.append(np.maximum(noise * (1 - noise * p) - of_intercepts, 0))
         yield
     if not means:
         return model.working.eta, np.zeros(len(data))
@@ -108,6 +111,9 @@ def _approximation(
 
 def derivatives(model: LatentModel, eta: Floats, sd: Floats, own: Floats) -> tuple[Floats, Floats]:
     """Each row's mean slope, and minus its mean second derivative."""
+    if sets := model.data.sets:
+        precision = 1 / model.approximation.variance if model.approximation else None
+        return set_derivatives(sets, model.observed.y[:, 0], eta, sd, precision)
     nodes, weights = normal_quadrature(NODES)
     heights = model.log_density(eta[:, None] + sd[:, None] * nodes, Blocks(model.prior.own_sizes).split(own))
     return heights @ (weights * nodes) / sd, heights @ (weights * (1 - nodes**2)) / sd**2

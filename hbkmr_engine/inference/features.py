@@ -124,6 +124,8 @@ def _gram(model: Model, weights: Floats, spread: Floats) -> Floats:
     z = data.z[:, : len(spread)]
     columns = np.c_[(z - z.mean(axis=0)) / np.sqrt(spread), data.y] * roots
     covariates = np.c_[np.ones(len(data)), data.x] * roots
+    if data.sets:
+        columns, covariates = (data.sets.centred(each / roots, weights) * roots for each in (columns, covariates))
     columns -= covariates @ np.linalg.lstsq(covariates.T @ covariates, covariates.T @ columns)[0]
     return columns.T @ columns / float(weights.sum())
 

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import logit, ndtr
 
 from hbkmr_engine.arrays import LOG_TWO_PI, Floats
+from hbkmr_engine.inference.matched import log_weight_of_sets
 from hbkmr_engine.model.blocks import Blocks
 from hbkmr_engine.model.joint import LatentModel
 from hbkmr_engine.model.latent import Latent
@@ -44,9 +45,10 @@ class Weighed:
 
 def innovation_blocks(model: LatentModel, solver_size: int, has_leftover: bool) -> Blocks:
     clusters = 0 if model.data.cluster is None else int(model.data.cluster.max()) + 1
+    sets = len(model.data.sets) if model.data.sets else 0
     leftover = len(model.data) if has_leftover else 0
     shifts = 2 * clusters if model.prior.has_slopes else clusters
-    return Blocks({"solver": solver_size, "leftover": leftover, "shift": shifts, "choice": clusters})
+    return Blocks({"solver": solver_size, "leftover": leftover, "shift": shifts, "choice": clusters, "sets": sets})
 
 
 def weigh(
@@ -67,7 +69,10 @@ def weigh(
             )
         return model.log_density(eta, parameters.own) + (response[:, None] - eta) ** 2 * (0.5 / variance)[:, None]
 
-    if data.cluster is None:
+    if data.sets:
+        normals, intercepts = (parts["sets"], parts["leftover"]), np.empty(0)
+        log_weight = log_weight_of_sets(data.sets, model.observed.y[:, 0], response, variance, drawn, *normals)
+    elif data.cluster is None:
         log_weight, intercepts = float(log_weights(drawn.eta[:, None]).sum()), np.empty(0)
     else:
         precision = 1 / (variance if drawn.leftover is None else variance + drawn.leftover)

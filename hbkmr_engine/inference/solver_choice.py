@@ -34,7 +34,7 @@ def prefers_dense(rows: int, rank: int) -> bool:
 def choose_solver(model: Model, theta: Floats, tolerance: float | None = None) -> Generator[None, None, SolverSettings]:
     """For the posterior that θ (draws, ·) comes from."""
     data, prior, packed = model.data, model.prior, model.prior.packed(theta)
-    if uses_basis(len(data), prior.clustered, prior.selecting):
+    if uses_basis(len(data), prior.clustered or bool(data.sets), prior.selecting):
         return SolverSettings(FIXED_BASIS, tolerance or TOLERANCE, _anchors(model, packed).tolist())
     is_latent = isinstance(model, LatentModel)  # which draws h through knots
     if len(data) <= ALWAYS_DENSE_ROWS and not is_latent:

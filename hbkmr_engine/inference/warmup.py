@@ -125,12 +125,15 @@ def _stage_sizes(n: int) -> list[int]:
 def _row_order(data: Matrices, rng: np.random.Generator) -> Ints:
     """A random order whose every long head can estimate every parameter.
 
-    Rows of a cluster come in fours, and a few rows of each rare variance level come first.
+    Rows of a cluster come in fours, those of a matched set together, and a few rows of each rare variance level
+    come first.
     """
     keys = rng.random(len(data))
     if data.cluster is not None:
         by_cluster = np.lexsort((keys, data.cluster))
         keys[by_cluster] = keys[: len(data) // 4 + 1].repeat(4)[: len(data)]
+    if data.sets:
+        keys = keys[data.sets.codes]
     for column in data.w.T[1:]:
         if len(rare := np.flatnonzero(column != np.median(column))) < len(data) / 10:
             keys[rare[:8]] -= 1

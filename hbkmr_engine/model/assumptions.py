@@ -72,7 +72,7 @@ def of_the_files(reading: Reading, spec: Spec) -> list[Message]:
 
 
 def _id_columns(spec: Spec) -> list[str]:
-    return list(dict.fromkeys(filter(None, (spec.cluster, spec.strata, spec.psu))))
+    return list(dict.fromkeys(filter(None, (spec.cluster, spec.strata, spec.psu, spec.matched))))
 
 
 def _columns_read(step: Step) -> list[str]:

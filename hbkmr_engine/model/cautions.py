@@ -27,7 +27,7 @@ def about(
     for name in spec.columns:
         column = used[name].dropna()  # a gap is to be imputed
         if is_category(column):
-            if name not in (*spec.complete, spec.cluster, spec.outcome, spec.event):
+            if name not in (*spec.complete, spec.cluster, spec.outcome, spec.event, spec.matched):
                 yield from _thin_levels(given[name], column)
                 yield from () if name in (*spec.categorical, spec.by) else dates.used_as_levels(given[name])
                 yield from _missing_codes(numbers_in(column.astype("str")), "level")

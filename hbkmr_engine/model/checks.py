@@ -10,6 +10,7 @@ from hbkmr_engine.columns import dates
 from hbkmr_engine.columns.levels import level_name
 from hbkmr_engine.columns.tables import is_category
 from hbkmr_engine.errors import InputError, counted, quoted
+from hbkmr_engine.families.sets import Sets
 from hbkmr_engine.message_text import at_rows, flag
 from hbkmr_engine.messages import Message, Severity
 from hbkmr_engine.model import splines
@@ -43,7 +44,7 @@ def require_usable_columns(table: pd.DataFrame, spec: Spec) -> None:
     problems = [
         problem
         for name in spec.columns
-        if name not in (*spec.complete, spec.event, spec.offset, spec.by)
+        if name not in (*spec.complete, spec.event, spec.offset, spec.by, spec.matched)
         for problem in (_cluster_problems if name == spec.cluster else _column_problems)(table[name])
     ]
     problems = problems or [
@@ -165,7 +166,7 @@ def _variance_problems(table: pd.DataFrame, spec: Spec) -> Iterable[str]:
                 )
 
 
-def require_identified(coding: Coding, table: pd.DataFrame) -> None:
+def require_identified(coding: Coding, table: pd.DataFrame, sets: Sets | None = None) -> None:
     for role, columns in (("covariates", coding.covariates), ("variance predictors", coding.variance)):
         if len(columns) > len(table) - _SPARE_ROWS:
             raise InputError(f"The {role} make {len(columns)} columns, too many for {len(table)} rows. Leave some out.")
@@ -176,6 +177,11 @@ def require_identified(coding: Coding, table: pd.DataFrame) -> None:
                 f"The {role} {quoted(tied)} are collinear: in all {len(table):,} rows used, one follows exactly from "
                 "the rest. Leave one out."
             )
+    if sets and (tied := _collinear(coding.covariates, table, sets)):
+        raise InputError(
+            f"The covariates {quoted(tied)} are collinear within the matched sets: there, one follows exactly from the "
+            "rest. Leave one out, or merge levels that never share a set with the others."
+        )
     for columns in (coding.covariates, *((exposure,) for exposure in coding.exposures)):
         if tied := _collinear([coding.outcome, *columns], table):
             raise InputError(
@@ -184,13 +190,13 @@ def require_identified(coding: Coding, table: pd.DataFrame) -> None:
             )
 
 
-def _collinear(columns: Sequence[Feature], table: pd.DataFrame) -> list[str]:
+def _collinear(columns: Sequence[Feature], table: pd.DataFrame, sets: Sets | None = None) -> list[str]:
     """The terms that take part in an exact linear relation."""
     if not columns:
         return []
     values = matrix(columns, table)
     size = np.linalg.norm(values, axis=0)
-    values = values - values.mean(axis=0)
+    values = sets.centred(values) if sets else values - values.mean(axis=0)
     spread = np.linalg.norm(values, axis=0)
     values /= np.where(spread > 1e-14 * size, spread, np.inf)  # rounding error is no variation
     sizes, directions = np.linalg.eigh(values.T @ values)

@@ -14,9 +14,10 @@ from hbkmr_engine.columns.tables import each_column, is_category
 from hbkmr_engine.errors import InputError, quoted
 from hbkmr_engine.families import Family, LatentFamily, family_of
 from hbkmr_engine.families.gaussian import Gaussian
+from hbkmr_engine.families.sets import Sets
 from hbkmr_engine.message_text import flag
 from hbkmr_engine.messages import Message, assumptions_in, is_assumed
-from hbkmr_engine.model import assumptions, checks, loss, obstacles, subgroups
+from hbkmr_engine.model import assumptions, checks, loss, matching, obstacles, subgroups
 from hbkmr_engine.model.coding import Coding
 from hbkmr_engine.model.detection_rules import with_rules_of_recipe
 from hbkmr_engine.model.hidden_designs import hidden_designs
@@ -52,6 +53,7 @@ class Design:
 
     With an `imputation`, `data` is the first of the completed `tables`. A row of `exclusions` for a `survey`'s weights
     counts the weights of 0. Weights for `loss` to follow-up are held as a `survey` too.
+    With matched sets, `unmatched` counts the complete rows of sets that were dropped.
     A subgroup has the `whole` sample's exposures, and a table the design it is `part_of`.
     A stored fit's design keeps the old rule of each corrected method that it `predates`: see `revisions`.
     """
@@ -149,16 +151,25 @@ class Design:
     def coding(self) -> Coding:
         if self.part_of:
             return self.part_of.coding
-        return Coding.learn(self.transformed, self.spec, self.family.is_continuous)
+        coding = Coding.learn(self.transformed, self.spec, self.family.is_continuous)
+        if self.spec.matched:
+            return matching.less_shared_terms(coding, self.transformed, self.observed, self.spec)
+        return coding
+
+    @property
+    def observed(self) -> pd.DataFrame:
+        """`data` with gaps where it was imputed."""
+        return self.imputation.original if self.imputation else self.data
 
     @cached_property
     def matrices(self) -> Matrices:
         cluster = self.data[self.spec.cluster].cat.codes.to_numpy(np.intp) if self.spec.cluster else None
         y = self.coding.outcome.values(self.transformed)
         weights = self.survey.scaled_weights if self.survey else None
+        sets = Sets.of(self.data[self.spec.matched]) if self.spec.matched else None
         inputs, time = len(self.coding.modifier), self.coding.time(self.transformed)
         return Matrices(
-            y, *self.coding.predictors(self.transformed), cluster, weights, modifier_inputs=inputs, time=time
+            y, *self.coding.predictors(self.transformed), cluster, weights, modifier_inputs=inputs, time=time, sets=sets
         )
 
     @cached_property
@@ -265,6 +276,8 @@ def _design(reading: Reading, spec: Spec, record: Record | None) -> Design:
         rows, imputation = impute(data, spec, record)
     else:
         rows = typed_rows(data, spec)
+    if spec.matched:
+        matching.require_cases_in_file(data, left_out, rows.data, spec)
     said = [*assumptions.of_the_model(reading, data, rows.data, spec), *rows.warnings]
     said += hidden_designs(data, rows.data, spec)
     survey = survey_of(data, left_out, rows.data.index, spec) if spec.weights else None
@@ -298,6 +311,8 @@ def _cautions(design: Design) -> list[str]:
     rough = obstacles.rough_prior(design.transformed, design.coding, spec)
     if survey and spec.loss_weights:
         return [*found, *rough, *loss.cautions(survey, design.data.index)]
+    if spec.matched:
+        found = [*found, *matching.notes(design.coding, design.transformed, design.observed, spec)]
     return [*found, *rough, *(survey.cautions(design.data.index, spec) if survey else ())]
 
 
@@ -310,5 +325,7 @@ def _checked(design: Design) -> Design:
     if design.survey:
         design.survey.require_several_psus()
     checks.require_usable_columns(design.transformed, design.spec)
-    checks.require_identified(design.coding, design.transformed)
+    if design.spec.matched:
+        matching.require_comparisons(design.observed, design.spec)
+    checks.require_identified(design.coding, design.transformed, design.matrices.sets if design.spec.matched else None)
     return design

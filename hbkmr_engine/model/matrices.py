@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hbkmr_engine.arrays import Floats, Ints
+from hbkmr_engine.families.sets import Sets
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +17,7 @@ class Matrices:
 
     Z holds all the kernel's inputs: its last `modifier_inputs` columns are a modifier's, and the rest are `exposures`.
     If clusters have slopes, `time` (N,) is the standardised column that they are on.
+    Each of the matched `sets` has an intercept with a flat prior.
     """
 
     y: Floats
@@ -26,6 +28,7 @@ class Matrices:
     weights: Floats | None = None
     modifier_inputs: int = field(default=0, kw_only=True)
     time: Floats | None = field(default=None, kw_only=True)
+    sets: Sets | None = field(default=None, kw_only=True)
 
     def __len__(self) -> int:
         return len(self.y)
@@ -59,6 +62,7 @@ class Matrices:
     def take(self, rows: Ints) -> "Matrices":
         cluster = None if self.cluster is None else np.unique(self.cluster[rows], return_inverse=True)[1]
         weights = None if self.weights is None else self.weights[rows]
+        sets = self.sets and self.sets.take(rows)
         time = None if self.time is None else self.time[rows]
         y, z, x, w = self.y[rows], self.z[rows], self.x[rows], self.w[rows]
-        return replace(self, y=y, z=z, x=x, w=w, cluster=cluster, weights=weights, time=time)
+        return replace(self, y=y, z=z, x=x, w=w, cluster=cluster, weights=weights, time=time, sets=sets)

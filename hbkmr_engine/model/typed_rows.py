@@ -11,7 +11,7 @@ from hbkmr_engine.columns.levels import level_names, merge_spellings
 from hbkmr_engine.columns.tables import each_column, is_category, pick
 from hbkmr_engine.errors import InputError
 from hbkmr_engine.families import Family, family_of
-from hbkmr_engine.model import cautions, checks
+from hbkmr_engine.model import cautions, checks, matching
 from hbkmr_engine.model.survey import weights_in
 from hbkmr_engine.preparing import detection, flags, limit_codes, limit_columns
 from hbkmr_engine.preparing.conversion import as_category, as_numbers
@@ -42,7 +42,7 @@ def typed_rows(data: pd.DataFrame, spec: Spec, may_lack: Collection[str] = ()) -
     """A row is kept if it lacks nothing but columns of `may_lack`, and has a survey weight other than 0."""
     table, family = pick(data, spec.columns), checked_family(spec)
     categories = [name for name in table if _holds_categories(table[name], spec)]
-    notes = _merge_spellings(table, [name for name in categories if name != spec.cluster])
+    notes = _merge_spellings(table, [name for name in categories if name not in (spec.cluster, spec.matched)])
 
     asked = {name: rule for name, rule in spec.detection_rules.items() if name in table and name not in categories}
     numeric = [name for name in table if name not in categories]
@@ -75,6 +75,10 @@ def typed_rows(data: pd.DataFrame, spec: Spec, may_lack: Collection[str] = ()) -
             missing.loc[found.cells.index, name] = True
     complete, exclusions = table[~missing.any(axis=1)], _exclusions(missing)
     checks.require_rows(len(complete), exclusions)
+    if spec.matched:
+        is_usable, dropped = matching.whole_sets(table, ~missing.any(axis=1), spec)
+        exclusions[matching.UNMATCHED] = (exclusions["column"] == spec.matched) * (len(complete) - is_usable.sum())
+        complete, notes = table[is_usable], [*notes, *dropped]
 
     def typed(column: pd.Series) -> pd.Series:
         name, column = str(column.name), column.dropna()
@@ -100,7 +104,7 @@ def typed_rows(data: pd.DataFrame, spec: Spec, may_lack: Collection[str] = ()) -
         *cautions.about_flags(data, given[numeric], flag_columns, rules),
         *cautions.about(table, used, spec, records, below),
     )
-    shown = (name for name in categories if name != spec.cluster)
+    shown = (name for name in categories if name not in (spec.cluster, spec.matched))
     orders = {name: order for name in shown if (order := ordering.deliberate_order(table[name]))}
     drawn = {name: found.within(used.index) for name, found in below.items() if found.rule.method == "impute"}
     bounds = {name: found.bounds() for name, found in drawn.items() if len(found.cells)}
@@ -125,7 +129,7 @@ def _heed_flags(
 def _holds_categories(column: pd.Series, spec: Spec) -> bool:
     if column.name in (spec.outcome, spec.offset, *spec.exposures):
         return False
-    if column.name in (*spec.categorical, spec.cluster, spec.event, spec.by):
+    if column.name in (*spec.categorical, spec.cluster, spec.event, spec.by, spec.matched):
         return True
     return column.name not in spec.detection_rules and not looks_numeric(column)
 

@@ -15,6 +15,7 @@ from hbkmr_engine.model.design import Design
 from hbkmr_engine.posterior.curves import WithCurves
 from hbkmr_engine.posterior.latent_rows import row_table
 from hbkmr_engine.posterior.normal_rows import compact_row_terms, row_collector
+from hbkmr_engine.posterior.set_rows import set_table
 from hbkmr_engine.posterior.sweep import Collector, TracedAverage, sweep
 from hbkmr_engine.posterior.waic import JointWaic
 from hbkmr_engine.progress import map_yields
@@ -63,7 +64,8 @@ class FirstPass:
         design, average = self._design, TracedAverage(self._contrasts.moments, draws, self._traced)
         if draws.latents is not None:
             sweeping = sweep(design, None, draws, {"effects": average, **more}, threads)
-            by_row = row_table(design, draws, likelihood.solver if likelihood else None, threads)
+            solver, sets = likelihood.solver if likelihood else None, design.matrices.sets
+            by_row = set_table(design, draws, sets) if sets else row_table(design, draws, solver, threads)
             return Pass(average, (yield from self._in_turn(sweeping, by_row)))
         assert likelihood is not None
         rows, waic = row_collector(likelihood, draws), JointWaic(draws)

@@ -38,7 +38,7 @@ def _typical_rank(design: Design) -> int:
 
 
 def _uses_basis(design: Design) -> bool:
-    return uses_basis(design.n_used, bool(design.spec.cluster), bool(design.spec.selection))
+    return uses_basis(design.n_used, bool(design.spec.cluster or design.spec.matched), bool(design.spec.selection))
 
 
 def estimate_seconds(design: Design) -> float:

@@ -15,7 +15,7 @@ from hbkmr_engine.progress import Progress, finish, map_yields, repeatable
 from hbkmr_engine.reading import Reading
 from hbkmr_engine.regressions import agreement, linear
 from hbkmr_engine.regressions.errors import errors_for
-from hbkmr_engine.regressions.models import KINDS
+from hbkmr_engine.regressions.models import kind_of
 from hbkmr_engine.regressions.qgcomp import qgcomp
 from hbkmr_engine.regressions.sample import Sample
 from hbkmr_engine.regressions.scoring import Quartiles, ends_of
@@ -96,7 +96,8 @@ def regress(
 ) -> Regressions:
     """Single-exposure and joint regressions, each exposure by quartile, quantile g-computation and WQS.
 
-    They have the rows, covariates, family, clusters, imputations, survey design and subgroups of `fit(data, spec)`.
+    They have the rows, covariates, family, clusters, matched sets, imputations, survey design and subgroups of
+    `fit(data, spec)`.
     With `merge_ties`, rows that are tied at an exposure's lowest or highest value join the next quartile, as in R's
     qgcomp. Raises `InputError` if the data does not suit the spec.
     """
@@ -152,7 +153,7 @@ def _run(design: Design, merge_ties: bool) -> Generator[float, None, Regressions
     indexed = yield from map_yields(lambda done: _BEFORE_WQS + (1 - _BEFORE_WQS) * done, wqs(tabulator, quartiles))
     main, *robust = (errors.name for errors in errors_for(design))
     methods = {
-        "regression": KINDS[design.spec.family].name,
+        "regression": kind_of(design.spec).name,
         "errors": main,
         "robust_errors": "".join(robust),
         "n_used": design.n_used,
@@ -178,5 +179,5 @@ def is_subgroup_of(spec: Spec, main: Spec) -> bool:
         "survey_columns",
         "impute",
     )
-    same += ("loss_weights",)
+    same += ("loss_weights", "matched")
     return spec.subgroup is not None and all(getattr(spec, name) == getattr(main, name) for name in same)

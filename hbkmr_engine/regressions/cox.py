@@ -13,10 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hbkmr_engine.arrays import Bools, Floats, Ints
-from hbkmr_engine.regressions.solution import NoEstimate, Solution, inverse
-
-_MOST_STEPS, _MOST_HALVINGS = 50, 20  # a coefficient with no finite estimate takes about 25 steps to stop gaining
-_TOLERANCE = 1e-9  # of the gain in log likelihood that a further step promises
+from hbkmr_engine.regressions.solution import NoEstimate, Solution, maximise
 
 
 class _Ties(NamedTuple):
@@ -41,23 +38,11 @@ class Cox:
         return type(self)(self.times[rows], self.happened[rows], self.weights[rows])
 
     def solve(self, x: Floats) -> Solution:
-        """By Newton's method, halving any step that lowers the likelihood."""
         if not self.happened.any():
             raise NoEstimate("there are no events")
-        beta = np.zeros(x.shape[1])
-        value = self._log_likelihood(x @ beta)
-        for _ in range(_MOST_STEPS):
-            gradient, information = self._derivatives(x, x @ beta)
-            step = inverse(information) @ gradient
-            if not step @ gradient > _TOLERANCE:
-                break
-            for _ in range(_MOST_HALVINGS):
-                if (trial := self._log_likelihood(x @ (beta + step))) >= value - _TOLERANCE:
-                    break
-                step /= 2
-            else:
-                break
-            beta, value = beta + step, trial
+        beta, information = maximise(
+            lambda at: self._log_likelihood(x @ at), lambda at: self._derivatives(x, x @ at), x.shape[1]
+        )
         return Solution(beta, information, self._score_residuals(x, x @ beta))
 
     @cached_property

@@ -11,7 +11,7 @@ import numpy as np
 from hbkmr_engine.arrays import Bools, Floats, Ints
 from hbkmr_engine.model.design import Design
 from hbkmr_engine.model.survey import Survey
-from hbkmr_engine.regressions.models import KINDS
+from hbkmr_engine.regressions.models import kind_of
 from hbkmr_engine.regressions.solution import Solution
 
 _FULL_LEVERAGE = 1 - 1e-8
@@ -86,7 +86,7 @@ def errors_for(design: Design) -> tuple[Errors, ...]:
         return ((WeightedForLoss if design.spec.loss_weights else Linearised)(design.survey),)
     if design.matrices.cluster is not None:
         return (Clustered(design.matrices.cluster),)
-    if design.spec.variance or KINDS[design.spec.family].ignores_tails:
+    if design.spec.variance or kind_of(design.spec).ignores_tails:
         return ModelBased(), Heteroscedastic()
     return (ModelBased(),)
 

@@ -1,4 +1,4 @@
-"""The regression that goes with each family of outcome. All but Cox's are fitted by statsmodels."""
+"""The regression that goes with each family of outcome. statsmodels fits those of independent rows."""
 
 import warnings
 from collections.abc import Callable
@@ -10,8 +10,10 @@ import numpy as np
 from hbkmr_engine.arrays import Floats, Ints
 from hbkmr_engine.families.events import is_case
 from hbkmr_engine.model.design import Design
+from hbkmr_engine.regressions.conditional import ConditionalLogistic
 from hbkmr_engine.regressions.cox import Cox
 from hbkmr_engine.regressions.solution import Model, NoEstimate, Solution
+from hbkmr_engine.specs.spec import Spec
 
 _EXACT_FIT = 1e-20  # of the outcome's variance: residuals this small are rounding error
 _MOST_ITERATIONS = 50  # a coefficient with no finite estimate takes about 25 to stop changing the deviance
@@ -134,6 +136,11 @@ def _cox(design: Design, weights: Floats) -> Model:
     return Cox(data[spec.outcome].to_numpy(float), is_case(data[spec.event]).to_numpy(), weights)
 
 
+def _conditional(design: Design, weights: Floats) -> Model:
+    assert design.matrices.sets is not None
+    return ConditionalLogistic(design.matrices.y, design.matrices.sets)
+
+
 KINDS = {
     "gaussian": Kind("least-squares regression", _of_rows(LeastSquares)),
     "student": Kind("least-squares regression", _of_rows(LeastSquares), ignores_tails=True),
@@ -142,3 +149,7 @@ KINDS = {
     "count": Kind("negative binomial regression", _of_rows(NegativeBinomial)),
     "survival": Kind("Cox regression", _cox),
 }
+
+
+def kind_of(spec: Spec) -> Kind:
+    return Kind("conditional logistic regression", _conditional) if spec.matched else KINDS[spec.family]

@@ -9,9 +9,10 @@ import numpy as np
 
 from hbkmr_engine.arrays import Floats, Ints
 from hbkmr_engine.errors import counted
+from hbkmr_engine.families.sets import Sets
 from hbkmr_engine.model.design import Design
 from hbkmr_engine.regressions.errors import Errors, errors_for
-from hbkmr_engine.regressions.models import KINDS, NegativeBinomial
+from hbkmr_engine.regressions.models import NegativeBinomial, kind_of
 from hbkmr_engine.regressions.solution import Model, NoEstimate, Solution, inverse
 
 _SPARE_ROWS = 3  # beyond the coefficients, or the residual variance is a guess
@@ -39,14 +40,16 @@ class Sample:
     covariates: Floats
     weights: Floats
     errors: Sequence[Errors]
+    sets: Sets | None = None
 
     @classmethod
     def all_of(cls, design: Design) -> list["Sample"]:
         """One for each completed table."""
         weights = design.survey.weights / design.survey.weights.mean() if design.survey else np.ones(design.n_used)
-        make, names, errors = KINDS[design.spec.family].make, list(design.spec.exposures), errors_for(design)
+        make, names, errors = kind_of(design.spec).make, list(design.spec.exposures), errors_for(design)
+        sets = design.matrices.sets
         return [
-            cls(make(table, weights), table.transformed[names].to_numpy(float), table.matrices.x, weights, errors)
+            cls(make(table, weights), table.transformed[names].to_numpy(float), table.matrices.x, weights, errors, sets)
             for table in design.tables
         ]
 
@@ -54,7 +57,8 @@ class Sample:
         return len(self.weights)
 
     def take(self, rows: Ints, errors: Sequence[Errors]) -> "Sample":
-        return Sample(self.model.take(rows), self.exposures[rows], self.covariates[rows], self.weights[rows], errors)
+        model, sets = self.model.take(rows), self.sets and self.sets.take(rows)
+        return Sample(model, self.exposures[rows], self.covariates[rows], self.weights[rows], errors, sets)
 
     def holding_dispersion(self, columns: Floats) -> "Sample":
         """With a count's dispersion fixed at its estimate for these columns. Other outcomes have none."""
@@ -82,19 +86,25 @@ class Sample:
     @cached_property
     def _basis(self) -> Floats:
         """Uncorrelated columns of variance 1 that span the centred covariates. A part of the rows may lack a level."""
-        standardised = _standardised(self.covariates)[0]
+        standardised = _standardised(self._as_compared(self.covariates))[0]
         sizes, directions = np.linalg.eigh(standardised.T @ standardised / len(self))
         kept = sizes > _COLLINEAR
         return standardised @ (directions[:, kept] / np.sqrt(sizes[kept]))
 
+    def _as_compared(self, columns: Floats) -> Floats:
+        """Matched sets compare only their own rows, so there each column is less its set's mean."""
+        if not self.sets:
+            return columns
+        return self.sets.centred(columns) * np.array([self.sets.vary(column) for column in columns.T])
+
     def _matrix(self, columns: Floats) -> tuple[Floats, Floats, Floats]:
         """[1, covariates, columns], standardised; the columns' sds; and their covariance given the covariates."""
-        n, (own, scales) = len(self), _standardised(columns)
+        n, (own, scales) = len(self), _standardised(self._as_compared(columns))
         x = np.hstack([np.ones((n, int(self.model.has_intercept))), self._basis, own])
-        if n < x.shape[1] + _SPARE_ROWS:
+        if n - len(self.sets or ()) < x.shape[1] + _SPARE_ROWS:
             raise NoEstimate(f"{counted(n, 'row')} are too few for {counted(x.shape[1], 'coefficient')}")
         if len(constant := np.flatnonzero(scales == 0)):
-            raise NoEstimate("there is no variation in {}", constant)
+            raise NoEstimate("there is no variation in {}" + (" within sets" if self.sets else ""), constant)
         explained = self._basis.T @ own / n
         left = own.T @ own / n - explained.T @ explained
         sizes, directions = np.linalg.eigh(left)

@@ -1,6 +1,6 @@
 """What fitting one regression gives, and why it may give nothing."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
@@ -10,6 +10,8 @@ from hbkmr_engine.errors import quoted
 
 # Of a matrix's largest diagonal entry: enough to invert it when a column has no information, and too little to show.
 _RIDGE = 1e-14
+_MOST_STEPS, _MOST_HALVINGS = 50, 20  # a coefficient with no finite estimate takes about 25 steps to stop gaining
+_TOLERANCE = 1e-9  # of the gain in log likelihood that a further step promises
 
 
 class NoEstimate(Exception):
@@ -47,6 +49,30 @@ class Model(Protocol):
         """`x` (N, P) has full rank, and the ones if the model has an intercept."""
 
     def take(self, rows: Ints) -> Self: ...
+
+
+def maximise(
+    log_likelihood: Callable[[Floats], float], derivatives: Callable[[Floats], tuple[Floats, Floats]], size: int
+) -> tuple[Floats, Floats]:
+    """The coefficients and their information, by Newton's method, halving any step that lowers the likelihood.
+
+    `derivatives` gives the gradient and the information.
+    """
+    beta = np.zeros(size)
+    value = log_likelihood(beta)
+    for _ in range(_MOST_STEPS):
+        gradient, information = derivatives(beta)
+        step = inverse(information) @ gradient
+        if not step @ gradient > _TOLERANCE:
+            break
+        for _ in range(_MOST_HALVINGS):
+            if (trial := log_likelihood(beta + step)) >= value - _TOLERANCE:
+                break
+            step /= 2
+        else:
+            break
+        beta, value = beta + step, trial
+    return beta, information
 
 
 def inverse(information: Floats) -> Floats:

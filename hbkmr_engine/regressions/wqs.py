@@ -67,6 +67,8 @@ def wqs(tabulator: Tabulator, quartiles: Quartiles) -> Generator[float, None, tu
 
 def _units(design: Design) -> Ints | None:
     """Numbers, from 0, the groups of rows that a split keeps together. None if the rows are independent."""
+    if sets := design.matrices.sets:
+        return sets.codes
     if not design.survey:
         return design.matrices.cluster
     return np.unique(design.survey.psu, return_inverse=True)[1]
@@ -77,6 +79,7 @@ def _require_mixture(exposures: int, units: Ints | None, design: Design) -> None
         raise NoEstimate("an index needs two exposures or more")
     if units is not None and (count := units.max() + 1) < LEAST_UNITS:
         kind = "rows" if design.spec.loss_weights else "sampling units" if design.survey else "clusters"
+        kind = "matched sets" if design.spec.matched else kind
         raise NoEstimate(f"its splits must keep {kind} whole, which takes {LEAST_UNITS} or more, and there are {count}")
 
 
@@ -106,7 +109,7 @@ def _hold_out(
             for holdouts in found.values():
                 holdouts.failures[f"in a training set {failure.explained(names)}"] += 1
             continue
-        errors = sample.errors if units is None else [Clustered(units[rest])]
+        errors = [Clustered(units[rest])] if units is not None and not sample.sets else sample.errors
         for direction, holdouts in found.items():
             if (weights := _weights(trained, DIRECTIONS[direction], noise)) is None:
                 holdouts.failures["no exposure acted in that direction"] += 1

@@ -36,6 +36,12 @@ NOT_CORRECTED = (
 )
 
 
+def error_of_total(design: Design, scores: Floats) -> float:
+    """The standard error of the sum of the rows' scores. A matched set counts as one."""
+    scores = sets.totals(scores) if (sets := design.matrices.sets) else scores
+    return float(scores.std(ddof=1) * math.sqrt(len(scores)))
+
+
 def facts_of(design: Design, draws: Draws, rows: pd.DataFrame, sd_errors: Floats) -> dict[str, Any]:
     convergence, spec = Convergence(design, draws), design.spec
     problems, diagnostics = convergence.problems(), convergence.diagnostics
@@ -80,7 +86,7 @@ def facts_of(design: Design, draws: Draws, rows: pd.DataFrame, sd_errors: Floats
         "n_total": design.n_total,
         "waic_joint": None,  # which only normal errors have
         "elpd_loo": float(rows["elpd"].sum()),
-        "elpd_loo_se": float(rows["elpd"].std() * math.sqrt(len(rows))),
+        "elpd_loo_se": error_of_total(design, rows["elpd"].to_numpy()),
         "n_high_pareto_k": int(flagged.sum()),
         "min_ess_bulk": float(diagnostics["ess_bulk"].min()),
         "min_ess_tail": float(diagnostics["ess_tail"].min()),
@@ -103,6 +109,8 @@ def facts_of(design: Design, draws: Draws, rows: pd.DataFrame, sd_errors: Floats
     }
     if spec.subgroup is not None:
         facts |= {"by": spec.by, "subgroup": spec.subgroup}
+    if sets := design.matrices.sets:
+        facts["matched_sets"] = len(sets)
     if design.imputation:
         facts["imputations"] = design.imputation.count
     if survey := design.survey:

@@ -7,6 +7,7 @@ import pandas as pd
 from hbkmr_engine.errors import InputError
 from hbkmr_engine.estimands.tables import with_interval
 from hbkmr_engine.families import Family
+from hbkmr_engine.messages import Message, Severity
 from hbkmr_engine.model.design import Design
 from hbkmr_engine.posterior.residuals import responses
 
@@ -38,6 +39,8 @@ def fitted(design: Design, rows: pd.DataFrame, prefix: str = "") -> pd.DataFrame
 def family_at(design: Design, time: float | None) -> Family:
     """The family that predicts for that time."""
     family = design.family
+    if family.no_predictions:
+        raise InputError(Message("no-risks", Severity.ERROR, family.no_predictions))
     if time is None:
         return family
     if not 0 < time < math.inf:

@@ -91,6 +91,8 @@ def _fit(folder: Path) -> set[str]:
         optional = {name for name in optional if name not in has} | {name for name in has if has[name]}
     checks = [name.removeprefix(CHECK) for name in stored if name.startswith(CHECK)]
     names = {FIT_RECORD, "summary.json", *csv_names([*FIT_TABLES, *optional, *checks])}
+    if isinstance(spec, dict) and spec.get("matched"):
+        names.remove("predictions.csv")
     names |= under("state", [*_STATE, *(f"{name}.parquet" for name in stored)])
     if _starts(folder / SEARCH, "step,term,") or _search(folder):
         names.add(SEARCH)
@@ -107,6 +109,8 @@ def _subgroups(folder: Path) -> set[str]:
         return set()
     optional = csv_names(["pips", "risk_difference"]) & set().union(*groups.values())
     names = {SUBGROUPS_RECORD, "summary.json", *csv_names([*STACKED_TABLES, "differences"]), *optional}
+    if any(groups.values()) and not any("predictions.csv" in own for own in groups.values()):
+        names.remove("predictions.csv")
     return names.union(_sources(folder), *(under(f"{GROUPS}/{number}", own) for number, own in groups.items()))
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from hbkmr_engine.arrays import Floats, Ints, cholesky, diagonal_of, inverse_root, log_determinant, row_squares, whiten
+from hbkmr_engine.families.sets import Sets
 from hbkmr_engine.model.kernel import ALL, Hyperparameters, Kernel
 from hbkmr_engine.model.matrices import Matrices
 from hbkmr_engine.model.slopes import SlopeCovariance, covariance_at
@@ -32,8 +33,12 @@ class DenseConditional(Conditional):
         if data.cluster is not None:
             shared = covariance_at(hyperparameters.cluster_variance, data.time, data.time)
             np.add(v, shared, out=v, where=data.cluster[:, None] == data.cluster)
+        targets = data.targets
+        if sets := data.sets:  # With Π the projection on the sets' means, (I − Π)V(I − Π) + Π sees only differences.
+            v = sets.centred(sets.centred(np.triu(v) + np.triu(v, 1).T).T) + _projection(sets)
+            targets = sets.centred(targets.T).T
         self._root = cholesky(v)
-        self._targets = whiten(self._root, data.targets)
+        self._targets = whiten(self._root, targets)
         gram = self._targets @ self._targets.T
         self.evidence = Evidence(len(data), log_determinant(self._root), gram, solver.beta_variance)
 
@@ -48,12 +53,13 @@ class DenseConditional(Conditional):
         if cluster is not None:
             shared = covariance_at(self.hyperparameters.cluster_variance, time, self.data.time)
             cross = cross + shared * (cluster[:, None] == self.data.cluster)
-        whitened = whiten(self._root, cross)
+        whitened = whiten(self._root, self.data.sets.centred(cross.T).T if self.data.sets else cross)
         return whitened @ self._targets.T, row_squares(whitened)
 
     def row_terms(self) -> tuple[Floats, Floats]:
         inverse = inverse_root(self._root)
-        return self._without_beta(self._targets @ inverse, row_squares(inverse.T))
+        of_means = 1 / sets.sizes[sets.codes] if (sets := self.data.sets) else 0.0
+        return self._without_beta(self._targets @ inverse, row_squares(inverse.T) - of_means)
 
     def gradient(self) -> "Gradient":
         """Each entry is tr(G ∂V)/2, with G = αα' − Ṽ⁻¹."""
@@ -67,6 +73,8 @@ class DenseConditional(Conditional):
         g = low_rank.T @ low_rank
         g -= half
         g -= half.T
+        if data.sets:
+            g += _projection(data.sets)
         noise = g.diagonal() * self.variance
         cluster: Floats | float = 0.0
         if isinstance(hyperparameters.cluster_variance, SlopeCovariance):
@@ -87,6 +95,10 @@ def _slope_traces(g: Floats, data: Matrices, covariance: SlopeCovariance) -> Flo
     crossed = sums[0, 1] * np.sqrt(intercept * slope)
     variances = sums.diagonal() * [intercept, slope] + crossed * correlation
     return np.append(variances, 2 * crossed * (1 + correlation))
+
+
+def _projection(sets: Sets) -> Floats:
+    return (sets.codes[:, None] == sets.codes) / sets.sizes[sets.codes]
 
 
 class Gradient(NamedTuple):

@@ -13,6 +13,7 @@ from hbkmr_engine.arrays import Floats, Ints, cholesky, inverse_root, log_determ
 from hbkmr_engine.model.kernel import Covariance, Hyperparameters
 from hbkmr_engine.model.matrices import Matrices
 from hbkmr_engine.model.noise import Noise
+from hbkmr_engine.model.set_noise import SetNoise
 from hbkmr_engine.model.slopes import variance_at
 from hbkmr_engine.progress import finish
 from hbkmr_engine.solvers.conditional import NEW_CLUSTER, Conditional, Drawn, Evidence, LowRankConditional
@@ -101,6 +102,8 @@ class NystromConditional(LowRankConditional):
         self.rank = m = len(factor.knots)
         self.expected_error = factor.error
         self._noise = Noise(self.data, variance + factor.leftover, hyperparameters.cluster_variance)
+        if data.sets:
+            self._noise = SetNoise(data, data.sets, variance + factor.leftover)
         gram = self._noise.gram(factor.features, self.data.targets)
         self._root = cholesky(gram[:m, :m] + np.eye(m))
         self._targets = whiten(self._root, gram[m:, :m])

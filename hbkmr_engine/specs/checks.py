@@ -21,6 +21,7 @@ def problems(spec: Settings) -> Iterable[str]:
         _survey_problems,
         _imputing_problems,
         _loss_problems,
+        _matching_problems,
     )
     return (problem for kind in kinds for problem in kind(spec))
 
@@ -152,12 +153,41 @@ def _loss_problems(spec: Settings) -> Iterable[str]:
     reasons = {
         "weights": "a survey design, whose own weights should allow for those who were not measured",
         "cluster": "clusters, since a random intercept would need weights of its own",
+        "matched": "matched sets, whose likelihood has no place for one row's weight",
         "imputed": "tables that were imputed elsewhere, since each would need weights of its own",
     }
     for name, reason in reasons.items():
         if spec.loss_weights and getattr(spec, name):
             words = f"Weights for loss to follow-up cannot be combined with {reason}. Leave one of the two out."
             yield problem_with("loss_weights", words)
+
+
+def _matching_problems(spec: Settings) -> Iterable[str]:
+    if not spec.matched:
+        return
+    if spec.family != "logit":
+        yield problem_with(
+            "matched",
+            "Matched sets are for a yes/no outcome, with odds ratios. Choose that family"
+            + flag("family", "logit")
+            + f', or make "{spec.matched}" the cluster.',
+        )
+    roles = {"the outcome": [spec.outcome], "an exposure": spec.exposures, "a covariate": spec.covariates}
+    for role, names in (roles | {"the subgroups' column": [spec.by]}).items():
+        if spec.matched in names:
+            yield _second_role(spec.matched, f"names the matched sets, so it cannot also be {role}. Take it out there.")
+    if spec.cluster:
+        yield problem_with(
+            "cluster",
+            "Matched sets cannot be combined with clusters: whatever a set's rows share cancels, a cluster's intercept "
+            f'included. Leave "{spec.cluster}" out or, if it varies within sets, make it a covariate.',
+        )
+    if spec.weights:
+        yield problem_with(
+            "weights",
+            "Matched sets cannot be combined with a survey design, since their likelihood is of whole sets and has no "
+            f'place for one row\'s weight. Leave "{spec.weights}" out.',
+        )
 
 
 def _second_role(name: str, predicate: str) -> Message:

@@ -140,6 +140,12 @@ class Settings:
         help="with --cluster: a random slope on this column, such as age at each visit",
         phrases=("a random slope on {}", "no random slope"),
     )
+    matched: str | None = _role(
+        "matched sets",
+        help="for logit: the column that a case shares with its matched controls",
+        metavar="SET",
+        phrases=("matched on {}", "no matching"),
+    )
 
     @property
     def terms(self) -> tuple[Term, ...]:
@@ -181,6 +187,7 @@ class Settings:
     def model_name(self) -> str:
         """ "BKMR", or "HBKMR: " and the variance predictors. Any family but the default is in parentheses."""
         family = "" if self.family == Settings.family else f" ({self.family})"
+        family = f" (conditional {self.family})" if self.matched else family
         return f"HBKMR{family}: {' + '.join(self.variance)}" if self.variance else f"BKMR{family}"
 
     @property

@@ -36,6 +36,7 @@ class Spec(Settings):
 
     `family` is the kind of outcome: "gaussian", "student", "logit", "probit", "count" or "survival". For "survival" the
     outcome is the time, and `event` says whether it ended in the event. For "count", `offset` is the person-time.
+    For "logit", `matched` is the column that each case shares with its own controls.
 
     `by` is a column whose levels are fitted apart, and `subgroup` the one that this fit is of. `weights`, `strata` and
     `psu` are a survey's design. `impute` is the number of completed tables to make, with the help of the `auxiliary`

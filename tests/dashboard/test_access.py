@@ -102,6 +102,7 @@ ARGUMENTS = {
     "set_case": ["sex", "Male"],
     "set_cluster": ["family"],
     "set_slope": ["maternal_age"],
+    "set_matched": ["family"],
     "consider_warning": ["0123456789abcdef", True],
     "set_covariate_terms": [[["maternal_age"]]],
     "set_covariates": [["sex"]],

@@ -19,6 +19,7 @@ SPECIAL = {
     "subgroup": {"by": "other", "subgroup": "1"},
     "event": {"family": "survival", "event": "other"},
     "offset": {"family": "count", "offset": "other"},
+    "matched": {"family": "logit", "matched": "other"},
     "groups": {"groups": [["a", "b"]]},
     "products": {"products": [["x", "w"]]},
     "reference": {"reference": {"x": "1"}},

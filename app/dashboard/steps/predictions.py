@@ -299,4 +299,5 @@ STEP = Step(
         new_people,
     ),
     "plots#predictions",
+    needs=(needs.predictions,),
 )

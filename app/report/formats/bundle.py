@@ -79,7 +79,7 @@ def write(report: Report, document: Document, path: Path) -> Iterator[float]:
         tables.append("risk_difference")
     if report.spec.selection:
         tables.append("pips")
-    if report.rows:
+    if report.rows and not report.design.family.no_predictions:
         tables.append("predictions")
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("README.txt", _readme(report, document, main))

@@ -19,7 +19,7 @@ _PRODUCT_RATIOS = "A product's row is the factor by which one part's ratio chang
 
 def write(report: Report, document: Document) -> None:
     scale = report.scale.linear
-    if report.spec.covariates:
+    if report.design.coding.covariates:
         _covariates(report, document)
     if report.spec.slope:
         _slopes(report, document)

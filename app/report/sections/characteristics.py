@@ -91,7 +91,7 @@ def _variables(report: Report) -> list[str]:
     """The event and the person-time follow the outcome that they belong to."""
     spec = report.spec
     ordered = dict.fromkeys([spec.outcome, spec.event, spec.offset, *report.columns])
-    return [name for name in ordered if name and name != spec.cluster]
+    return [name for name in ordered if name and name not in (spec.cluster, spec.matched)]
 
 
 def _summaries(report: Report, variables: list[Variable], rows: pd.Index) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""Who was left out, and why: by the recipe's steps, then for a missing value, and last for a survey weight of 0."""
+"""Who was left out, and why: by the recipe's steps, then for a missing value, and last by the study's design."""
 
 from typing import NamedTuple
 
@@ -11,13 +11,15 @@ from app.report.document import Document, Figure
 from app.report.inputs import Report
 from app.report.prose import listed, share, unbroken
 from hbkmr_engine import Append, Keep, Widen
+from hbkmr_engine.model.matching import unmatched_rows
 from hbkmr_engine.preparing.record import StepRecord
 
 _MOST_REASONS = 8  # in one box; the table of missing values has them all
+_BROKEN_SET = "being in a set left with no case or no control"
 
 
 class _Change(NamedTuple):
-    """`kind` is a step's, or "stack", "missing" or "weight"."""
+    """`kind` is a step's, or "stack", "missing", "weight" or "set"."""
 
     kind: str
     rows_before: int
@@ -26,16 +28,21 @@ class _Change(NamedTuple):
 
 
 class Lost(NamedTuple):
-    """Rows of the prepared table: those with a gap that was not imputed, and of the rest those of weight 0."""
+    """Rows of the prepared table: those with a gap that was not imputed, and of the rest those of weight 0.
+
+    Complete rows are `unmatched` if their set has no case or no control.
+    """
 
     missing: int
     weightless: int
+    unmatched: int
 
 
 def lost(report: Report) -> Lost:
     design, exclusions = report.design, report.design.exclusions
     weightless = int(exclusions.loc[exclusions["column"] == report.spec.weights, "only_missing"].sum())
-    return Lost(design.n_total - design.n_used - weightless, weightless)
+    unmatched = unmatched_rows(exclusions)
+    return Lost(design.n_total - design.n_used - weightless - unmatched, weightless, unmatched)
 
 
 def gaps(report: Report) -> pd.DataFrame:
@@ -48,7 +55,7 @@ def gaps(report: Report) -> pd.DataFrame:
 def figure(report: Report, document: Document) -> Figure | None:
     """None if nobody was left out."""
     changes = _changes(report)
-    if not any(change.kind in ("keep", "missing", "weight") for change in changes):
+    if not any(change.kind in ("keep", "missing", "weight", "set") for change in changes):
         return None
     first = f"In {report.record.name}" if report.record else f"In {_table(report)}"
     widened = max((at for at, change in enumerate(changes) if change.kind in ("widen", "stack")), default=-1)
@@ -69,7 +76,7 @@ def figure(report: Report, document: Document) -> Figure | None:
 def sentences(report: Report, diagram: Figure | None, missing_table: str) -> list[str]:
     design, people = report.design, report.people
     filtered = sum(done.removed for done in report.record.steps) if report.record else 0
-    (missing, weightless), place = lost(report), _table(report)
+    (missing, weightless, unmatched), place = lost(report), _table(report)
     whole = "were analysed" if report.is_imputed else "had complete data and were analysed"
     if not diagram:
         return [f"All {design.n_total:,} {people} in {place} {whole}."]
@@ -77,7 +84,7 @@ def sentences(report: Report, diagram: Figure | None, missing_table: str) -> lis
     criteria = f"The inclusion criteria removed {removed}, and {design.n_total:,} {people} remained."
     everyone = "these" if filtered else f"the {design.n_total:,} {people} in {place}"
     gap = "a missing value that was not imputed" if report.is_imputed else "a missing value"
-    reasons = {f"{gap} ({missing_table})": missing, "a survey weight of 0": weightless}
+    reasons = {f"{gap} ({missing_table})": missing, "a survey weight of 0": weightless, _BROKEN_SET: unmatched}
     excluded = [f"{n:,} ({share(n / design.n_total)}) for {reason}" for reason, n in reasons.items() if n]
     return [
         criteria if filtered else "",
@@ -98,7 +105,7 @@ def _changes(report: Report) -> list[_Change]:
         for done in steps
         if done.rows_before != done.rows_after
     ]
-    design, (missing, weightless) = report.design, lost(report)
+    design, (missing, weightless, unmatched) = report.design, lost(report)
     if steps and report.spec.imputed:
         words = f"Taken as {len(design.tables)} completed tables of the same {report.people}"
         changes.append(_Change("stack", steps[-1].rows_after, design.n_total, [words]))
@@ -111,6 +118,9 @@ def _changes(report: Report) -> list[_Change]:
     if weightless:
         heading = f"Excluded for a survey weight of 0 ({_n(weightless)})"
         changes.append(_Change("weight", design.n_used + weightless, design.n_used, [heading]))
+    if unmatched:
+        heading = f"Excluded for {_BROKEN_SET} ({_n(unmatched)})"
+        changes.append(_Change("set", design.n_used + unmatched, design.n_used, [heading]))
     return changes
 
 

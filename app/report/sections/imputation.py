@@ -130,8 +130,11 @@ def _models(document: Document, fit: Fit, predictors: list[str]) -> list[str]:
         "left out the outcome, and each value that they proposed was weighted by the outcome's likelihood.",
         "That was of the analysis's family and had its covariate terms, with penalised curves in the "
         f"{'exposures' if count > 1 else 'exposure'}{pairs} in place of the kernel.",
-        "A covariate's regression left out the exposures too, and its values were also weighted by their likelihood "
-        "under a normal regression on the covariates, after a root or logarithm where that fitted clearly better."
+        "Each regression also had the means of its variables over the other members of the matched set."
+        if fit.spec.matched
+        else "A covariate's regression left out the exposures too, and its values were also weighted by their "
+        "likelihood under a normal regression on the covariates, after a root or logarithm where that fitted clearly "
+        "better."
         if set(fit.design.imputation.methods if fit.design.imputation else ()) - set(fit.spec.exposures)
         else "",
         f"These models drew on {listed(predictors)}.",

@@ -167,7 +167,7 @@ def _posterior_intervals(report: Report, mean: str, reach: str) -> str:
         f"contrast of h runs from its 2.5% to its 97.5% point{together}, and tables give the posterior probability "
         f"that it is above {null}. An interval that ends at {null} includes it.",
     ]
-    if report.spec.covariates:
+    if report.design.coding.covariates:
         sentences.append(f"A covariate's interval is {others}.")
     if older:
         sentences.append(

@@ -53,7 +53,7 @@ def _equation(report: Report) -> str:
         if len(spec.exposures) > 1
         else "h is an unknown function of the exposure z, which may be nonlinear"
     )
-    terms |= {"xᵀβ": "x holds the covariates"} if spec.covariates else {}
+    terms |= {"xᵀβ": "x holds the covariates"} if report.design.coding.covariates else {}
     if spec.slope:
         time = f"{spec.transform(spec.slope) or ''} {report.labels.name(spec.slope)}".strip()
         terms["b₀"] = (
@@ -79,7 +79,7 @@ def _spread(report: Report) -> str:
 def _priors(report: Report, document: Document) -> str:
     """The paper is cited only for the priors that it has, and it has them for a continuous outcome."""
     spec, prior, family = report.spec, report.design.prior, report.design.family
-    beta = [f"β ~ {_normal(0, prior.beta_variance)}"] if spec.covariates else []
+    beta = [f"β ~ {_normal(0, prior.beta_variance)}"] if report.design.coding.covariates else []
     is_published = spec.r_prior_parts in _PUBLISHED_R_PRIORS
     published = [f"√τ ~ Uniform(0, {prior.sd_bound:g})", *([r_prior(spec)] if is_published else [])]
     own = [] if is_published else [r_prior(spec)]
@@ -94,8 +94,11 @@ def _priors(report: Report, document: Document) -> str:
         return f"{opening}, with {listed(own)}." if own else f"{opening}."
     intercept = [f"β₀ ~ {_normal(0, family.intercept_sd**2)}"] if report.account.has_intercept else []
     others = [*intercept, *beta, *_gamma_priors(report), *own]
+    taken = f"We took {' and '.join(published)} from the model for a continuous outcome {cited}."
+    if not others:
+        return taken
     return (
-        f"We took {' and '.join(published)} from the model for a continuous outcome {cited}. The other "
+        f"{taken} The other "
         f"{'prior was' if len(others) == 1 else 'priors were'} "
         f"{' and '.join(others) if len(others) == 2 else listed(others)}."
     )

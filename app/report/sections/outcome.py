@@ -2,7 +2,7 @@
 
 from app.charts.wording import counted, number
 from app.report.inputs import Report
-from app.report.prose import listed, share
+from app.report.prose import listed, share, span
 from hbkmr_engine.families.events import is_case
 from hbkmr_engine.families.survival import Survival
 from hbkmr_engine.model.describe import quantiles
@@ -12,8 +12,13 @@ def defined(report: Report) -> str:
     """For the methods."""
     spec, labels, family = report.spec, report.labels, report.design.family
     outcome = labels.axis(spec.outcome)
-    if family.has_risks:
+    if family.has_cases:
         other, case = report.columns[spec.outcome].cat.categories
+        if spec.matched:
+            return (
+                f"The outcome was {outcome}, in which “{case}” marked a case and “{other}” a control. Each case was "
+                f"compared with its own controls, in the matched sets given by {labels.name(spec.matched)}."
+            )
         return f"The outcome was {outcome}, in which “{case}” marked a case and “{other}” a non-case."
     if spec.event:
         *other, event = report.columns[spec.event].cat.categories
@@ -54,7 +59,13 @@ def _counts(report: Report) -> str:
     spec, labels, columns, n = report.spec, report.labels, report.columns, report.design.n_used
     if report.design.family.is_continuous:
         return ""
-    if report.design.family.has_risks:
+    if sets := report.design.matrices.sets:
+        controls = span(f"{size - 1:,}" for size in sorted(sets.sizes))
+        return (
+            f"{_there_were(len(sets), 'case')} and {counted(n - len(sets), 'control')}, in matched sets of one case "
+            f"and {controls} control{'s' if sets.sizes.max() > 2 else ''}."
+        )
+    if report.design.family.has_cases:
         cases = int(is_case(columns[spec.outcome]).sum())
         return f"{_there_were(cases, 'case')} ({share(cases / n)}) and {counted(n - cases, 'non-case')}."
     if spec.event:

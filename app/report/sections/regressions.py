@@ -108,6 +108,7 @@ def _errors(report: Report, document: Document, used: pd.Series) -> str:
 def _wqs(report: Report, document: Document) -> list[str]:
     spec, design = report.spec, report.design
     units = "whole primary sampling units" if spec.psu else "whole clusters" if spec.cluster else "rows"
+    units = "whole matched sets" if spec.matched else units
     approximation = "" if design.family.is_continuous else " under a quadratic approximation to the likelihood"
     multiple = "t" if design.survey or spec.cluster or design.imputation else "1.96"
     return [

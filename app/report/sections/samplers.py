@@ -13,7 +13,7 @@ def sentences(report: Report, document: Document) -> list[str]:
     for fit in report.fits:
         by_sampler.setdefault(fit.summary().get("sampler"), []).append(fit)
     of_clusters = ["b₀", "b₁"] if report.spec.slope else ["b"] if report.spec.cluster else []
-    latent = listed(["h", *(["β"] if report.spec.covariates else []), *of_clusters])
+    latent = listed(["h", *(["β"] if report.design.coding.covariates else []), *of_clusters])
     found = []
     for sampler, fits in by_sampler.items():
         which = f" of {listed(_name(report, fit) for fit in fits)}" if len(by_sampler) > 1 else ""

@@ -8,6 +8,7 @@ from app.report.sections import limits, outcome
 from hbkmr_engine.columns.tables import is_category
 from hbkmr_engine.model.coding import SplineFeature
 from hbkmr_engine.model.imputing.planning import imputable_columns
+from hbkmr_engine.model.matching import shared_columns
 from hbkmr_engine.results.changes import in_file_units
 
 
@@ -22,6 +23,7 @@ def write(report: Report, document: Document) -> None:
         f"{models} adjusted for {listed(described(columns[name], labels) for name in spec.covariates)}."
         if spec.covariates
         else f"{models if report.study else 'The models were'} not adjusted for any covariate.",
+        _matched_on(report),
         *_splines(report),
         _products(report),
         _advised(report),
@@ -29,13 +31,14 @@ def write(report: Report, document: Document) -> None:
         *(transforms if any(transforms) else ["No variable was transformed."]),
         _standardised(report, "then " if any(transforms) else ""),
     )
-    named = (spec.outcome, spec.event, spec.offset, *spec.exposures, *spec.covariates)
+    named = (spec.outcome, spec.event, spec.offset, spec.matched, *spec.exposures, *spec.covariates)
     further = [labels.name(name) for name in dict.fromkeys([*columns, *spec.columns]) if name not in named]
     document.paragraph(
         _missing_codes(report),
         _rows_analysed(report, further) + _same_rows(report),
+        "A set was analysed if it then had its case and at least one control." if spec.matched else "",
         ""
-        if report.spec.weights
+        if report.spec.weights or spec.matched
         else "Survey weights were not used, so the estimates describe this sample and may not represent the "
         "population from which it was drawn.",
     )
@@ -58,6 +61,13 @@ def _same_rows(report: Report) -> str:
         return "."
     which = "that was compared with the main one" if report.study else "in this report"
     return f", and every model {which} was fitted to the same rows."
+
+
+def _matched_on(report: Report) -> str:
+    if not (report.spec.matched and (shared := shared_columns(report.design.observed, report.spec))):
+        return ""
+    names, (verb, it) = listed(map(report.labels.name, shared)), ("was", "it") if len(shared) == 1 else ("were", "them")
+    return f"Since {names} {verb} constant within every set, the matching allowed for {it}, with no coefficient."
 
 
 def _splines(report: Report) -> list[str]:

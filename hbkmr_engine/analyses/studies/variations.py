@@ -32,7 +32,7 @@ SUBSTITUTIONS = {"sqrt2": "limit/√2", "half": "limit/2", "missing": "missing"}
 # The settings of single columns.
 LISTED, MAPPED = (named(kind, sharing=Sharing.IN_OTHER_COLUMNS) for kind in (Kind.SET, Kind.BY_COLUMN))
 _ADJUSTMENT = {"covariates", "splines", "products"}
-_OF_AN_OUTCOME = ("family", "event", "offset", "variance")
+_OF_AN_OUTCOME = ("family", "event", "offset", "matched", "variance")
 _OF_IMPUTATION = named(*Kind, sharing=Sharing.UNLESS_IMPUTED)
 
 

@@ -22,11 +22,6 @@ _CHANCE_IN_CLUSTER, _CHANCE_ELSEWHERE = 1e-3, 1e-6
 _CASES_SAMPLED = 200
 _CELLS_SEARCHED, _FEWEST_SEARCHED, _MOST_SEARCHED = 2_000_000, 3, 40  # which bound the columns that are read whole
 _SET_NAME = re.compile(r"set|pair|match|strat|group|subclass", re.IGNORECASE)
-_ADVICE = Alternative(
-    "Use conditional logistic regression",
-    "Matched sets need conditional logistic regression, which compares each case with its own controls. hbkmr does "
-    "not fit that model, so do not report these results as a matched analysis.",
-)
 
 
 class Sets(NamedTuple):
@@ -60,8 +55,20 @@ def cautions(data: pd.DataFrame, used: pd.DataFrame, spec: Spec) -> Iterable[Mes
                 f"sets. {_consequence(is_cluster, name in spec.covariates and is_category(used[name]))}"
             )
             code = "matched-sets" if is_cluster else "matched-sets-ignored"
-            yield Message(code, Severity.DOUBTFUL, finding, columns=[spec.outcome], alternatives=[_ADVICE])
+            yield Message(
+                code, Severity.DOUBTFUL, finding, columns=[spec.outcome], alternatives=[_remedy(str(name), spec)]
+            )
             return
+
+
+def _remedy(name: str, spec: Spec) -> Alternative:
+    if spec.weights:
+        return Alternative("", "Matched sets can be fitted only without the survey design.")
+    needs = ["the logit family"] if spec.family != "logit" else []
+    needs += ["no cluster"] if spec.cluster else [f'"{name}" in no other role'] if name in spec.covariates else []
+    also = f", with {' and '.join(needs)}" if needs else ""
+    advice = f"To compare each case with its own controls, name them as the matched sets{also}."
+    return Alternative("Fit as matched sets", advice, "matched", (name,))
 
 
 def _consequence(is_cluster: bool, is_covariate: bool) -> str:

@@ -16,11 +16,13 @@ from hbkmr_engine.arrays import Floats, Ints
 from hbkmr_engine.columns.levels import level_names
 from hbkmr_engine.columns.tables import is_category
 from hbkmr_engine.errors import InputError, counted
+from hbkmr_engine.families.sets import Sets
 from hbkmr_engine.model.coding import features, matrix
 from hbkmr_engine.model.imputing import blocks
 from hbkmr_engine.model.imputing.blocks import Block, stacked
 from hbkmr_engine.model.imputing.equations import Equations, NotDerivable
 from hbkmr_engine.model.imputing.likelihoods import Changes, ExposureModel, OutcomeModel
+from hbkmr_engine.model.imputing.matched import MatchedOutcomeModel, turns
 from hbkmr_engine.model.imputing.proposals import FEW_VALUES, Proposal, Scale
 from hbkmr_engine.model.imputing.regressions import drawn_within
 from hbkmr_engine.preparing.conversion import transformed
@@ -67,6 +69,7 @@ class _Chain:
         self._values = {name: _as_array(table[name]) for name in equations.modelled}
         of_design = matrix(features(design, [Term(name) for name in design], False), design)
         self._fixed = np.c_[np.ones(len(table)), _standardised(of_design)]
+        self._sets = Sets.of(table[self._spec.matched]) if self._spec.matched else None
 
     def run(self) -> pd.DataFrame:
         if not self._targets:
@@ -77,7 +80,10 @@ class _Chain:
         for name, proposal in proposals.items():
             self._start(name, proposal)
         self._make_blocks()  # again, now that the values below a limit have their spread
-        self._sweep(proposals)
+        if self._sets:
+            self._sweep_in_sets(proposals, self._sets)
+        else:
+            self._sweep(proposals)
         changed = {name: self._column(name, self._values[name]) for name, rows in self._unknown.items() if rows.any()}
         return self._table.assign(**changed)
 
@@ -140,6 +146,21 @@ class _Chain:
                 if is_covariate:
                     exposures.accept(changes, rows)
 
+    def _sweep_in_sets(self, proposals: Mapping[str, Proposal], sets: Sets) -> None:
+        """Here the exposures predict a covariate directly, and have no model of their own."""
+        outcome, everyone, scaled = self._outcome_model(), np.ones(len(self._table), bool), self._scaled(self._values)
+        self._found |= {block: block.of(scaled) for block in outcome.blocks}
+        for _ in range(sweeps_for(self._equations)):
+            outcome.update(self._found, self._rng)
+            for name in self._targets:
+                unknown, weigh = self._unknown[name], partial(self._weigh, name, (outcome, None))
+                for is_due in turns(sets, unknown):
+                    others = sets.mean_of_others(stacked(list(self._lines.values()), self._found, self._fixed[:, :0]))
+                    x, values = np.c_[self._predictors(self._own(name)), others], self._values[name]
+                    drawn = proposals[name].draw(x, values, everyone, unknown, weigh, self._rng)
+                    changes = self._accept(name, np.where(is_due, drawn, values[unknown]))
+                    outcome.accept(changes, np.flatnonzero(unknown))
+
     def _outcome_model(self) -> OutcomeModel:
         """Its variance follows every imputed column, so that the tables do not depend on the variance model."""
         spec, equations = self._spec, self._equations
@@ -151,7 +172,8 @@ class _Chain:
             curves += [blocks.modified(each, lines[spec.modifier]) for each in exposures]
         spreads = [blocks.bounded(line) for name, line in lines.items() if self._unknown[name].any()]
         outcome = equations.likelihood.take(equations.table.index.get_indexer(self._table.index))
-        return OutcomeModel(outcome, self._fixed, [*lines.values(), *self._terms], curves, spreads)
+        kind = MatchedOutcomeModel if self._sets else OutcomeModel
+        return kind(outcome, self._fixed, [*lines.values(), *self._terms], curves, spreads)
 
     def _exposure_model(self) -> ExposureModel:
         """The analysis says nothing of how the exposures follow a covariate, so an imputed one may act by a spline.

@@ -46,7 +46,7 @@ class Stack:
         spec = self._spec
         for name in spec.columns:
             unusable = np.any([each[name].isna() for each in self._sets], axis=0)
-            if name in (spec.outcome, spec.event, spec.offset, spec.cluster, spec.by):
+            if name in (spec.outcome, spec.event, spec.offset, spec.cluster, spec.matched, spec.by):
                 columns = [each[name].astype("str").to_numpy() for each in self._sets]
                 differs = np.any([column != columns[0] for column in columns], axis=0) & ~unusable
                 lacking = differs if self._original is None else self._original[name].isna().to_numpy()

@@ -1,6 +1,6 @@
 """The likelihoods that weigh a proposed value: that of the outcome, and that of the exposures given the covariates."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -91,7 +91,7 @@ class OutcomeModel:
             self._spread_slopes = _by_block(self._spreads, found, self._gamma)
 
     def weigh(self, changes: Changes, rows: Ints, count: int) -> Floats:
-        eta, own = self._eta[rows, None] + _shift(changes, self._slopes, len(rows), count), self._named(self._own)
+        eta, own = self._eta[rows, None] + self._change_in_eta(changes, len(rows), count), self._named(self._own)
         if not self._spreads:
             return self._family.log_density(self._observed.take(rows), eta, own)
         # Each candidate has its own variance, so each becomes a row whose one variance predictor is the log variance.
@@ -110,6 +110,9 @@ class OutcomeModel:
                 self._observed.w[rows, start : start + size] += changes[block][:, 0]
             start += size
 
+    def _change_in_eta(self, changes: Changes, rows: int, count: int) -> Floats:
+        return _shift(changes, self._slopes, rows, count)
+
     def _begin(self, size: int) -> None:
         """`_own` holds the family's own parameters end to end, less their prior means."""
         self._priors, (level, own) = self._family.priors(self._observed.w), self._family.start(self._observed)
@@ -127,7 +130,8 @@ class OutcomeModel:
         values, ends = np.atleast_2d(own) + self._own_mean, np.cumsum([prior.size for prior in self._priors])
         return {prior.name: values[:, end - prior.size : end] for prior, end in zip(self._priors, ends, strict=True)}
 
-    def _draw_coefficients(self, x: Floats, bent: int, rng: np.random.Generator) -> Floats:
+    def _derivatives(self, x: Floats) -> tuple[Callable[[Floats], tuple[float, Floats]], Callable[[Floats], Floats]]:
+        """As functions of the coefficients: the log likelihood with its gradient, and the information."""
         own, steps = self._named(self._own), np.array([-STEP, 0, STEP])
 
         def around(coefficients: Floats) -> Floats:
@@ -142,6 +146,10 @@ class OutcomeModel:
             weighted = x * (np.sqrt(np.maximum(2 * at - below - above, 0)) / STEP)[:, None]  # a t's tails bend upwards
             return weighted.T @ weighted
 
+        return height, information
+
+    def _draw_coefficients(self, x: Floats, bent: int, rng: np.random.Generator) -> Floats:
+        height, information = self._derivatives(x)
         start, first = self._best, information(self._best)
         straight = np.r_[INTERCEPT_SD, np.full(x.shape[1] - bent - 1, SLOPE_SD)]
         precisions = [np.r_[straight, np.full(bent, sd)] ** -2 for sd in CURVE_SDS]

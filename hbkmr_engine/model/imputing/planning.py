@@ -18,6 +18,7 @@ from hbkmr_engine.model.imputing.chained import complete, sweeps_for
 from hbkmr_engine.model.imputing.equations import Equations, NotDerivable
 from hbkmr_engine.model.imputing.proposals import Proposal
 from hbkmr_engine.model.imputing.record import Imputation
+from hbkmr_engine.model.matching import shared_columns
 from hbkmr_engine.model.survey import weights_in
 from hbkmr_engine.model.typed_rows import TypedRows, typed_rows
 from hbkmr_engine.names import Names
@@ -49,7 +50,7 @@ def asks_to_impute(spec: Spec, recipe: Recipe | None) -> bool:
 
 def imputable_columns(spec: Spec) -> list[str]:
     """The model's columns that a row may lack."""
-    fixed = {spec.outcome, spec.event, spec.offset, spec.cluster, spec.slope, spec.by}
+    fixed = {spec.outcome, spec.event, spec.offset, spec.cluster, spec.slope, spec.matched, spec.by}
     fixed |= set(() if spec.impute_exposures else spec.exposures)
     return [name for name in spec.columns if spec.impute and name not in fixed]
 
@@ -112,7 +113,8 @@ def _to_derive(
         if not (sources := _sources(data, record, name)):
             continue
         gaps, source_gaps = pick(data, [name])[name].isna(), pick(data, sources).isna().any(axis=1)
-        if sources & drawn and name in (spec.outcome, spec.event, spec.offset, spec.cluster, spec.slope, spec.by):
+        fixed = (spec.outcome, spec.event, spec.offset, spec.cluster, spec.slope, spec.matched, spec.by)
+        if sources & drawn and name in fixed:
             raise InputError(
                 f'"{name}" is never imputed in its role, but it is derived from {quoted(sorted(sources & drawn))}. '
                 "Choose another detection rule for that."
@@ -127,7 +129,7 @@ def _to_derive(
 def _equations(
     data: pd.DataFrame, rows: TypedRows, spec: Spec, record: Record | None, derived: dict[str, frozenset[str]]
 ) -> Equations:
-    table, apart = rows.data, (spec.outcome, spec.event, spec.offset, spec.cluster, spec.by)
+    table, apart = rows.data, (spec.outcome, spec.event, spec.offset, spec.cluster, spec.matched, spec.by)
     sources = {source for each in derived.values() for source in each}
     modelled = sorted({*spec.columns, *spec.auxiliary, *spec.loss_weights, *sources} - set(apart))
     own = table[[name for name in (spec.outcome, spec.event, spec.offset) if name]]
@@ -179,7 +181,7 @@ def _require_imputable(rows: TypedRows, spec: Spec) -> None:
         if term.is_spline and is_category(rows.data[term.columns[0]]):
             raise InputError(*term_problems(rows.data, term))
     for name, column in rows.data.items():
-        if is_category(column) and name != spec.cluster:
+        if is_category(column) and name not in (spec.cluster, spec.matched):
             found = f'"{name}" has {column.nunique():,} levels,'
             limits.LEVELS.require(column.nunique(), found, "If it is an ID, leave it out")
             if column.isna().any() and column.nunique() > MOST_LEVELS:
@@ -231,6 +233,12 @@ def _cautions(equations: Equations) -> Iterable[str]:
         )
     if spec.cluster and spec.cluster in spec.auxiliary:
         yield _not_used([spec.cluster], "the imputation model cannot take the cluster as a predictor")
+    if spec.matched and (shared := [name for name in shared_columns(equations.table, spec) if gaps[name]]):
+        yield minor(
+            "imputed-in-sets",
+            f"Where it is known, {quoted(shared)} is constant within every set. Its imputed values follow the set's "
+            "other rows, but may not equal them. If it enters a product, fill it in from those rows first.",
+        )
     for name in spec.auxiliary:
         if name in equations.modelled and equations.table[name].nunique() < 2:
             yield _not_used([name], "it does not vary in the rows used")

@@ -26,8 +26,17 @@ def test_one_click_derives_the_combined_weight_and_chooses_it(server):
     assert "Use WTMEC_combined" in visitor.text("survey-design")
 
 
+def test_the_offer_of_matching_replaces_the_cluster_and_counts_the_rows_of_broken_sets(server):
+    data = hidden.matched([2] * 30)
+    data.loc[0, "lead"] = None
+    _, visitor = opened(server, data, hidden.MATCHED.replace(cluster="g", family="probit"))
+    visitor.press("Fit as matched sets")
+    assert visitor.value("Matched sets") == "g" and "58 of 60" in visitor.text("rows-used")
+    assert "Rows used: 58" in visitor.text("who-is-analysed")
+
+
 def test_matched_sets_and_unnamed_imputations_show_on_the_page(server):
     _, visitor = opened(server, hidden.matched([2] * 30), hidden.MATCHED.replace(cluster="g"))
-    assert "conditional logistic regression" in visitor.text()
+    assert "Fit as matched sets" in visitor.text()
     _, visitor = opened(server, hidden.stacked("copy"), hidden.SPEC)
     assert "The same rows recur" in visitor.text()

@@ -78,7 +78,7 @@ def test_visits_and_batches_are_not_taken_for_imputations(data):
 def test_clusters_with_one_case_each_are_matched_sets(sizes, family):
     data, spec = matched(sizes).sample(frac=1, random_state=0, ignore_index=True), MATCHED.replace(family=family)
     message = found(data, spec.replace(cluster="g"))["matched-sets"]
-    assert message.is_warning and message.columns == ("case",) and not flags_in(message)
+    assert message.is_warning and message.columns == ("case",) and flags_in(message) == ["matched"]
     assert found(data, spec).keys() == {"matched-sets-ignored"}
     assert found(data.assign(g="S" + data["g"].astype(str)), spec).keys() == {"matched-sets-ignored"}
 
@@ -113,7 +113,7 @@ def test_the_command_line_prints_both_warnings(tmp_path, capsys):
     matched([2] * 30).to_csv(tmp_path / "pairs.csv", index=False)
     for file, flags, words in [
         ("stacked", ["--outcome", "sbp"], '--imputed ".imp"'),
-        ("pairs", ["--outcome", "case", "--family", "logit", "--cluster", "g"], "conditional logistic regression"),
+        ("pairs", ["--outcome", "case", "--family", "logit", "--cluster", "g"], '--matched "g"'),
     ]:
         out = ["--out", str(tmp_path / file)]
         assert main(["regress", str(tmp_path / f"{file}.csv"), "--exposures", "lead,cadmium", *flags, *out]) == 0

@@ -61,6 +61,8 @@ def covariates(page: Page) -> Card:
 
     def body(table: pd.DataFrame) -> Any:
         design = page.models.ready[0].fit.design
+        if table.empty:
+            return display.note("Every covariate is constant within the matched sets, so none has a coefficient.")
         table = described(in_level_order(table, design.coding.covariates, page.levels), design, labels)
         terms = table.drop_duplicates("term")
         cells = {"Covariate": terms["covariate"], "Change": terms["change"]}

@@ -17,6 +17,7 @@ from app.dashboard.page import Page
 from app.dashboard.steps.data import rereading
 from app.dashboard.steps.data.recipe import state
 from app.dashboard.steps.model.columns import apply_transform
+from app.dashboard.steps.model.matching import set_matched
 from app.dashboard.steps.model.missing import set_imputed
 from app.dashboard.steps.model.survey import combine_cycles, set_weights
 from hbkmr_engine import Append, InputError, Join
@@ -89,6 +90,8 @@ def _apply(page: Page, guess: Message, flag: str, argument: str) -> None:
         rereading.set_column_type(page, column, kind)
     elif flag == "imputed":
         set_imputed(page, argument)
+    elif flag == "matched":
+        set_matched(page, argument)
     elif flag == "weights":
         set_weights(page, argument)
     elif flag == "derive":  # which only the weights of appended cycles call for

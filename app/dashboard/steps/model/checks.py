@@ -20,6 +20,7 @@ from app.dashboard.steps.model.assumptions import TO_QUESTIONS
 from app.dashboard.steps.model.missing import imputing_offer
 from app.dashboard.steps.model.setting import described, is_sound
 from hbkmr_engine.analyses.other_prior import is_slow
+from hbkmr_engine.model.matching import unmatched_rows
 
 _MOST_LISTED = 6
 _COSTS = {"missing": "Missing", "only_missing": "Alone"}
@@ -80,6 +81,9 @@ def rows_used(page: Page) -> Card | None:
         freeing = [button(f"Stop requiring {page.name(n)}", stop_requiring, n) for n in page.draft.spec().complete]
         if incomplete := facts.get("n_imputed"):
             count = html.Div([count, display.note(f"With imputed values: {counted(incomplete, 'row')}.")])
+        if unmatched := unmatched_rows(exclusions):
+            words = f"Left out because their set has no case or no control: {counted(unmatched, 'row')}."
+            count = html.Div([count, display.note(words)])
         if lost.empty:
             whole = None if incomplete else display.note("No value is missing in these columns.")
             return [html.Div([count, whole]), *freeing]

@@ -113,7 +113,7 @@ def _role_field(draft: Draft, choices: dict[str, str]) -> Child:
 
 def _case_field(page: Page, draft: Draft) -> Child:
     is_event = draft.family.role == "event"
-    column = draft.role_column if is_event else draft.model.get("outcome") if draft.family.has_risks else None
+    column = draft.role_column if is_event else draft.model.get("outcome") if draft.family.has_cases else None
     if not column:
         return None
     try:

@@ -135,7 +135,7 @@ def _own_fields(page: Page) -> list[Child]:
         else f"None, or usually {DEFAULT_IMPUTATIONS}",
         allowDecimal=False,
     )
-    taken = {*draft.main_columns, *(draft.model.get(key) for key in ("cluster", "weights", "strata", "psu"))}
+    taken = {*draft.main_columns, *(draft.model.get(key) for key in ("cluster", "matched", "weights", "strata", "psu"))}
     helping = multi_select(
         "Also impute from",
         {name: words for name, words in column_choices(page).items() if name not in taken},

@@ -12,6 +12,7 @@ from app.dashboard.page import Page
 from app.dashboard.panels import Card
 from app.dashboard.steps.model.columns import apply_transform, shape_of
 from app.dashboard.steps.model.family import outcome_fields
+from app.dashboard.steps.model.matching import matched_field
 from app.dashboard.steps.model.visits import slope_field
 from app.dashboard.terms import terms_field
 from hbkmr_engine import Spec, Term
@@ -70,7 +71,7 @@ def roles(page: Page) -> Card:
 
     def free(*own: str | None) -> dict[str, str]:
         """A column has one role, so those in another are not offered."""
-        taken = {*draft.main_columns, cluster} - set(own)
+        taken = {*draft.main_columns, draft.matched, cluster} - set(own)
         return {name: words for name, words in names.items() if name not in taken}
 
     fields = [
@@ -106,7 +107,9 @@ def roles(page: Page) -> Card:
         )
         if page.meets(needs.variance_model)
         else None,
-        select(
+        matched_field(page, free(draft.matched))
+        if draft.matched
+        else select(
             "Cluster",
             free(cluster),
             cluster,

@@ -67,6 +67,7 @@ def adders(page: Page) -> html.Div:
     spec, variations = page.models.spec, page.study.variations
     names, used = column_choices(page), [variation.model for variation in variations]
     has_a_role = {spec.outcome, *spec.exposures, spec.cluster, spec.weights, spec.strata, spec.psu, spec.imputed}
+    has_a_role.add(spec.matched)
     outcomes = {name: words for name, words in names.items() if name not in has_a_role}
     few = page.columns.index[page.columns["distinct"].between(2, _MOST_GROUPS)]
     split = {spec.outcome, spec.event, spec.imputed, spec.psu, *spec.exposures, *(model.get("by") for model in used)}

@@ -114,7 +114,7 @@ def _outcome_fields(page: Page, id_: str, variation: Variation) -> Iterator[Chil
         props = {"searchable": True, "placeholder": "Choose a column", "clearable": role == "offset"}
         props["clearButtonProps"] = {"aria-label": "No person-time"}
         yield select(_ROLE_WORDS[role], others, model.get(role), set_variation, id_, role, **props)
-    if column := model.get("event") or (family.has_risks and outcome):
+    if column := model.get("event") or (family.has_cases and outcome):
         yield _case_field(page, id_, variation, column)
     if family.has_variance_model:
         terms = {term: words for term, words in term_choices(page).items() if Term.parse(term).column != outcome}
@@ -140,7 +140,7 @@ def _case_field(page: Page, id_: str, variation: Variation, column: str) -> Chil
 
 def _covariate_fields(page: Page, id_: str, variation: Variation) -> Iterator[Child]:
     spec, chosen = page.models.spec, variation.model["covariates"]
-    taken = {variation.model.get("outcome", spec.outcome), spec.event, spec.cluster, *spec.exposures}
+    taken = {variation.model.get("outcome", spec.outcome), spec.event, spec.cluster, spec.matched, *spec.exposures}
     free = {column: words for column, words in column_choices(page).items() if column not in taken}
     yield multi_select("Covariates", free, chosen, set_variation, id_, "covariates", placeholder="Add")
     numbers = page.columns.index[page.columns["numeric"]].intersection(list(free))
