@@ -57,6 +57,7 @@ PATHS = {
     "logit, fixed basis": Path(Design(300, "logit"), ON_A_BASIS),
     "logit, clusters": Path(Design(90, "logit", cluster_size=3), share=0.5),
     "matched sets": Path(Design(90, "matched")),
+    "modifier": Path(Design(60, modifier_levels=3)),
     "broken": Path(Design(50), ((Redraw, "__call__", forgetful),), 0.25),
 }
 COUNT = 200
@@ -92,6 +93,7 @@ def trial(name: str, seed: int) -> list[dict]:
                 (mean,), (variance,) = contrast.moments(LatentDraw(p, law))
             own = [*p.own.get("gamma", []), *model.family.named(p.own).values()]
             own += [p.cluster_variance**0.5] if prior.clustered else []
+            own += [np.exp(-p.r[-1])] if prior.modifier_inputs else []
             values.append(quantities(p.tau, p.r, own, draws.beta.flat[i], rng.normal(mean, variance**0.5) * p.r.any()))
         drawn = pd.DataFrame(values)
         ranks = {q: rank(drawn[q].to_numpy(), value, rng) for q, value in quantities(*truth[:-1]).items()}

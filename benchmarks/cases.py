@@ -43,6 +43,10 @@ def typical_study(rows: int, seed: int = 1) -> Case:
     return source["study"](rows, seed), hb.Spec(**source["CASE"])
 
 
+def with_modifier(case: Case, column: str) -> Case:
+    return case[0], case[1].replace(modifier=column)
+
+
 def with_gaps(case: Case, seed: int = 1) -> Case:
     """A fifth of each of two covariates is missing, and is imputed in 20 tables."""
     (data, spec), rng = case, np.random.default_rng(seed)

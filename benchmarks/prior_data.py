@@ -32,10 +32,14 @@ class Design:
     family: str = "gaussian"
     groups: tuple[tuple[int, ...], ...] | None = None
     cluster_size: int = 0
+    modifier_levels: int = 0
 
 
 class Truth(NamedTuple):
-    """`own` has the family's parameters as users know them, then any σ_b. `effect` is h between the two `profiles`."""
+    """`own` has the family's parameters as users know them, then any σ_b and ρ.
+
+    `effect` is h between the two `profiles`, which are at different levels of any modifier.
+    """
 
     tau: float
     r: np.ndarray
@@ -61,6 +65,11 @@ def draw(design: Design, rng: np.random.Generator) -> tuple[Model, Truth]:
         share = rng.random()
         r *= np.isin(np.arange(m), [rng.choice(group) for group in design.groups if rng.random() < share])
     profiles = np.quantile(z, [0.75, 0.5], axis=0)
+    rho = [rng.random()] if design.modifier_levels else []
+    if rho:
+        inputs = np.eye(design.modifier_levels) / 2**0.5
+        z, profiles = np.c_[z, inputs[rng.integers(len(inputs), size=n)]], np.c_[profiles, inputs[:2]]
+        r = np.r_[r, np.full(len(inputs), -np.log(rho[0]))]
     points = np.vstack([profiles, z])
     covariance = tau * np.exp(-((points[:, None] - points) ** 2) @ r) + 1e-10 * np.eye(n + 2)
     h = np.linalg.cholesky(covariance) @ rng.normal(size=n + 2)
@@ -75,8 +84,9 @@ def draw(design: Design, rng: np.random.Generator) -> tuple[Model, Truth]:
         groups, family.priors(w), bool(design.groups), bool(cluster_sd), "inverse-uniform", R_BOUND, sd_bound, 1
     )
     data = Matrices(observed.y[:, 0], z, x, w, cluster, sets=observed.sets)
+    data, prior = (replace(each, modifier_inputs=design.modifier_levels) for each in (data, prior))
     model = NormalModel(data, prior, family) if name == "gaussian" else LatentModel.of(data, prior, family, observed)
-    return model, Truth(tau, r, [*own, *cluster_sd], beta, (h[0] - h[1]) * r.any(), profiles)
+    return model, Truth(tau, r, [*own, *cluster_sd, *rho], beta, (h[0] - h[1]) * r.any(), profiles)
 
 
 def gaussian(eta, w, rng):

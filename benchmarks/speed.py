@@ -38,6 +38,7 @@ for family in ("student", "logit", "probit", "count", "survival"):
         CASES[f"{family}-{name}"] = lambda seed, name=name, family=family: cases.as_family(
             CASES[name](seed), family, seed
         )
+CASES["modifier-typical-1500"] = lambda seed: cases.with_modifier(cases.typical_study(1500, seed), "sex")
 for name in ("typical-1500", "example"):
     CASES[f"imputed-{name}"] = lambda seed, name=name: cases.with_gaps(CASES[name](seed), seed)
 CASES["pairs-matched"] = cases.matched_pairs
@@ -49,7 +50,7 @@ def flags(spec: hb.Spec) -> list[str]:
     found = [f"--{name}={','.join(getattr(spec, name))}" for name in lists]
     found += [
         f"--{name}={value}"
-        for name in ("outcome", "selection", "family", "event", "matched", "impute")
+        for name in ("outcome", "selection", "family", "event", "matched", "impute", "modifier")
         if (value := getattr(spec, name))
     ]
     return [*found, *(f"--group={','.join(group)}" for group in spec.groups)]
