@@ -77,5 +77,9 @@ def imputation(spec: Spec) -> bool:
     return bool(spec.impute or spec.imputed) or any(rule.method == "impute" for rule in spec.detection_rules.values())
 
 
+def modifier(spec: Spec) -> bool:
+    return bool(spec.modifier)
+
+
 def clusters(spec: Spec) -> bool:
     return bool(spec.cluster)

@@ -33,6 +33,7 @@ from hbkmr_engine.estimands.pooling import pool_rows
 from hbkmr_engine.estimands.profiles import Profiles
 from hbkmr_engine.estimands.question import Estimand
 from hbkmr_engine.estimands.scenarios import Scenario
+from hbkmr_engine.estimands.trajectories import Trajectories
 from hbkmr_engine.inference.draws import Draws
 from hbkmr_engine.inference.likelihood import Likelihood
 from hbkmr_engine.model import revisions, ties
@@ -211,6 +212,13 @@ class Fit:
         `exposure` is "(all)" for all together. For one, the rest are at their medians.
         """
         return self._estimate(Modification(low, high))
+
+    def trajectories(self, quantiles: Sequence[float] = (0.25, 0.75)) -> pd.DataFrame:
+        """The mean of a continuous outcome `at` each time, with all exposures at each `quantile`.
+
+        The time is the modifier, which must vary within clusters. The mean is over the rows' other covariates.
+        """
+        return self._estimate(Trajectories(quantiles))
 
     def whatif(self, scenario: Scenario) -> pd.DataFrame:
         """The mean, share, risk or rate over the fit's rows `before` and `after` a change, and how the two compare.

@@ -23,12 +23,13 @@ from app.commands._terminal import (
 from app.flags.model import add_model_arguments, spec_for
 from app.flags.reading import add_reading_arguments
 from app.flags.recipe import add_recipe_arguments
+from app.modifiers import SHRINKAGE
 from hbkmr_engine import Design, Fit, Run, Subgroups, prepare, storage
 from hbkmr_engine.analyses import subgroups
 from hbkmr_engine.errors import counted
 from hbkmr_engine.posterior import intervals
 from hbkmr_engine.results.facts import NOT_CORRECTED
-from hbkmr_engine.results.shown import is_unsupported
+from hbkmr_engine.results.shown import for_showing, is_unsupported, shown
 from hbkmr_engine.saving.contents import SOURCE_RECORDS, Kind
 
 _MOST_THREADS = 4  # by default, so that a fit does not take over a shared machine
@@ -95,10 +96,23 @@ def _print_results(fit: Fit, said: Collection[str]) -> None:
     if not fit.converged:
         print("THIS FIT DID NOT CONVERGE. Do not report these numbers.")
     _print_overall(fit)
+    if fit.spec.modifier:
+        _print_modification(fit)
     if fit.spec.selection:
         print("Posterior inclusion probabilities:")
         print_table(fit.pips()[["exposure", "pip", "mcse", "prior", "bayes_factor"]], ".3f")
     print_cautions(fit, said)
+
+
+def _print_modification(fit: Fit) -> None:
+    table, ratio = shown(for_showing(fit.modification(), fit.spec)), fit.design.family.words.ratio
+    print(
+        f'That is averaged over "{fit.spec.modifier}". The {ratio or "effect"} from the 25th to the 75th percentile at '
+        f"one of its values, {'divided by' if ratio else 'less'} that at another:"
+    )
+    ends = ["ratio", "ratio_lower", "ratio_upper"] if ratio else ["est", "sd", "lower", "upper"]
+    print_table(table[["at", "against", "exposure", *ends]])
+    print(SHRINKAGE)
 
 
 def _sampling_notes(design: Design) -> Iterable[str]:

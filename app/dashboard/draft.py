@@ -97,6 +97,11 @@ class Draft:
         return self.model["slope"] if is_allowed and self.model.get("slope") in self.listed("covariates") else None
 
     @property
+    def modifier(self) -> str | None:
+        """The modifier, while its column is among the covariates."""
+        return self.model["modifier"] if self.model.get("modifier") in self.listed("covariates") else None
+
+    @property
     def covariate_terms(self) -> dict[str, list[Any]]:
         """The `splines` and `products` that the present covariates allow."""
         covariates = set(self.listed("covariates"))
@@ -120,7 +125,7 @@ class Draft:
         reference = {name: level for name, level in self.model.get("reference", {}).items() if name in used}
         model = self.model | treated | self.covariate_terms | {"groups": groups, "reference": reference}
         model |= {role: None for role in ROLES if role != self.family.role}
-        model |= {"slope": self.slope, "matched": self.matched}
+        model |= {"slope": self.slope, "matched": self.matched, "modifier": self.modifier}
         return remembered_spec(model if self.family.is_continuous else model | {"standardize": Spec.standardize})
 
     @property

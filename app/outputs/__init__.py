@@ -7,6 +7,9 @@ from app.outputs.kinds import Custom, Output
 _IMPUTATION = ["imputations:imputed_values", "imputations:missing_information"]
 _RISKS = ["effects.mixture:risk_difference"]
 _EXPOSURES = ["effects.mixture:single", "effects.mixture:curves", "effects.tables:widths"]
+_MODIFIER = [
+    f"effects.modifier:{card}" for card in ("modification", "trajectories", "modified_overall", "modified_curves")
+]
 _PIPS = ["effects.inclusion:inclusion"]
 _PAIRS = ["effects.pairs:surface", "effects.pairs:slices", "effects.pairs:interaction"]
 
@@ -16,6 +19,7 @@ OUTPUTS: list[Output | Custom] = [
     Custom("residuals:write", need=needs.variance_model),
     Custom("variance:write", need=needs.variance_model, summary="variance:summary"),
     Custom("overall:write", "effects", ["effects.mixture:overall", "effects.prior:prior_check"]),
+    Custom("modifier:write", "effects", _MODIFIER, needs.modifier, "modifier:summary", method="modifier:defined"),
     Custom("risks:write", "effects", _RISKS, needs.risks, "risks:summary", method="risks:defined"),
     Custom("exposures:write", "effects", _EXPOSURES, summary="exposures:summary"),
     Custom("inclusion:write", "effects", _PIPS, needs.selection, "inclusion:summary", shift=-1),

@@ -10,10 +10,11 @@ from hbkmr_engine.estimands.expectations import Expectations
 from hbkmr_engine.estimands.question import Question
 from hbkmr_engine.estimands.tables import pooled_table
 from hbkmr_engine.inference.draws import Draws
+from hbkmr_engine.inference.likelihood import Draw
 from hbkmr_engine.model.design import Design
 from hbkmr_engine.posterior import intervals
 from hbkmr_engine.posterior.sandwich import Linear, correct
-from hbkmr_engine.posterior.sweep import Average
+from hbkmr_engine.posterior.sweep import Average, Moments
 from hbkmr_engine.posterior.table import TablePosterior
 from hbkmr_engine.progress import finish, repeatable
 
@@ -27,6 +28,8 @@ def evaluate(design: Design, draws: Draws, parts: Sequence[TablePosterior], ques
         with repeatable():
             return finish(correct(design, draws, [wanted])).factors
 
+    if question.covariates:
+        return _mean_table(design, parts, question)
     if question.is_on_outcome_scale:
         found = [part.draw_jointly(Expectations(part.design, part.draws, question)) for part in parts]
         factors = correction(found[0].linearised()) if design.survey else 1.0
@@ -37,6 +40,24 @@ def evaluate(design: Design, draws: Draws, parts: Sequence[TablePosterior], ques
     variance *= correction(Linear(functionals[0])) if design.survey else 1.0
     mean = np.array([average.mean for average in averages])
     return effect_table(design, question, mean, variance, intervals_of(design, averages))
+
+
+def _mean_table(design: Design, parts: Sequence[TablePosterior], question: Question) -> pd.DataFrame:
+    """The mean of a continuous outcome, h + x'β, after its transform. It takes no survey's correction."""
+
+    def average(part: TablePosterior) -> Average:
+        assert question.covariates is not None
+        points, x = question.exposures(part.design)[0, :, 0], question.covariates(part.design)
+
+        def moments(draw: Draw) -> Moments:
+            cross = draw.conditional.cross_covariance(points)
+            return draw.conditional.moments(cross, np.full(len(x), draw.parameters.tau), x)
+
+        return part.average(moments)
+
+    averages, outcome = list(map(average, parts)), design.coding.outcome
+    mean, sd = np.array([each.mean for each in averages]), np.array([each.sd for each in averages])
+    return pooled_table(design, question.keys, outcome.restore(mean), (sd * outcome.scale) ** 2)
 
 
 def intervals_of(design: Design, averages: Sequence[Average]) -> pd.DataFrame:

@@ -31,6 +31,7 @@ class Held(NamedTuple):
     values: list[Any]
     inputs: Floats
     reference: int
+    are_percentiles: bool = False
 
     @classmethod
     def of(cls, design: Design) -> "Held":
@@ -39,16 +40,17 @@ class Held(NamedTuple):
             raise InputError("This fit has no modifier. Fit it again with one" + flag("modifier", "COLUMN") + ".")
         column, reference = pd.concat([table.data[name] for table in design.tables]), 0
         values: list[Any]
+        are_percentiles = False
         if is_category(design.data[name]):
             values = design.levels(name)
             reference = values.index(design.data[name].cat.categories[0])
         else:
             weights = np.tile(design.survey.weights, len(design.tables)) if design.survey else None
             values = quantiles(column, design.spec.transform(name), HELD_QUANTILES, weights).unique().tolist()
-            if len(values) == 1 or column.nunique() == 2:
+            if not (are_percentiles := len(values) > 1 and column.nunique() > 2):
                 values = [float(column.min()), float(column.max())]
         table = apply_transforms(pd.DataFrame({name: values}), design.spec)
-        return cls(values, matrix(design.coding.modifier, table), reference)
+        return cls(values, matrix(design.coding.modifier, table), reference, are_percentiles)
 
     @property
     def each(self) -> Mixes:

@@ -35,6 +35,7 @@ class Question(NamedTuple):
     signs: Sequence[float] = (1, -1)
     is_on_outcome_scale: bool = False
     modifier: Mixes | None = None
+    covariates: Callable[[Design], Floats] | None = None  # x (K, P), to ask for h + x'β itself under one scenario
 
     def exposures(self, table: Design) -> Floats:
         """Those of a completed table's rows, as (scenarios, K, rows, M). One row stands for all if all are alike."""

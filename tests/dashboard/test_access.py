@@ -110,6 +110,7 @@ ARGUMENTS = {
     "set_exposures": [["lead"]],
     "set_family": ["student"],
     "set_level_order": ["district", ["Coast"]],
+    "set_modifier": ["sex"],
     "set_name": ["lead", "Pb"],
     "set_option": ["reference", 0.25],
     "set_outcome": ["income"],

@@ -21,6 +21,7 @@ _SLOWEST = 3
 _MEANINGS = {
     "tau": "Size of the mixture's effect",
     "r": "How sharply the effect bends",
+    "rho": "How alike the effect is across the modifier",
     "gamma_intercept": "Level of the {variance}",
     "gamma": "Change in the {variance}",
     "nu": "How light the tails are",

@@ -19,6 +19,7 @@ from app.report.formats.spreadsheets import as_csv
 from app.report.inputs import Report
 from hbkmr_engine import Fit
 from hbkmr_engine.analyses.studies.folder import tables as study_tables
+from hbkmr_engine.saving.contents import MODIFIED_TABLES
 
 FORMAT = 1
 _DIMENSIONS = {"r": "exposure", "beta": "covariate", "gamma": "variance_predictor", "baseline": "interval"}
@@ -98,6 +99,8 @@ def write(report: Report, document: Document, path: Path) -> Iterator[float]:
         for name in (each.name for each in OUTPUTS if isinstance(each, Output) and each.step != "checks"):
             if name in document.sheets:
                 archive.writestr(f"results/{name}.csv", as_csv(document.sheets[name].table))
+        if "trajectories" in document.sheets:
+            archive.writestr("results/trajectories.csv", as_csv(document.sheets["trajectories"].table))
         if report.rows:
             archive.writestr("rows-used.csv", as_csv(document.sheets["rows-used"].table))
         for done, (folder, fit) in enumerate(folders.items()):
@@ -107,7 +110,7 @@ def write(report: Report, document: Document, path: Path) -> Iterator[float]:
                 f"fits/{folder}/summary.json", _as_json(fit.summary() | {"warnings": notes.warnings(report, fit)})
             )
             archive.writestr(f"fits/{folder}/draws.nc", _as_netcdf(fit))
-            for name in tables:
+            for name in (*tables, *(MODIFIED_TABLES if fit.spec.modifier else ())):
                 archive.writestr(f"fits/{folder}/{name}.csv", as_csv(getattr(fit, name)()))
 
 

@@ -21,6 +21,7 @@ _OTHER = {
     "splines": "other splines or products of the covariates",
     "products": "other splines or products of the covariates",
     "offset": "other person-time",
+    "modifier": "another choice of modifier",
     **dict.fromkeys(("impute", "imputed", "auxiliary", "impute_exposures"), "other handling of missing values"),
     "standardize": "other standardising",
     "selection": "other variable selection",

@@ -6,7 +6,7 @@ from app.charts.wording import r_prior
 from app.report.document import Document
 from app.report.inputs import Report
 from app.report.prose import listed, predictor, unbroken
-from app.report.sections import outcome
+from app.report.sections import modifier, outcome
 from hbkmr_engine import Spec
 from hbkmr_engine.families.continuous import GAMMA_VARIANCE
 from hbkmr_engine.results.shown import has_posterior_intervals
@@ -23,6 +23,7 @@ def write(report: Report, document: Document) -> None:
         "the sum runs over the exposures and each has its own parameter r."
         if len(report.spec.exposures) > 1
         else f"The function h had a Gaussian process prior with covariance {unbroken('τ exp(−r (z − z′)²)')}.",
+        modifier.kernel(report.design, report.labels) if report.spec.modifier else "",
         _spread(report) if report.design.family.has_variance_model else "",
     )
     document.paragraph(_priors(report, document), _selection(report), *_sensitivity(report))
@@ -87,6 +88,7 @@ def _priors(report: Report, document: Document) -> str:
         own += [f"the SDs of b₀ and b₁ each ~ Uniform(0, {prior.sd_bound:g})", "their correlation ~ Uniform(−1, 1)"]
     elif spec.cluster:
         own.append(f"SD of b ~ Uniform(0, {prior.sd_bound:g})")
+    own += [modifier.PRIOR] if spec.modifier else []
     own += report.account.priors
     cited = document.cite("Smith et al. 2025")
     if family.is_continuous:

@@ -12,7 +12,7 @@ from app.report.estimates import written
 from app.report.inputs import Report, SubgroupReport
 from app.report.prose import listed
 from app.report.scale import Scale
-from app.report.sections import convergence, loss, model, outcome, subgroups
+from app.report.sections import convergence, loss, model, modifier, outcome, subgroups
 from hbkmr_engine import Fit, Subgroups
 from hbkmr_engine.analyses.studies.conclusion import by_state, groups_of, missing_differences
 from hbkmr_engine.analyses.studies.plan import Member
@@ -120,6 +120,8 @@ def _methods(report: Report, document: Document, study: StudyResults) -> None:
     for name, fit in {member.variation: member.fit for member in members if member.fit}.items():
         if fit.spec.outcome != report.spec.outcome or fit.spec.family not in described:
             document.paragraph(*_own_model(report, document, name, fit, described))
+    for member, fit in _with_own_modifier(study):
+        document.paragraph(*modifier.of_a_variation(member.label, fit, studies.labels_of(member, report.labels)))
     for name, planned in groups_of(members).items():
         if fits := {member.group: member.fit for member in planned if member.fit}:
             levels = [member.group for member in planned]
@@ -162,6 +164,10 @@ def write(report: Report, document: Document) -> None:
         others = [member for member in study.members if member.kind == "outcome" and member.fit]
         for number, member in enumerate(others, 1):
             _other_outcome(report, document, study, member, f"outcome-{number}")
+        for number, (member, _) in enumerate(_with_own_modifier(study), 1):
+            document.heading(f"Effect modification: {member.label}")
+            series, own = study.series([member.label]), studies.labels_of(member, labels)
+            modifier.results(document, series, series[0], own, f"modifier-{number}-")
         loss.write(report, document)
         soundness(report, document, dict(list(study.fits.items())[1:]), "Convergence of the variations")
     document.heading("Variations")
@@ -170,6 +176,12 @@ def write(report: Report, document: Document) -> None:
         _extent(report, table),
         f"The supplement gives each estimate ({figure.label}, {numbers.label}).",
     )
+
+
+def _with_own_modifier(study: StudyResults) -> list[tuple[Member, Fit]]:
+    """The variations that ask whether the effect differs by another column than the main model does."""
+    usual = {None, study.main.spec and study.main.spec.modifier}
+    return [(each, each.fit) for each in study.members if each.fit and each.fit.spec.modifier not in usual]
 
 
 def inclusion(report: Report, document: Document, pips: pd.DataFrame) -> None:

@@ -11,6 +11,7 @@ import hbkmr_engine as hb
 from hbkmr_engine.estimands.catalogue import Cap, RiskDifference
 from hbkmr_engine.estimands.evaluation import evaluate
 from hbkmr_engine.estimands.modified import Modification
+from hbkmr_engine.estimands.trajectories import has_trajectories
 from hbkmr_engine.fitted import estimate
 from hbkmr_engine.inference.modes import find_modes
 from hbkmr_engine.messages import code_of
@@ -31,6 +32,7 @@ def table():
     data = data.assign(site=rng.choice(["east", "north", "west"], ROWS, p=[0.5, 0.3, 0.2]))
     data = data.assign(sex=rng.choice(["f", "m"], ROWS), smoker=rng.choice([1.0, 5.0], ROWS, p=[0.8, 0.2]))
     data = data.assign(folate=rng.lognormal(size=ROWS), weight=1 + np.arange(ROWS) % 3, clinic=np.arange(ROWS) // 4)
+    data["visit"] = np.resize(["v1", "v2", "v3", "v4"], ROWS)
     eta = data["a"] * (data["sex"] == "m") + 0.4 * data["age"]
     return data.assign(score=eta + 0.7 * rng.normal(size=ROWS), ill=(rng.logistic(eta) > 0) * 1)
 
@@ -90,6 +92,21 @@ def test_effects_match_full_matrices(name, solver):
         capped = estimate(fit, Cap([0.5])).iloc[0]
         est, sd = dense(design, np.vstack([np.minimum(z, middle), z]), twice, shares)
         assert capped[["est", "sd"]].tolist() == pytest.approx([est, sd], abs=0.02 * sd)
+
+
+@pytest.mark.parametrize("name", ["visit", "folate"])
+def test_trajectories_match_full_matrices(name):
+    design = hb.prepare(table(), spec_of(name, cluster="clinic"))
+    assert not has_trajectories(hb.prepare(table(), spec_of("sex", cluster="clinic")))
+    data, score = design.matrices, table()["score"]
+    p = plain.Parameters(TAU, np.r_[R, np.full(data.modifier_inputs, -np.log(RHO))], np.array([GAMMA]), 0.3)
+    last = fit_at(design, NYSTROM, p)[0].trajectories().iloc[-1]
+    assert (last["quantile"], last["at"]) == (0.75, table()[name].max())
+    row = (table()[name] == last["at"]).argmax()
+    z, x = np.r_[np.quantile(data.exposures, 0.75, axis=0), data.modifier[row]], np.r_[0.0, data.x[row, 1:]]
+    (mean,), (variance,) = plain.mean_at(data, p, z[None], x[None])
+    sd = (variance - p.cluster_variance) ** 0.5 * score.std()
+    assert last[["est", "sd"]].tolist() == pytest.approx([score.mean() + mean * score.std(), sd], abs=0.05 * sd)
 
 
 def test_risk_differences_keep_each_rows_own_modifier():

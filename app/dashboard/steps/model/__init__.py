@@ -8,6 +8,7 @@ from app.dashboard.steps.model.checks import correlations, exposure_table, model
 from app.dashboard.steps.model.columns import column_settings
 from app.dashboard.steps.model.loss import loss_weighting
 from app.dashboard.steps.model.missing import missing_patterns, missing_values, stacked_tables
+from app.dashboard.steps.model.modifier import effect_modifier
 from app.dashboard.steps.model.options import advanced, selection
 from app.dashboard.steps.model.roles import roles
 from app.dashboard.steps.model.survey import survey_design
@@ -20,6 +21,7 @@ STEP = Step(
     (
         stacked_tables,
         roles,
+        effect_modifier,
         assumptions,
         missing_terms,
         selection,

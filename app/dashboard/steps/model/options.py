@@ -10,7 +10,7 @@ from app.dashboard.controls import button, number_field, segments, select
 from app.dashboard.page import Page, set_option
 from app.dashboard.panels import Card
 from app.dashboard.steps.data.detection import add_detection_rule, used_columns
-from app.dashboard.steps.model import missing, survey
+from app.dashboard.steps.model import missing, modifier, survey
 from app.dashboard.steps.model.setting import DEFAULTS, described, is_sound
 from hbkmr_engine import InputError
 from hbkmr_engine.analyses.other_prior import flexible_prior
@@ -141,10 +141,13 @@ def advanced(page: Page) -> Card:
         )
     summary = "Priors, standardising and seed" if page.draft.family.is_continuous else "Priors and seed"
     openers = [
+        button("Add a modifier", set_option, modifier.OPEN, True, data_focus=modifier.TO_FIELD),
         button("Set up a survey design", set_option, survey.OPEN, True, data_focus="#survey-design input"),
         button("Set up imputation", set_option, missing.OPEN, True, data_focus=missing.TO_CARD),
     ]
-    folded = display.disclosure("Survey weights and imputation", html.Div(openers, className="buttons"))
+    folded = display.disclosure(
+        "Effect modification, survey weights and imputation", html.Div(openers, className="buttons")
+    )
     return Card("Advanced", "", [display.disclosure(summary, html.Div(fields, className="pair")), folded])
 
 
