@@ -9,6 +9,7 @@ from hbkmr_engine.model.design import Design
 from hbkmr_engine.preparing.conversion import untransformed
 from hbkmr_engine.rounding import number
 
+IN_PART = " (not its whole effect: part of that is in the mixture's surface)"
 _UNITS = {None: "unit", "log": "unit of its natural log", "sqrt": "unit of its square root"}
 
 
@@ -25,7 +26,8 @@ def change_of(feature: Feature, design: Design, named: Callable[[str], str] = st
         if own.column == feature.column
     }
     held = " and ".join(f"{named(name)} is {_origin(other, design)}" for name, other in partners.items())
-    return _step(feature, design) + (f", where {held}" if held else "")
+    partial = IN_PART if feature.column == design.spec.modifier else ""
+    return _step(feature, design) + (f", where {held}" if held else "") + partial
 
 
 def in_file_units(value: float, column: str, design: Design) -> str:

@@ -16,6 +16,7 @@ from hbkmr_engine.fitted import estimate
 from hbkmr_engine.inference.modes import find_modes
 from hbkmr_engine.messages import code_of
 from hbkmr_engine.progress import finish
+from hbkmr_engine.results.changes import IN_PART
 from hbkmr_engine.solvers.choice import DENSE, FIXED_BASIS, NYSTROM
 from hbkmr_engine.storage import file_names
 from tests.engine import plain
@@ -145,6 +146,7 @@ def test_a_fit_finds_the_modification_and_is_saved_whole(tmp_path):
     shares, curves = table()["sex"].value_counts(normalize=True), fit.modified_curves().groupby("at")["est"]
     assert sum(shares[at] * est.to_numpy() for at, est in curves) == pytest.approx(fit.curves()["est"], abs=1e-6)
     assert fit.modified_curves(0.5 + 1e-9)["sd"].to_numpy() == pytest.approx(fit.modified_curves()["sd"], abs=2e-3)
+    assert fit.coefficients()["change"].str.endswith(IN_PART).tolist() == [False, True]
     assert fit.draws()["rho"].between(0, 1).all()
     fit.save(tmp_path / "fit")
     assert {path.name for path in (tmp_path / "fit").glob("*.csv")} == {n for n in file_names(fit.design) if "csv" in n}

@@ -30,7 +30,7 @@ def effect_modifier(page: Page) -> Card | html.Div | None:
     draft, time = page.draft, page.draft.slope
     if not (draft.modifier or time or page.option(OPEN, False, [True])):
         return _offer(page)
-    taken = {*draft.main_columns, draft.model.get("cluster")} - set(draft.listed("covariates"))
+    taken = {*draft.main_columns, draft.model.get("cluster"), draft.matched} - set(draft.listed("covariates"))
     field = select(
         "Modifier",
         {name: words for name, words in column_choices(page).items() if name not in taken},
