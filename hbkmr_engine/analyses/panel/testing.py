@@ -106,6 +106,8 @@ def outcomes_in(entries: Iterable[str], columns: Sequence[str], spec: Spec) -> l
 
 def _require_suitable(spec: Spec, transform: str | None) -> None:
     family = family_of(spec)
+    if spec.matched:
+        raise InputError("A screen has no matched sets, since those are matched for one outcome alone.")
     if not (family.is_continuous or family.has_risks):
         raise InputError(f'A screen is of continuous or yes/no outcomes, and not of the family "{spec.family}".')
     if spec.by:

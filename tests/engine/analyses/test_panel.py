@@ -134,7 +134,9 @@ def test_names_patterns_and_ranges_pick_columns():
             picked([wrong], columns, ["age"])
 
 
-@pytest.mark.parametrize("changes", [{"family": "count"}, {"by": "sex", "covariates": []}], ids=str)
+@pytest.mark.parametrize(
+    "changes", [{"family": "count"}, {"by": "sex", "covariates": []}, {"family": "logit", "matched": "home"}], ids=str
+)
 def test_what_a_screen_cannot_do_is_refused(changes):
     with pytest.raises(hb.InputError, match="A screen"):
         hb.screen(panel(), SPEC.replace(**changes), "m*")

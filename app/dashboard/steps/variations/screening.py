@@ -67,7 +67,8 @@ def _choose(page: Page, **changes: Any) -> None:
 
 def many_outcomes(page: Page) -> Card | None:
     chosen, spare = screening.choices(page), page.columns.drop(list(page.models.spec.columns), errors="ignore")
-    if not chosen["outcomes"] and (spare["numeric"] | (spare["distinct"] == 2)).sum() < _LEAST_SPARE_COLUMNS:
+    has_many = (spare["numeric"] | (spare["distinct"] == 2)).sum() >= _LEAST_SPARE_COLUMNS
+    if page.models.spec.matched or not (has_many or chosen["outcomes"]):
         return None
     title = "Screen many outcomes"
     reading = "Test a whole panel against the mixture, with the model's covariates, and control false discoveries."
