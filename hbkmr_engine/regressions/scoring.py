@@ -28,7 +28,7 @@ class Ends(NamedTuple):
 
     @property
     def is_tied(self) -> bool:
-        return len(self.apart) != len(self.merged)
+        return not np.isin(self.apart, self.merged).all()
 
 
 def ends_of(population: Population) -> list[Ends]:
@@ -42,8 +42,14 @@ def ends_of(population: Population) -> list[Ends]:
         is_tied_at_top = bool(cuts[-1] >= highest and (lower < next_down - slack).all())
         apart = np.r_[lower, next_down] if is_tied_at_top else lower
         merged = lower[lower > lowest]
-        found.append(Ends(apart, merged, is_tied_at_top))
+        found.append(Ends(_with_rows_between(apart, values, slack), merged, is_tied_at_top))
     return found
+
+
+def _with_rows_between(cuts: Floats, values: Floats, slack: float) -> Floats:
+    """Cuts that part the same rows are one, or a score would be skipped and a single step would count as two."""
+    below = np.sort(values).searchsorted(cuts + slack, "right")
+    return cuts[np.diff(below, append=len(values) + 1) > 0]
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,10 +37,18 @@ def test_rows_tied_at_the_bottom_can_be_merged_as_in_r(shared, tmp_path, capsys,
     assert "R's qgcomp" in said and ("--merge-ties" in said) == (not flags)
 
 
+def test_an_exposure_that_half_the_rows_have_takes_one_step():
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame({"fish": np.arange(200) % 2, "noise": rng.normal(0, 0.01, 200)})
+    found = hb.regress(data.assign(y=3 * data["fish"] + data["noise"]), hb.Spec("y", ["fish"]))
+    assert found.qgcomp["psi"].item() == pytest.approx(3, abs=0.01)
+
+
 @settings(max_examples=200, deadline=None, derandomize=True)
 @given(st.lists(st.integers(0, 4), min_size=4, max_size=30).filter(lambda values: len(set(values)) > 1))
 def test_the_highest_value_is_never_scored_with_the_lowest_and_merging_cuts_only_between_them(values):
     table = pd.DataFrame({"z": np.array(values, float)})
     [ends] = ends_of(Population(table, table))
     assert ends.apart.searchsorted(min(values)) == 0 < ends.apart.searchsorted(max(values)) == len(ends.apart) <= 3
+    assert len(set(ends.apart.searchsorted(values))) == len(ends.apart) + 1
     assert ends.merged.tolist() == np.unique(np.quantile(values, np.arange(5) / 4))[1:-1].tolist()
