@@ -28,6 +28,7 @@ class Case:
     name: str
     trial: Callable[[np.random.Generator, int], list[dict]]
     count: int = 200  # data sets
+    pools: tuple[str, ...] = ()  # further lines of the table, which it shares with other cases
 
 
 def shown_interval(table: pd.DataFrame, spec: hb.Spec) -> tuple[pd.Series, pd.Series]:

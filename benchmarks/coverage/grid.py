@@ -59,10 +59,14 @@ def line(name: str, method: str, results: pd.DataFrame) -> dict:
 
 def main() -> None:
     results = study.run("coverage", trial, list(CASES), {name: case.count for name, case in CASES.items()}, __doc__)
+    members: dict[str, list[str]] = {name: [name] for name in CASES}
+    for case in CASES.values():
+        for pool in case.pools:
+            members.setdefault(pool, []).append(case.name)
     lines = [
-        line(name, str(method), part)
-        for name in CASES
-        for method, part in results[results["scenario"] == name].groupby("method", sort=False)
+        line(title, str(method), part)
+        for title, names in members.items()
+        for method, part in results[results["scenario"].isin(names)].groupby("method", sort=False)
     ]
     show(pd.DataFrame(lines))
 

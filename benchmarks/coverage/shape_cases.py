@@ -47,7 +47,12 @@ def both_priors(shape: str, share: float, selection: str | None, rng: np.random.
 
 
 CASES = [
-    Case(f"{shape}, {size}" + (", selection" if selection else ""), partial(both_priors, shape, share, selection), 100)
+    Case(
+        f"{shape}, {size}" + (", selection" if selection else ""),
+        partial(both_priors, shape, share, selection),
+        100,
+        (shape, f"all shapes, {size}", f"all shapes, {'selection' if selection else 'no selection'}"),
+    )
     for selection in (None, "component")
     for shape in SHAPES
     for size, share in SHARES.items()
