@@ -11,10 +11,7 @@ from hbkmr_engine.estimands.modified import ALL_EXPOSURES
 from hbkmr_engine.phrases import listed
 from hbkmr_engine.results.shown import shown
 
-SHRINKAGE = (
-    "A modifier draws differences towards none, so an interval that includes no difference does not show that there "
-    "is none."
-)
+SHRINKAGE = "The model draws differences towards none, so an unclear difference is weak evidence that there is none."
 _MOST_QUOTED = 3  # comparisons in one sentence
 
 

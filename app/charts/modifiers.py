@@ -15,6 +15,7 @@ from app.charts.wording import Labels, number, percentile
 from hbkmr_engine.estimands.modified import ALL_EXPOSURES
 
 _MOST_BANDS = 4  # more would hide each other
+_CURVES_HEIGHT, _MOST_WIDE = 350, 4  # several curves and their legend need more room than one curve
 _LEVEL_ROOM = 0.3  # of the step between two levels on an axis
 
 
@@ -37,6 +38,8 @@ def by_value(rows: pd.DataFrame, labels: Labels) -> pd.DataFrame:
 def curves(rows: pd.DataFrame, observed: Mapping[str, pd.Series], labels: Labels, ticks: str) -> Chart:
     """One model's `Fit.modified_curves`."""
     chart = effects.curves(by_value(rows, labels), observed, labels, ticks)
+    taller = [replace(panel, height=_CURVES_HEIGHT) for panel in chart.panels]
+    chart = replace(chart, panels=taller, small_multiples=len(observed) > _MOST_WIDE)
     if rows["at"].nunique() <= _MOST_BANDS:
         return chart
     panels = [replace(p, marks=[mark for mark in p.marks if not isinstance(mark, Band)]) for p in chart.panels]

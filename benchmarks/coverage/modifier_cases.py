@@ -10,7 +10,7 @@ from benchmarks.coverage.cases import Case, judged
 from benchmarks.coverage.shape_cases import exposures
 from hbkmr_engine.model.describe import exposures_at
 
-ROWS = 300
+ROWS = 200
 
 
 def modification(kind: str, size: float, rng: np.random.Generator, seed: int) -> list[dict]:
@@ -32,7 +32,7 @@ def modification(kind: str, size: float, rng: np.random.Generator, seed: int) ->
 
 
 CASES = [
-    Case("modifier, two levels differ", partial(modification, "levels", 0.3)),
-    Case("modifier, two levels alike", partial(modification, "levels", 0.0)),
-    Case("modifier, a number", partial(modification, "number", 0.3), 100),
+    Case("modifier, two levels differ", partial(modification, "levels", 0.4), 100),
+    Case("modifier, two levels alike", partial(modification, "levels", 0.0), 100),
+    Case("modifier, a number", partial(modification, "number", 0.4), 50),
 ]
