@@ -29,7 +29,7 @@ from hbkmr_engine.model.design import Design, prepare
 from hbkmr_engine.posterior.forecast import estimate_memory, estimate_seconds
 from hbkmr_engine.posterior.residuals import least_squares_residuals
 from hbkmr_engine.preparing.recipe import Prepared, Recipe
-from hbkmr_engine.preparing.recipe_steps import Append, Derive, Join, Keep, Widen
+from hbkmr_engine.preparing.recipe_steps import Append, Derive, Join, Keep, Lengthen, Widen
 from hbkmr_engine.progress import Progress
 from hbkmr_engine.reading import Reading, read_file, read_table
 from hbkmr_engine.regressions.companions import Regressions, regress
@@ -48,6 +48,7 @@ __all__ = [
     "InputError",
     "Join",
     "Keep",
+    "Lengthen",
     "Prepared",
     "Progress",
     "Reading",

@@ -23,3 +23,9 @@ def visits(children: int = 40, ages: tuple[int, ...] = (2, 4, 6, 8), seed: int =
             "bmi": bmi + NOISE_SD * rng.standard_t(tails, len(child)),
         }
     )
+
+
+def wide(long: pd.DataFrame) -> pd.DataFrame:
+    """The same with one row for each child, and columns such as "bmi_2y"."""
+    table = long.pivot(index=["child", "sex", "lead", "mercury"], columns="years", values="bmi")
+    return table.rename(columns="bmi_{}y".format).rename_axis(columns=None).reset_index()

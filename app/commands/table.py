@@ -1,4 +1,4 @@
-"""Join, append, widen, derive and keep, and write the table that a fit would be given.
+"""Join, append, widen, lengthen, derive and keep, and write the table that a fit would be given.
 
 Exits with 0, or with 2 on bad input.
 """

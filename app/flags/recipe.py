@@ -8,7 +8,7 @@ from typing import Any
 
 from app.flags.model import as_list
 from app.flags.reading import add_reading_arguments, options_of, reading_flags
-from hbkmr_engine import Append, Derive, InputError, Join, Keep, Recipe, Widen
+from hbkmr_engine import Append, Derive, InputError, Join, Keep, Lengthen, Recipe, Widen
 from hbkmr_engine.preparing.ready_made import name as in_a_formula
 from hbkmr_engine.preparing.recipe_steps import Step
 
@@ -16,12 +16,13 @@ _FLAGS = {
     "join": ("FILE", "add the columns of another file, matched by --key"),
     "append": ("FILE", "add the rows of another file, matched by column name"),
     "widen": ("NAMES=VALUES", "one row for each --key, from a row for each analyte"),
+    "lengthen": ("MEASURES=TIME", "one row for each visit: bmi,height=years gathers bmi_2y, bmi_5y, height_2y, …"),
     "derive": ('"NAME = FORMULA"', "add a column; a condition gives 1 or 0"),
     "keep": ('"CONDITION"', "drop the other rows, and those where the condition is missing"),
     "key": ("ID", "the column that identifies a person: ID, ID,VISIT, or ID=NAME_IN_THE_JOINED_FILE"),
     "file-option": ("NAME=VALUE", "for the file named last: a flag of reading, as in sheet=2, or widen=NAMES=VALUES"),
 }
-_KEYED = ("join", "widen")
+_KEYED = ("join", "widen", "lengthen")
 _NAME_AND_FORMULA = re.compile(r"\s*(?:`((?:[^`]|``)+)`\s*|([^=<>!`][^=]*?)(?<![<>!]))=(?!=)(.*)", re.DOTALL)
 
 
@@ -65,6 +66,8 @@ def recipe_flags(recipe: Recipe) -> list[str]:
             flags.append(f"--append={step.file}")
         elif isinstance(step, Widen):
             flags += [f"--widen={step.names}={step.values}", f"--key={as_list(step.key)}"]
+        elif isinstance(step, Lengthen):
+            flags += [f"--lengthen={as_list(step.measures)}={step.time}", f"--key={as_list(step.key)}"]
         elif isinstance(step, Derive):
             flags.append(f"--derive={in_a_formula(step.name)} = {step.formula}")
         elif isinstance(step, Keep):
@@ -88,6 +91,9 @@ def _step(kind: str, text: str, key: str, extras: Sequence[str]) -> Step:
         if not (found := name_and_formula(text)):
             raise InputError(f'Write the new column as "NAME = FORMULA", not "{text}".')
         return Derive(*found)
+    if kind == "lengthen":
+        measures, _, time = text.rpartition("=") if "=" in text else (text, "", Lengthen.time)
+        return Lengthen(_split(measures), time, _split(key.partition("=")[0]))
     if kind == "widen":
         return Widen(*_names_and_values(text), _split(key))
     widen = [extra.removeprefix("widen=") for extra in extras if extra.startswith("widen=")]
@@ -105,7 +111,7 @@ def _keys(given: Sequence[tuple[str, str]]) -> Mapping[int, str]:
     keys = {position: text for position, (kind, text) in enumerate(given) if kind == "key"}
     steps = [position for position, (kind, _) in enumerate(given) if kind in _KEYED]
     if keys and not steps:
-        raise InputError("--key is for --join and --widen. Give one of those, or leave it out.")
+        raise InputError("--key is for --join, --widen and --lengthen. Give one of those, or leave it out.")
     if not keys:
         return {}
     if min(keys) < steps[0]:

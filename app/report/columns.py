@@ -33,6 +33,7 @@ class Columns(Roles):
         """The required columns, and those that the recipe's formulas read."""
         steps = [done.step for done in self.record.steps] if self.record else []
         read = [name for step in steps if isinstance(step, Derive | Keep) for name in step.parsed.columns]
+        read += [name for done in (self.record.steps if self.record else ()) for name in done.sources]
         return self.required | set(map(self._spelt, read))
 
     def name_as_typed(self, typed: str) -> str:

@@ -65,7 +65,7 @@ def of_the_files(reading: Reading, spec: Spec) -> list[Message]:
     done = reading.record.steps if isinstance(reading, Prepared) else ()
     rules = [name for rule in spec.detection_rules.values() for name in rule.columns.values()]
     names = [*spec.columns, *spec.survey_columns, *spec.auxiliary, *spec.loss_weights, *rules]
-    names += [name for each in done for name in _columns_read(each.step)]
+    names += [name for each in done for name in (*_columns_read(each.step), *each.sources)]
     consulted = {folded(form) for name in names for form in (name, _NUMBERED_NAMESAKE.sub("", name))}
     guesses = assumptions_in([*reading.notes, *(text for each in done for text in (*each.notes, *each.warnings))])
     return [guess for guess in guesses if not guess.columns or consulted.intersection(map(folded, guess.columns))]

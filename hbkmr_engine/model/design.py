@@ -20,7 +20,7 @@ from hbkmr_engine.messages import Message, assumptions_in, is_assumed
 from hbkmr_engine.model import assumptions, checks, loss, matching, obstacles, subgroups
 from hbkmr_engine.model.coding import Coding
 from hbkmr_engine.model.detection_rules import with_rules_of_recipe
-from hbkmr_engine.model.hidden_designs import hidden_designs
+from hbkmr_engine.model.hidden_designs import hidden_designs, repeated_rows
 from hbkmr_engine.model.imputing.given import Stack, set_numbers
 from hbkmr_engine.model.imputing.planning import asks_to_impute, impute, may_impute
 from hbkmr_engine.model.imputing.record import DERIVED, GIVEN, Imputation
@@ -284,6 +284,7 @@ def _design(reading: Reading, spec: Spec, record: Record | None) -> Design:
     if spec.loss_weights:
         survey, about_loss = loss.loss_weighting(data, rows.data.index, spec)
         said += about_loss
+    said += repeated_rows.cautions(data, rows.data, spec, record)
     said = list(map(record.explain, said)) if record else said
     design = Design(
         spec.replace(subgroup=None),

@@ -19,7 +19,7 @@ from hbkmr_engine.preparing import flags, limit_codes, limit_columns
 from hbkmr_engine.preparing.conversion import as_numbers
 from hbkmr_engine.preparing.deriving import derive_again
 from hbkmr_engine.preparing.detection import NonDetects, is_signed, with_limit_columns
-from hbkmr_engine.preparing.recipe_steps import Join, Widen
+from hbkmr_engine.preparing.recipe_steps import Join, Lengthen, Widen
 from hbkmr_engine.reading import Reading
 
 _ADDED_LATER = ("model", "converged")  # to a table of predictions, where several fits' are stacked
@@ -104,7 +104,7 @@ def _id_columns(table: pd.DataFrame, design: Design) -> list[str]:
     spec, names = design.spec, Names(table.columns)
     steps = design.preparation.recipe.steps if design.preparation else ()
     keys = [
-        *(key for step in steps if isinstance(step, Join | Widen) for key in step.key),
+        *(key for step in steps if isinstance(step, Join | Widen | Lengthen) for key in step.key),
         *filter(None, [spec.cluster]),
     ]
     known = {found for key in keys for found in names.matching(key)}

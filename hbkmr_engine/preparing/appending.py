@@ -25,7 +25,7 @@ _Limits = Mapping[str, Mapping[str, float]]
 def append(step: Append, reading: Reading, file: Reading, so_far: History) -> tuple[Reading, StepRecord]:
     """Its rows are numbered on from the last row of the files before it."""
     table, earlier = reading.table, [done for done in so_far.steps if isinstance(done.step, Append)]
-    first = earlier[-1].first_row + earlier[-1].file_rows if earlier else max(so_far.rows_read, table.index.max()) + 1
+    first = max(so_far.last_row, table.index.max()) + 1
     names = Names(table.columns)
     spelt = {name: found[0] for name in file.table if len(found := names.matching(name)) == 1}
     spelt = {name: ours for name, ours in spelt.items() if ours == name or ours not in file.table}

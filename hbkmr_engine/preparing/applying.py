@@ -20,7 +20,8 @@ from hbkmr_engine.preparing.appending import append, stacked_tables
 from hbkmr_engine.preparing.deriving import derive, keep
 from hbkmr_engine.preparing.formulas.columns import Cells
 from hbkmr_engine.preparing.joining import join
-from hbkmr_engine.preparing.recipe_steps import Append, Derive, Join, Keep, Step, Widen
+from hbkmr_engine.preparing.lengthening import first_rows, lengthen
+from hbkmr_engine.preparing.recipe_steps import Append, Derive, Join, Keep, Lengthen, Step, Widen
 from hbkmr_engine.preparing.record import History, StepRecord
 from hbkmr_engine.preparing.widening import widen
 from hbkmr_engine.reading import Reading, as_reading, codes, read_quietly, retyped
@@ -51,6 +52,9 @@ def run_steps(
                 reading, done = _bring_in(step, reading, next(further), record)
             elif isinstance(step, Widen):
                 reading, done = widen(step, reading, record.options)
+            elif isinstance(step, Lengthen):
+                reading, done = lengthen(step, reading, record.options)
+                left_out = [part.set_axis(first_rows(part.index, len(done.times))) for part in left_out]
             elif isinstance(step, Derive):
                 cells = Cells(before, rules, reading.limits, left_out)
                 reading, done = derive(step, reading, cells, record.options)

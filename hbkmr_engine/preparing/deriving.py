@@ -95,7 +95,13 @@ def derive_again(
 
 def sources_of(record: History | None, name: str) -> frozenset[str]:
     """The columns of the files that a column is derived from, through any others. None unless it is derived."""
-    steps = {done.columns[0]: done for done in (record.steps if record else ()) if isinstance(done.step, Derive)}
+    every = record.steps if record else ()
+    gathered = Names(name for done in every for name in done.sources)  # by a lengthening, so they are gone
+    steps = {
+        done.columns[0]: done
+        for done in every
+        if isinstance(done.step, Derive) and not any(map(gathered.matching, done.step.parsed.columns))
+    }
 
     def roots(done: StepRecord) -> Iterable[str]:
         assert isinstance(done.step, Derive)

@@ -35,7 +35,7 @@ class Recipe:
     def __post_init__(self) -> None:
         object.__setattr__(self, "steps", tuple(self.steps))
         if not all(isinstance(step, Step) for step in self.steps):
-            raise InputError("A recipe's steps are Join, Append, Widen, Derive and Keep.")
+            raise InputError("A recipe's steps are Join, Append, Widen, Lengthen, Derive and Keep.")
         if len(self.steps) > MAX_STEPS:
             raise InputError(f"The recipe has {len(self.steps):,} steps, and the limit is {MAX_STEPS}.")
         # Other rules change nothing here, and must not make one recipe into two.

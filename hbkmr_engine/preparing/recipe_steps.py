@@ -119,6 +119,35 @@ class Widen(Step):
 
 
 @dataclass(frozen=True)
+class Lengthen(Step):
+    """One row for each visit, from columns such as "bmi_2y" and "bmi_5y", of which "bmi" is one of the `measures`.
+
+    The new column `time` has the number in each name or, if they have none, the word that ends it. `key` identifies
+    a person. Without one, a new column "person" has the number of each person's row.
+    """
+
+    kind: ClassVar[str] = "lengthen"
+    measures: Sequence[str]
+    time: str = "time"
+    key: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        self._put("measures", tuple(dict.fromkeys(_names(self.measures))))
+        self._put("key", _names(self.key))
+        self._put_text("time", "a name for the column of times")
+        if not self.measures:
+            raise InputError('To lengthen the table, name what was measured at each visit, such as "bmi" for "bmi_2y".')
+
+    @property
+    def people(self) -> Sequence[str]:
+        """The columns that tie a person's rows together afterwards."""
+        return self.key or ("person",)
+
+    def __str__(self) -> str:
+        return f"lengthen {', '.join(self.measures)} by {self.time}"
+
+
+@dataclass(frozen=True)
 class Derive(Step):
     """A new column. A condition gives 1 or 0."""
 
@@ -158,7 +187,7 @@ class Keep(Step):
         return f"keep {self.condition}"
 
 
-STEPS: dict[str, type[Step]] = {step.kind: step for step in (Join, Append, Widen, Derive, Keep)}
+STEPS: dict[str, type[Step]] = {step.kind: step for step in (Join, Append, Widen, Lengthen, Derive, Keep)}
 
 
 def _names(names: Iterable[str] | None) -> tuple[str, ...]:

@@ -9,7 +9,7 @@ from hbkmr_engine.message_text import Role, joined, parts_of
 from hbkmr_engine.messages import code_of, columns_of
 from hbkmr_engine.preparing.detection import BelowLimit
 from hbkmr_engine.preparing.formulas.columns import Learnt
-from hbkmr_engine.preparing.recipe_steps import Append, Derive, Join, Keep, Step
+from hbkmr_engine.preparing.recipe_steps import Append, Derive, Join, Keep, Lengthen, Step
 
 FORMAT = 1
 
@@ -21,6 +21,9 @@ class StepRecord:
     A further file had `file_rows`. In a join, `matched` of the table's rows found a partner, and `unused` of the
     file's found none. `missing` counts the rows in which a formula was missing, which a filter drops.
     `notes` and `warnings` can quote cells.
+
+    A lengthening gathered the columns `sources`, at these `times`. It gave no row to the `missing` visits that had no
+    measure, and so none to `unused` people.
     """
 
     step: Step
@@ -35,6 +38,8 @@ class StepRecord:
     learnt: Learnt = field(default_factory=Learnt)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    sources: tuple[str, ...] = ()
+    times: tuple[str, ...] = ()
 
     @property
     def removed(self) -> int:
@@ -52,6 +57,12 @@ class StepRecord:
     def rules(self) -> dict[str, str]:
         return {name: rule for name, rule in self.learnt.rules.items() if rule}
 
+    @property
+    def gaps(self) -> str:
+        """What a lengthening left out, as a sentence."""
+        nobody = f", which left {self.unused:,} of {self.rows_before:,} people with none" if self.unused else ""
+        return f"No row was made for {counted(self.missing, 'visit')} with no measure{nobody}." if self.missing else ""
+
     def __str__(self) -> str:
         step, before, after = self.step, counted(self.rows_before, "row"), counted(self.rows_after, "row")
         if isinstance(step, Join):
@@ -67,6 +78,8 @@ class StepRecord:
             return (
                 f"Kept {self.rows_after:,} of {before} with {step.condition}. That removed {self.removed:,}{unknown}."
             )
+        if isinstance(step, Lengthen):
+            return f'Lengthened {before} to {after}, at "{step.time}" {", ".join(self.times)}. {self.gaps}'.strip()
         return f"Widened {before} to {after}, with {counted(len(self.columns), 'new column')}."
 
     def to_dict(self) -> dict[str, Any]:
@@ -94,6 +107,14 @@ class History:
     def warnings(self) -> list[str]:
         return list(dict.fromkeys(warning for done in self.steps for warning in done.warnings))
 
+    @property
+    def last_row(self) -> int:
+        """The highest number that any row has had, even one that a filter has dropped."""
+        last = self.rows_read
+        for done in self.steps:
+            last = done.first_row + done.file_rows - 1 if done.first_row else last * (len(done.times) or 1)
+        return last
+
     def _numbering(self, message: str) -> str:
         """How to find the rows that a message names, where that takes more than opening the first file."""
         if not parts_of(message, Role.ROWS):
@@ -105,6 +126,12 @@ class History:
             if isinstance(step, Append):
                 last = done.first_row + done.file_rows - 1
                 sentences.append(f'Rows {done.first_row} to {last} are rows 1 to {done.file_rows} of "{step.file}".')
+            elif isinstance(step, Lengthen):
+                count = len(done.times)
+                sentences.append(
+                    f"Rows are numbered by visit: 1 to {count} are the wide table's first row, {count + 1} to "
+                    f"{2 * count} its second, and so on."
+                )
             elif named and isinstance(step, Join):
                 sentences.append(
                     f'Rows are numbered as in "{self.name}". To find one in "{step.file}", which has {quoted(named)}, '

@@ -101,6 +101,7 @@ ARGUMENTS = {
     "stop_imputing": [],
     "set_case": ["sex", "Male"],
     "set_cluster": ["family"],
+    "use_visits": ["family", "maternal_age"],
     "set_slope": ["maternal_age"],
     "set_matched": ["family"],
     "consider_warning": ["0123456789abcdef", True],

@@ -10,7 +10,7 @@ from app.report import formulas
 from app.report.document import Document, Figure
 from app.report.inputs import Report
 from app.report.prose import listed, share, unbroken
-from hbkmr_engine import Append, Keep, Widen
+from hbkmr_engine import Append, Keep, Lengthen, Widen
 from hbkmr_engine.model.matching import unmatched_rows
 from hbkmr_engine.preparing.record import StepRecord
 
@@ -61,7 +61,7 @@ def figure(report: Report, document: Document) -> Figure | None:
     widened = max((at for at, change in enumerate(changes) if change.kind in ("widen", "stack")), default=-1)
     stages = [Stage([first, counted(changes[0].rows_before, "row") if widened >= 0 else _n(changes[0].rows_before)])]
     for at, change in enumerate(changes):
-        is_joined = change.kind in ("append", "widen", "stack")
+        is_joined = change.kind in ("append", "widen", "lengthen", "stack")
         title = "Analysed" if change is changes[-1] else "In the table" if is_joined else "Remaining"
         count = counted(change.rows_after, "row") if at < widened else _n(change.rows_after)
         stages.append(Stage([title, count], change.lines, is_joined))
@@ -103,7 +103,7 @@ def _changes(report: Report) -> list[_Change]:
     changes = [
         _Change(done.step.kind, done.rows_before, done.rows_after, _reasons(report, done))
         for done in steps
-        if done.rows_before != done.rows_after
+        if done.rows_before != done.rows_after or done.times
     ]
     design, (missing, weightless, unmatched) = report.design, lost(report)
     if steps and report.spec.imputed:
@@ -130,6 +130,9 @@ def _reasons(report: Report, done: StepRecord) -> list[str]:
         return [f"Added from {step.file} ({counted(done.file_rows, 'row')})"]
     if isinstance(step, Widen):
         return [f"Reshaped to one row for each {listed(step.key)}"]
+    if isinstance(step, Lengthen):
+        gaps = [f"without visits that had no measure ({_n(done.missing)})"] if done.missing else []
+        return ["Reshaped to one row for each visit", *gaps]
     assert isinstance(step, Keep)
     criterion = formulas.criterion(step.parsed, report.name_as_typed)
     unknown = [f"including those who lacked a value for it ({_n(done.missing)})"] if done.missing else []

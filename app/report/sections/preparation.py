@@ -9,7 +9,7 @@ from app.report.document import Document, Notice
 from app.report.inputs import Report
 from app.report.prose import listed, share
 from app.report.sections.limits import sentence
-from hbkmr_engine import Append, Derive, Join, Keep, Widen
+from hbkmr_engine import Append, Derive, Join, Keep, Lengthen, Widen
 from hbkmr_engine.preparing.formulas import parse
 from hbkmr_engine.preparing.formulas.tree import Call
 from hbkmr_engine.preparing.recipe import Record
@@ -60,6 +60,11 @@ def _step(report: Report, done: StepRecord) -> str:
                 f"We reshaped the table to one row for each {listed(step.key)}, with a column of {step.values} for "
                 f"each {step.names}, which gave {counted(done.rows_after, 'row')}."
             )
+        case Lengthen():
+            return (
+                f"We reshaped the table to one row for each visit, with {listed(map(named, step.measures))} at "
+                f"{named(step.time)} {listed(done.times)}, which gave {counted(done.rows_after, 'row')}. {done.gaps}"
+            ).strip()
         case Derive():
             gaps = f"; it was missing in {_of(done.missing, done.rows_after)}" if done.missing else ""
             meaning = formulas.definition(step.parsed, named, done.learnt.dates)

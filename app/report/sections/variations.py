@@ -321,7 +321,7 @@ def _note(report: Report, table: pd.DataFrame) -> str:
 def _reason(report: Report, member: Member) -> str:
     """A problem in bringing files together can quote people's identifiers."""
     failed = {step.name for step in parts_of(member.problem, Role.STEP)}
-    if not report.rows and failed & {"join", "append", "widen"}:
+    if not report.rows and failed & {"join", "append", "widen", "lengthen"}:
         return "Its table could not be prepared."
     return notes.for_readers(report, member.problem) or f"It {member.state.predicate()}."
 

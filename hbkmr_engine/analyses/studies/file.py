@@ -116,7 +116,7 @@ class _Reader:
                 self._problems.append((here, f"A step needs one of the keys {quoted(STEPS)}."))
                 continue
             first, *rest = (field.name for field in dataclasses.fields(STEPS[kind]))
-            shapes = {name: STEP.get(name, TEXT) for name in rest} | {kind: TEXT}
+            shapes = {name: STEP.get(name, TEXT) for name in rest} | {kind: STEP.get(first, TEXT)}
             if self._check(here, table, shapes) and self._check((*here, "options"), table.get("options", {}), OPTIONS):
                 with self._at(*here):
                     steps.append(Step.from_dict({"step": kind, first: table[kind]} | _among(table, rest)))

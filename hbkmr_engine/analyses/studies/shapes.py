@@ -54,4 +54,4 @@ MODEL = {name: _shape_of(option) for name, option in options.OPTIONS.items() if 
 OWN = {"name": TEXT, "keep": _NAMES, "step": _TABLES, "without_step": _TABLES, "without": _NAMES, "reset": _NAMES}
 OWN |= {"outliers": _NUMBER, "below_limit": TEXT}
 OWN |= dict.fromkeys(("heavy_tails", "complete_rows", "each_exposure_left_out"), _SWITCH)
-STEP = {"key": _NAMES, "file_key": _NAMES, "widen": _NAMES, "options": _TABLE}  # and the rest are text
+STEP = {"key": _NAMES, "file_key": _NAMES, "widen": _NAMES, "options": _TABLE, "measures": _NAMES}  # others are text

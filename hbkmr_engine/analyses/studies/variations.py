@@ -181,7 +181,7 @@ class Variation:
         if unknown := [key for key in self.model if key not in known]:
             yield f"A model has no setting {quoted(unknown)}."
         if not all(isinstance(step, Step) for step in (*self.steps, *self.without_steps)):
-            yield "A variation's steps are Join, Append, Widen, Derive and Keep."
+            yield "A variation's steps are Join, Append, Widen, Lengthen, Derive and Keep."
         if self.outliers is not None and not 1 <= self.outliers < math.inf:
             yield f'"outliers" is a number of SDs, 1 or more, such as {OUTLIER_SDS}. It cannot be {self.outliers}.'
         if self.below_limit not in (None, *SUBSTITUTIONS):

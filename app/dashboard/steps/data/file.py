@@ -41,6 +41,7 @@ def data_file(page: Page) -> Card:
             _warnings(page, profile),
             display.notice("info", "How it was read", *notes) if notes else None,
             offers.looks_long(page, profile) if reading.done else None,
+            offers.looks_wide(page, profile) if reading.done else None,
             _summary(page),
             offers.drop_area(page),
         ]

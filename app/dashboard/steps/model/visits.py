@@ -6,6 +6,7 @@ from app.dashboard import display
 from app.dashboard.actions import edits
 from app.dashboard.controls import button, select
 from app.dashboard.page import Page
+from hbkmr_engine import Lengthen
 from hbkmr_engine.model.checks import slope_problems
 from hbkmr_engine.preparing.visits import is_name_of_a_time
 
@@ -21,9 +22,35 @@ def set_slope(page: Page, name: str | None) -> None:
             draft.model |= {"slope": name, "covariates": list(dict.fromkeys([*draft.listed("covariates"), name]))}
 
 
+@edits
+def use_visits(page: Page, cluster: str, time: str | None) -> None:
+    with page.editing() as draft:
+        draft.model["cluster"] = cluster
+    set_slope(page, time)
+
+
+def _lengthening(page: Page) -> Lengthen | None:
+    return next((step for step in reversed(page.analysis.recipe.steps) if isinstance(step, Lengthen)), None)
+
+
+def _offer_of_clusters(page: Page, choices: dict[str, str]) -> html.Div | None:
+    """After a lengthening, one press gives the usual model of repeated measures."""
+    step, draft = _lengthening(page), page.draft
+    if not step or len(step.people) > 1 or (person := step.people[0]) not in choices or draft.model.get("weights"):
+        return None
+    times = [step.time] if step.time in choices and draft.family.is_continuous else []
+    time = _first_that_varies(page, person, times)
+    own = f"level, and its own slope on {page.name(time)}" if time else "level"
+    words = f"They are not independent. Give each {page.name(person)} its own {own}."
+    offer = button("Allow for repeated measures", use_visits, person, time, look="advised")
+    return display.notice("info", "Each person has several rows", words, actions=[offer])
+
+
 def slope_field(page: Page, choices: dict[str, str]) -> html.Div | None:
     """`choices` are the columns that have no role, and the covariates."""
     draft = page.draft
+    if not draft.model.get("cluster"):
+        return _offer_of_clusters(page, choices)
     if not (draft.model.get("cluster") in page.columns.index and draft.family.is_continuous):
         return None
     cluster, slope = draft.model["cluster"], draft.slope
@@ -32,7 +59,8 @@ def slope_field(page: Page, choices: dict[str, str]) -> html.Div | None:
         for name, words in choices.items()
         if name == slope or (page.columns["numeric"][name] and name not in draft.listed("categorical"))
     }
-    times = [name for name in numbers if is_name_of_a_time(name)]
+    made = step.time if (step := _lengthening(page)) else None
+    times = sorted((name for name in numbers if name == made or is_name_of_a_time(name)), key=lambda name: name != made)
     if not (time := slope or _first_that_varies(page, cluster, times)):
         return None
     field = select(

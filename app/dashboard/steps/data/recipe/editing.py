@@ -15,11 +15,11 @@ from app.dashboard.controls import button
 from app.dashboard.display import Child, Children
 from app.dashboard.page import Page
 from app.dashboard.panels import Card
-from app.dashboard.steps.data.recipe import files, formulas, previews, renaming, state, widening
+from app.dashboard.steps.data.recipe import files, formulas, lengthening, previews, renaming, state, widening
 from app.dashboard.steps.data.recipe.forms import Context, Editor, Unfinished
 from app.dashboard.steps.data.recipe.state import Form
 from app.dashboard.steps.data.recipe.templates import OWN
-from hbkmr_engine import Append, Derive, InputError, Join, Keep, Variation, Widen
+from hbkmr_engine import Append, Derive, InputError, Join, Keep, Lengthen, Variation, Widen
 from hbkmr_engine.preparing.recipe_steps import Step
 
 # Where the keyboard goes when a form opens, and when it closes: to the next file's, or else to the list.
@@ -29,6 +29,7 @@ _AFTER_THE_FORM = f"{IN_THE_FORM}, #preparation .add-steps button, #data-file .p
 _EDITORS: dict[str, Editor] = {
     "file": files.FILE,
     "widen": widening.WIDEN,
+    "lengthen": lengthening.LENGTHEN,
     "derive": formulas.DERIVE,
     "keep": formulas.KEEP,
     "variation": formulas.VARIATION,
@@ -38,7 +39,7 @@ _EDITORS: dict[str, Editor] = {
 @edits
 def new_step(page: Page, kind: str) -> None:
     with state.changing(page) as now:
-        if kind not in ("widen", "derive", "keep", "variation"):
+        if kind not in ("widen", "lengthen", "derive", "keep", "variation"):
             raise InputError(f'"{kind}" is no kind of step.')
         require_closed(now)
         now.form = Form(kind)
@@ -156,6 +157,8 @@ def _form_of(step: Step) -> Form:
         return Form("file", files.values_of(step))
     if isinstance(step, Widen):
         return Form("widen", {"names": step.names, "values": step.values, "key": list(step.key)})
+    if isinstance(step, Lengthen):
+        return Form("lengthen", {"measures": list(step.measures), "time": step.time, "key": list(step.key)})
     if isinstance(step, Derive):
         return Form("derive", {"template": OWN, OWN: step.formula, "name": step.name})
     assert isinstance(step, Keep)

@@ -24,7 +24,7 @@ from app.dashboard.steps.data.recipe.editing import (
     step_keys,
 )
 from app.dashboard.steps.data.recipe.files import add_files
-from hbkmr_engine import Append, Derive, InputError, Join, Keep, Widen
+from hbkmr_engine import Append, Derive, InputError, Join, Keep, Lengthen, Widen
 from hbkmr_engine.preparing.recipe import Record
 from hbkmr_engine.preparing.recipe_steps import Step
 from hbkmr_engine.preparing.record import StepRecord
@@ -147,6 +147,8 @@ def _title(step: Step) -> list[Any]:
             html.Strong("Widen "),
             f"to a row for each {' and '.join(step.key)}, and a column for each {step.names}",
         ]
+    if isinstance(step, Lengthen):
+        return [html.Strong("Lengthen "), f"{', '.join(step.measures)} to a row for each visit"]
     if isinstance(step, Derive):
         return [html.Strong("New column "), html.Code(f"{step.name} = {step.formula}")]
     assert isinstance(step, Keep)
@@ -167,6 +169,8 @@ def _effect(done: StepRecord) -> str:
     if isinstance(done.step, Keep):
         unknown = f", {done.missing:,} of them for a missing value" if done.missing else ""
         return f"Kept {done.rows_after:,} of {before}. Removed {done.removed:,}{unknown}."
+    if isinstance(done.step, Lengthen):
+        return f"{before} became {done.rows_after:,}, at {done.step.time} {', '.join(done.times)}. {done.gaps}".strip()
     return f"{before} became {done.rows_after:,}, with {counted(len(done.columns), 'new column')}."
 
 
@@ -191,6 +195,7 @@ def _tools(position: int, keys: list[str]) -> Iterator[html.Button]:
 def _additions(page: Page) -> html.Div:
     url, limit = f"{page.prefix}uploads?analysis={page.analysis.id}", current_app.config["MAX_UPLOAD_BYTES"]
     forms = [("keep", "Keep rows", "filter"), ("derive", "New column", "plus"), ("widen", "Widen", "widen")]
+    forms.append(("lengthen", "Lengthen", "lengthen"))
     buttons = [
         upload_button("Add files", url, limit, add_files, data_focus=IN_THE_FORM),
         *(button(words, new_step, kind, symbol=symbol, data_focus=IN_THE_FORM) for kind, words, symbol in forms),

@@ -1,4 +1,4 @@
-"""The ways in from the file's card: one button, a file dropped anywhere, and the offer to widen a long file."""
+"""The ways in from the file's card: one button, a file dropped anywhere, and the offers to widen or lengthen a file."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,7 +12,10 @@ from app.dashboard.page import Page, set_option
 from app.dashboard.steps.data.recipe import state
 from app.dashboard.steps.data.recipe.editing import IN_THE_FORM, new_step
 from app.dashboard.steps.data.recipe.files import add_files
+from app.dashboard.steps.data.recipe.lengthening import examples
 from app.dashboard.steps.data.recipe.listing import OPEN, TO_ADD
+from hbkmr_engine import Lengthen
+from hbkmr_engine.preparing.visits import repeated_measures
 
 
 def prepare_button() -> html.Button:
@@ -35,6 +38,21 @@ def drop_area(page: Page) -> html.Div | None:
         data_focus=IN_THE_FORM,
     )
     return html.Div(area, className="drop-anywhere")
+
+
+def looks_wide(page: Page, profile: Mapping[str, Any]) -> html.Div | None:
+    """Not once a model has been run on the table as it is, since visits can be exposures or covariates too."""
+    is_settled = page.draft.last_run or any(isinstance(step, Lengthen) for step in page.analysis.recipe.steps)
+    if is_settled or state.shown(page).form:
+        return None
+    if not (found := repeated_measures([column["name"] for column in profile["columns"]])):
+        return None
+    words = (
+        f"{examples(next(iter(found.values())))} seem to be one measure at several visits. To model how it changes "
+        "over time, each visit needs a row of its own."
+    )
+    lengthen = button("Lengthen it", new_step, "lengthen", look="advised", data_focus=IN_THE_FORM)
+    return display.notice("info", "This looks like a column for each visit", words, actions=[lengthen])
 
 
 def looks_long(page: Page, profile: Mapping[str, Any]) -> html.Div | None:

@@ -14,7 +14,7 @@ from app.dashboard.steps.data.recipe import state
 from app.dashboard.steps.data.recipe.files import can_start_again, start_from_file
 from app.dashboard.steps.data.recipe.forms import Context
 from app.dashboard.steps.data.recipe.formulas import sources
-from hbkmr_engine import Append, Derive, Join, Keep, Widen
+from hbkmr_engine import Append, Derive, Join, Keep, Lengthen, Widen
 from hbkmr_engine.message_text import Role, parts_of, without
 from hbkmr_engine.preparing.recipe import Record
 from hbkmr_engine.preparing.recipe_steps import Step
@@ -72,6 +72,9 @@ def _counts(done: StepRecord) -> dict[str, int]:
     if isinstance(done.step, Keep):
         unknown = {"Of those, for a missing value": done.missing} if done.missing else {}
         return {"Rows kept": done.rows_after, "Removed": done.removed} | unknown
+    if isinstance(done.step, Lengthen):
+        empty = {"Empty visits, left out": done.missing} if done.missing else {}
+        return {"Rows before": done.rows_before, "Rows after": done.rows_after} | empty
     return {"Rows before": done.rows_before, "Rows after": done.rows_after, "New columns": len(done.columns)}
 
 
@@ -90,7 +93,7 @@ def _left_behind(context: Context, done: StepRecord) -> Child:
 
 def _telling_columns(context: Context, done: StepRecord) -> Iterator[str]:
     """The columns that the step read, and then those that it made."""
-    if isinstance(done.step, Join | Widen):
+    if isinstance(done.step, Join | Widen | Lengthen):
         yield from done.step.key
     elif isinstance(done.step, Derive | Keep):
         yield from sources(context, done.step.parsed.text)

@@ -9,7 +9,7 @@ from app.dashboard import saved_options
 from app.dashboard.draft import Draft
 from app.dashboard.page import Page
 from app.dashboard.steps.data.recipe import state
-from hbkmr_engine import Derive, InputError, Join, Keep, Term, Variation, Widen
+from hbkmr_engine import Derive, InputError, Join, Keep, Lengthen, Term, Variation, Widen
 from hbkmr_engine.analyses.studies.variations import LISTED, MAPPED
 from hbkmr_engine.names import Names
 from hbkmr_engine.preparing import ready_made
@@ -59,6 +59,8 @@ class Rename:
             return Keep(self.formula(step.condition))
         if isinstance(step, Join):  # whose file still has the key under the name that it had
             return replace(step, key=self.columns(step.key), file_key=step.file_key or step.key)
+        if isinstance(step, Lengthen):
+            return replace(step, key=self.columns(step.key))
         if isinstance(step, Widen):
             return Widen(self.column(step.names), self.column(step.values), self.columns(step.key))
         return step
