@@ -58,6 +58,8 @@ PATHS = {
     "logit, clusters": Path(Design(90, "logit", cluster_size=3), share=0.5),
     "matched sets": Path(Design(90, "matched")),
     "modifier": Path(Design(60, modifier_levels=3)),
+    "slopes": Path(Design(80, cluster_size=4, has_slopes=True)),
+    "student, slopes": Path(Design(80, "student", cluster_size=4, has_slopes=True), share=0.5),
     "broken": Path(Design(50), ((Redraw, "__call__", forgetful),), 0.25),
 }
 COUNT = 200
@@ -92,7 +94,10 @@ def trial(name: str, seed: int) -> list[dict]:
                 law = Realisation(model.data.z, p.hyperparameters, draws.latents[..., 0].flat[i])
                 (mean,), (variance,) = contrast.moments(LatentDraw(p, law))
             own = [*p.own.get("gamma", []), *model.family.named(p.own).values()]
-            own += [p.cluster_variance**0.5] if prior.clustered else []
+            if prior.has_slopes:
+                own = [p.cluster_variance.slope**0.5, p.cluster_variance.correlation]
+            elif prior.clustered:
+                own.append(p.cluster_variance**0.5)
             own += [np.exp(-p.r[-1])] if prior.modifier_inputs else []
             values.append(quantities(p.tau, p.r, own, draws.beta.flat[i], rng.normal(mean, variance**0.5) * p.r.any()))
         drawn = pd.DataFrame(values)

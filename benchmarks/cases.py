@@ -80,6 +80,17 @@ def matched_pairs(seed: int = 1, is_matched: bool = True, pairs: int = 1000) -> 
     return data, hb.Spec("case", list(data)[:5], ["x"], family="logit", matched="pair" if is_matched else None)
 
 
+def visits(has_slope: bool, seed: int = 1, children: int = 1000) -> Case:
+    """Simulated: the example's children at five visits, each with a level and a slope of their own."""
+    (data, spec), rng = simulated(children, seed), np.random.default_rng(seed)
+    child, years = np.arange(children).repeat(5), np.tile([2, 4, 6, 8, 10], children)
+    data, y = data.iloc[child].reset_index(drop=True), data[spec.outcome]
+    change = (0.1 + 0.12 * rng.normal(size=children)[child]) * (years - 6) + 0.5 * rng.normal(size=len(child))
+    data = data.assign(child=child, years=years, **{spec.outcome: data[spec.outcome] + y.std() * change})
+    slope = "years" if has_slope else None
+    return data, spec.replace(covariates=[*spec.covariates, "years"], variance=(), cluster="child", slope=slope)
+
+
 def nhanes_metals() -> Case:
     folder = SHARED / "reference" / "nhanes-hbkmr"
     fields = json.loads((folder / "case.json").read_text())

@@ -33,12 +33,14 @@ class Design:
     groups: tuple[tuple[int, ...], ...] | None = None
     cluster_size: int = 0
     modifier_levels: int = 0
+    has_slopes: bool = False
 
 
 class Truth(NamedTuple):
     """`own` has the family's parameters as users know them, then any σ_b and ρ.
 
     `effect` is h between the two `profiles`, which are at different levels of any modifier.
+    With slopes, `own` has only their sd and their correlation with the intercepts.
     """
 
     tau: float
@@ -76,7 +78,13 @@ def draw(design: Design, rng: np.random.Generator) -> tuple[Model, Truth]:
     eta, cluster, cluster_sd = h[2:] + beta * x[:, 0], None, []
     if design.cluster_size:
         cluster, cluster_sd = np.arange(n) // design.cluster_size, [rng.uniform(0, sd_bound)]
-        eta = eta + rng.normal(0, cluster_sd[0], n)[cluster]
+        intercepts = rng.normal(0, cluster_sd[0], n)
+        eta = eta + intercepts[cluster]
+    time, of_slopes = None, []
+    if design.has_slopes:
+        time, of_slopes = x[:, 0], [rng.uniform(0, sd_bound), rng.uniform(-1, 1)]
+        scores = of_slopes[1] * intercepts / cluster_sd[0] + rng.normal(0, np.sqrt(1 - of_slopes[1] ** 2), n)
+        eta = eta + of_slopes[0] * scores[cluster] * time
 
     family, observed, own = OUTCOMES[name](eta, w, rng)
     groups = design.groups or ((0,), (1,))
@@ -85,8 +93,9 @@ def draw(design: Design, rng: np.random.Generator) -> tuple[Model, Truth]:
     )
     data = Matrices(observed.y[:, 0], z, x, w, cluster, sets=observed.sets)
     data, prior = (replace(each, modifier_inputs=design.modifier_levels) for each in (data, prior))
+    prior, data = replace(prior, has_slopes=design.has_slopes), replace(data, time=time)
     model = NormalModel(data, prior, family) if name == "gaussian" else LatentModel.of(data, prior, family, observed)
-    return model, Truth(tau, r, [*own, *cluster_sd, *rho], beta, (h[0] - h[1]) * r.any(), profiles)
+    return model, Truth(tau, r, of_slopes or [*own, *cluster_sd, *rho], beta, (h[0] - h[1]) * r.any(), profiles)
 
 
 def gaussian(eta, w, rng):

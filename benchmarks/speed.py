@@ -32,6 +32,8 @@ CASES: dict[str, Callable[[int], cases.Case]] = {
     "50,000": lambda _: cases.simulated(50_000),
     "500,000": lambda _: cases.simulated(500_000),
     "crowded": lambda _: cases.crowded(),
+    "visits": partial(cases.visits, False),
+    "visits-slope": partial(cases.visits, True),
 }
 for family in ("student", "logit", "probit", "count", "survival"):
     for name in ("typical-1500", "50,000"):
@@ -50,7 +52,7 @@ def flags(spec: hb.Spec) -> list[str]:
     found = [f"--{name}={','.join(getattr(spec, name))}" for name in lists]
     found += [
         f"--{name}={value}"
-        for name in ("outcome", "selection", "family", "event", "matched", "impute", "modifier")
+        for name in ("outcome", "selection", "family", "event", "matched", "impute", "modifier", "cluster", "slope")
         if (value := getattr(spec, name))
     ]
     return [*found, *(f"--group={','.join(group)}" for group in spec.groups)]

@@ -15,6 +15,7 @@ from benchmarks.coverage import (
     matched_cases,
     modifier_cases,
     shape_cases,
+    slope_cases,
     variance_cases,
     whatif_cases,
 )
@@ -25,7 +26,7 @@ CASES = {
     for module in (shape_cases, variance_cases, design_cases, imputation_cases, loss_cases, matched_cases)
     for case in module.CASES
 }
-CASES |= {case.name: case for case in (*whatif_cases.CASES, *modifier_cases.CASES)}
+CASES |= {case.name: case for case in (*whatif_cases.CASES, *modifier_cases.CASES, *slope_cases.CASES)}
 
 
 def trial(name: str, seed: int) -> list[dict]:

@@ -46,7 +46,7 @@ def about(
         if name in spec.exposures:
             is_drawn = name in below and below[name].rule.method == "impute"  # so the substitutes are never used
             yield from () if is_drawn and len(below[name].cells) else ties.cautions(column)
-        elif name not in (spec.outcome, spec.offset):
+        elif name not in (spec.outcome, spec.offset, spec.slope):
             yield from _few_values(column)
 
 

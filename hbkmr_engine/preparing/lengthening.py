@@ -107,7 +107,9 @@ def _visits_of(step: Lengthen, columns: list[str]) -> list[Visit]:
         raise InputError(f"Some columns belong to more than one of {quoted(step.measures)}. Leave one out.")
     if len({visit.time for visit in chosen}) == 1 == len({visit.unit for visit in chosen}):
         raise InputError(f'There is only one visit, that of "{chosen[0].column}", so the table is long already.')
-    starts = {(folded(visit.stem), visit.time, visit.unit) for visit in chosen if visit.stem == visit.measure}
+    starts = {
+        (folded(visit.stem), visit.time, visit.unit) for visit in chosen if folded(visit.stem) == folded(visit.measure)
+    }
     others = (visit for own in numbered.values() for visit in own if visit.column not in taken)
     return chosen + [visit for visit in others if (folded(visit.stem), visit.time, visit.unit) in starts]
 

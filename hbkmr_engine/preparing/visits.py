@@ -51,7 +51,8 @@ def by_measure(columns: Iterable[str]) -> dict[str, list[Visit]]:
     """Every numbered column under each measure that it could be of. A measure has its first column's letter case."""
     found, spelt = defaultdict(list), dict[str, str]()
     for visit in (visit for column in columns for visit in readings(column)):
-        found[spelt.setdefault(visit.measure.casefold(), visit.measure)].append(visit)
+        measure = spelt.setdefault(visit.measure.casefold(), visit.measure)
+        found[measure].append(visit._replace(measure=measure))
     return dict(found)
 
 
