@@ -46,11 +46,12 @@ def _fields(context: Context) -> list[Child]:
     values = _values(context)
     measures = {name: name for name in values["measures"]}
     measures |= {name: f"{name} · {examples(own)}" for name, own in _measures(list(context.columns)).items()}
+    unkeyed = "" if values["key"] else "The row"
     return [
         context.several("Measured at each visit", "measures", measures, values["measures"]),
         side_by_side(
-            context.several("Identifies a person", "key", context.choices(), values["key"], placeholder="The row"),
-            text_field("Name of the column of times", values["time"], set_step_value, "time"),
+            context.several("Identifies a person", "key", context.choices(), values["key"], placeholder=unkeyed),
+            text_field("Name for the time", values["time"], set_step_value, "time"),
         ),
     ]
 
