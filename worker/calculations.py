@@ -10,6 +10,8 @@ from hbkmr_engine.analyses.mean_model import share_mean_model
 from hbkmr_engine.estimands.question import Estimand
 from hbkmr_engine.fitted import estimate
 from hbkmr_engine.model.new_rows import match, with_ids
+from hbkmr_engine.progress import repeatable
+from hbkmr_engine.regressions.interactions import between_subgroups
 from hbkmr_engine.results import imputed
 from hbkmr_store.queue import FOLLOW_UP
 from hbkmr_store.stages import Values
@@ -51,6 +53,13 @@ def regress(task: Task, *, spec: dict[str, Any], merge_ties: bool = False, revis
         task.progress(step.fraction, f"{step.fraction:.0%} done")
 
     return engine.regress(task.data, Spec.from_dict(spec), progress=progress, merge_ties=merge_ties).tables()
+
+
+def subgroup_interactions(task: Task, *, spec: dict[str, Any], merge_ties: bool = False) -> Values:
+    """Between the levels of the spec's `by`."""
+    design = engine.prepare(task.data, Spec.from_dict(spec))
+    with repeatable():
+        return {"table": between_subgroups(list(map(design.for_subgroup, design.subgroups)), merge_ties)}
 
 
 def regress_arguments(spec: Spec, merge_ties: bool = False, is_revised: bool = False) -> dict[str, Any]:
@@ -140,6 +149,7 @@ CALCULATIONS: dict[str, Calculation] = {
     "predictions": predictions,
     "predict": predict,
     "regress": regress,
+    "subgroup_interactions": subgroup_interactions,
     "screen": screen,
     FOLLOW_UP: follow_up,
     **QUICK,

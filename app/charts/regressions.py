@@ -11,11 +11,18 @@ from app.charts.description import Chart, Panel, Row
 from app.charts.marks import Intervals
 from app.charts.series import by_series
 from app.charts.wording import CREDIBLE, Labels, decimal, flagged, number, p_value, written
+from hbkmr_engine.analyses.screening import SIGNIFICANT
+from hbkmr_engine.phrases import listed
 from hbkmr_engine.regressions.agreement import safest
 from hbkmr_engine.regressions.tabulating import ROBUST
 
 NONE = "–"
 LINES = {"single": "Single-exposure regression", "joint": "Joint regression"}
+INTERACTIONS = (
+    "ψ is for one quartile more of every exposure, by quantile g-computation. Each exposure moves over its "
+    "interquartile range, unless it is tied: alone, or in the joint regression with the others."
+)
+_ADJUSTED = {"single": ", alone", "joint": ", joint"}
 WEIGHTS = {
     "pip": "PIP",
     "qgcomp_weight": "Quantile g-computation",
@@ -69,6 +76,50 @@ def quartile_columns(heading: str, quartiles: pd.DataFrame, labels: Labels) -> d
         tests = quartiles[f"{prefix}p_trend"].map(lambda p: NONE if np.isnan(p) else p_value(p))
         cells[f"p for trend{kind}"] = tests.where(is_first, "")
     return {title: list(texts) for title, texts in cells.items()}
+
+
+def interaction_columns(heading: str, table: pd.DataFrame, labels: Labels) -> dict[str, list[str]]:
+    """For one `column`'s rows, the mixture's first. An effect's first row has its name and its test."""
+    column = table["column"].iloc[0]
+    table = table[table["model"] != "joint"] if len(labels.spec.exposures) == 1 else table
+    table = table.sort_values("model", key=lambda models: models != "qgcomp", kind="stable").reset_index(drop=True)
+    is_first = ~table.duplicated(["model", "exposure"])
+    names = table["exposure"].map(labels.name) + table["model"].map(_ADJUSTED if len(labels.spec.exposures) > 1 else {})
+    names = names.fillna(table["exposure"].map(labels.name)).mask(table["model"] == "qgcomp", "All exposures (ψ)")
+    values = pd.to_numeric(table["at"], errors="coerce")
+    is_measured = values.notna().all() and (values % 1 != 0).any()
+    cells = {
+        "Exposure": names.where(is_first, ""),
+        labels.axis(column): values.map(number) if is_measured else table["at"],
+    }
+    cells |= interval_columns(heading, table, labels)
+    kinds = {"": ", model-based", ROBUST: ", robust"} if f"{ROBUST}p_interaction" in table else {"": ""}
+    for prefix, kind in kinds.items():
+        tests = table[f"{prefix}p_interaction"].map(lambda p: NONE if np.isnan(p) else p_value(p))
+        cells[f"p for interaction{kind}"] = tests.where(is_first, "")
+    return {title: list(texts) for title, texts in cells.items()}
+
+
+def interaction_finding(table: pd.DataFrame, labels: Labels) -> str:
+    """Which of the mixture's and the single-exposure effects differ clearly with one `column`."""
+    tests = (
+        safest(table).query("model != 'joint'").drop_duplicates(["model", "exposure"]).dropna(subset="p_interaction")
+    )
+    column = labels.name(table["column"].iloc[0])
+    if tests.empty:
+        return f"No regression could test whether the associations differ by {column}."
+    found = [
+        f"{'the mixture' if row.model == 'qgcomp' else labels.name(row.exposure)} ({_p(row.p_interaction)})"
+        for row in tests[tests["p_interaction"] < SIGNIFICANT].itertuples()
+    ]
+    if not found:
+        return f"No association differs clearly by {column} in the single-exposure regressions or for the mixture."
+    return f"The association differs by {column} for {listed(found)}, with no allowance for the number of tests."
+
+
+def _p(value: float) -> str:
+    text = p_value(value)
+    return f"p {text if text.startswith('<') else f'= {text}'}".replace(" ", "\N{NO-BREAK SPACE}")
 
 
 def _range(above: float, up_to: float) -> str:

@@ -10,7 +10,7 @@ import sys
 
 import pandas as pd
 
-from app.charts.wording import written
+from app.charts.wording import p_value, written
 from app.commands._outputs import folder_target
 from app.commands._reading import announced, read
 from app.commands._terminal import ProgressLine, print_before_fitting, print_table
@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
     reading = read(args)
     design = prepare(reading, spec_for(args, reading))
     print_before_fitting(design, announced(reading))
-    target = folder_target(args, Kind.REGRESSIONS, file_names())
+    target = folder_target(args, Kind.REGRESSIONS, file_names(design.spec))
     found = regress_design(design, ProgressLine(), args.merge_ties)
     with target.writing() as draft:
         found.save(draft)
@@ -50,7 +50,20 @@ def run(args: argparse.Namespace) -> int:
         if level is not None:
             print(f'Where "{design.spec.by}" is "{level}":')
         _print(design, found.of_group(level))
+    if len(found.interactions):
+        _print_interactions(found.interactions)
     return 0
+
+
+def _print_interactions(table: pd.DataFrame) -> None:
+    """The joint regression's are only in the file."""
+    table = table[table["model"] != "joint"]
+    groups = table["group"].fillna("") if "group" in table else pd.Series("", table.index)
+    for (column, group), rows in table.groupby(["column", groups], sort=False):
+        print(f'The same at each value of "{column}"' + (f', in the subgroup "{group}":' if group else ":"))
+        p = safest(rows)["p_interaction"].map(p_value, na_action="ignore").fillna("none")
+        is_first = ~rows.duplicated(["model", "exposure"])
+        print_table(_in_words(rows, ["model", "exposure", "at"]).assign(**{"p for interaction": p.where(is_first, "")}))
 
 
 def _print(design: Design, found: Regressions) -> None:

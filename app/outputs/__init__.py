@@ -23,7 +23,7 @@ OUTPUTS: list[Output | Custom] = [
     Custom("risks:write", "effects", _RISKS, needs.risks, "risks:summary", method="risks:defined"),
     Custom("exposures:write", "effects", _EXPOSURES, summary="exposures:summary"),
     Custom("inclusion:write", "effects", _PIPS, needs.selection, "inclusion:summary", shift=-1),
-    Custom("regressions:write", "effects", ["effects.regressions:regressions"]),
+    Custom("regressions:write", "effects", ["effects.regressions:regressions", "effects.interactions:interactions"]),
     Custom(step="effects", cards=_PAIRS, need=lambda spec: len(spec.exposures) > 1),
     Custom(step="effects", cards=["effects.mixture:contrast"]),
     Custom("screening:write", summary="screening:summary"),

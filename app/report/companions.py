@@ -8,8 +8,10 @@ import pandas as pd
 
 from app.report.inputs import Report
 from hbkmr_engine import Fit, Regressions, Spec
+from hbkmr_engine.progress import repeatable
 from hbkmr_engine.regressions.agreement import SideBySide
-from hbkmr_engine.regressions.companions import is_subgroup_of, regress_design
+from hbkmr_engine.regressions.companions import INTERACTIONS, is_subgroup_of, regress_design, with_subgroups
+from hbkmr_engine.regressions.interactions import between_subgroups
 
 FOLDER = "regressions"
 
@@ -18,6 +20,7 @@ FOLDER = "regressions"
 _Made = tuple[Mapping[str, pd.DataFrame], pd.DataFrame | None]
 _made: WeakKeyDictionary[Fit, dict[bool, _Made]] = WeakKeyDictionary()
 _given: WeakKeyDictionary[Fit, dict[bool, Regressions]] = WeakKeyDictionary()
+_compared: WeakKeyDictionary[Fit, dict[object, pd.DataFrame]] = WeakKeyDictionary()  # by the first subgroup's fit
 
 
 @dataclass(frozen=True)
@@ -44,10 +47,13 @@ class Companions:
         """As the command writes them, with each method's estimate for the `mixture`."""
         parts = [{**part.tables, "mixture": part.mixture} for part in self.parts]
         groups = [{"group": fit.spec.subgroup} if self.spec.by else {} for fit in self.fits]
-        return {
+        tables = {
             name: pd.concat([part[name].assign(**g) for part, g in zip(parts, groups, strict=True)], ignore_index=True)
             for name in parts[0]
         }
+        if len(self.fits) > 1:
+            tables[INTERACTIONS] = with_subgroups(tables.get(INTERACTIONS), _between(self.fits, self.merge_ties))
+        return tables
 
 
 def companions_of(report: Report) -> list[Companions]:
@@ -73,6 +79,14 @@ def companions_of(report: Report) -> list[Companions]:
 def reuse(fit: Fit, regressions: Regressions, merge_ties: bool) -> None:
     """Take these for the fit's, which spares making them again: minutes, with many completed tables."""
     _given[fit] = {merge_ties: regressions}
+
+
+def _between(fits: list[Fit], merge_ties: bool) -> pd.DataFrame:
+    made, key = _compared.setdefault(fits[0], {}), (merge_ties, *(fit.spec for fit in fits))
+    if key not in made:
+        with repeatable():
+            made[key] = between_subgroups([fit.design for fit in fits], merge_ties)
+    return made[key]
 
 
 def _beside(fit: Fit, merge_ties: bool) -> SideBySide:

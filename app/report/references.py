@@ -80,6 +80,11 @@ WORKS = {
         "MacKinnon JG, White H. 1985. Some heteroskedasticity-consistent covariance matrix estimators with improved "
         "finite sample properties. Journal of Econometrics 29(3):305–325. doi:10.1016/0304-4076(85)90158-7"
     ),
+    "Li et al. 1991": (
+        "Li KH, Raghunathan TE, Rubin DB. 1991. Large-sample significance levels from multiply imputed data using "
+        "moment-based statistics and an F reference distribution. Journal of the American Statistical Association "
+        "86(416):1065–1073."
+    ),
     "Lubin et al. 2004": (
         "Lubin JH, Colt JS, Camann D, Davis S, Cerhan JR, Severson RK, et al. 2004. Epidemiologic evaluation of "
         "measurement data in the presence of detection limits. Environmental Health Perspectives 112(17):1691–1696. "

@@ -1,7 +1,7 @@
 """All the companion regressions of one model."""
 
 from collections.abc import Callable, Generator, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 
 import pandas as pd
@@ -13,7 +13,7 @@ from hbkmr_engine.model import revisions
 from hbkmr_engine.model.design import Design, prepare
 from hbkmr_engine.progress import Progress, finish, map_yields, repeatable
 from hbkmr_engine.reading import Reading
-from hbkmr_engine.regressions import agreement, linear
+from hbkmr_engine.regressions import agreement, interactions, linear
 from hbkmr_engine.regressions.errors import errors_for
 from hbkmr_engine.regressions.models import kind_of
 from hbkmr_engine.regressions.qgcomp import qgcomp
@@ -28,6 +28,7 @@ from hbkmr_engine.storage import write_csv, write_json
 from hbkmr_engine.version import __version__
 
 FORMAT = 1
+INTERACTIONS = "interactions"
 FEW_CLUSTERS = 20  # below this, sandwiches are known to be too small (Cameron and Miller 2015)
 _BEFORE_WQS = 0.1  # of the work
 
@@ -36,7 +37,8 @@ _BEFORE_WQS = 0.1  # of the work
 class Regressions:
     """Made by `regress`. Each field is a table, and has a column `group` if the spec has subgroups.
 
-    A method that has no meaningful answer has blank cells, and a sentence in `notes`.
+    A method that has no meaningful answer has blank cells, and a sentence in `notes`. `interactions` is empty, and is
+    not among the `tables`, unless the spec has a modifier or subgroups.
     """
 
     regressions: pd.DataFrame
@@ -48,13 +50,15 @@ class Regressions:
     matching_contrast: pd.DataFrame
     methods: pd.DataFrame
     notes: pd.DataFrame
+    interactions: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
         return f"<Regressions: {self.methods['regression'].iloc[0]}, {self.methods['n_used'].sum():,} rows>"
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table, by name."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        tables = {each.name: getattr(self, each.name) for each in fields(self)}
+        return {name: table for name, table in tables.items() if name != INTERACTIONS or len(table)}
 
     def save(self, directory: str | Path) -> None:
         """Write each table as CSV."""
@@ -82,9 +86,10 @@ class Regressions:
         return agreement.SideBySide(own, fit, whole)
 
 
-def file_names() -> set[str]:
+def file_names(spec: Spec) -> set[str]:
     """The files that `Regressions.save` writes."""
-    return {REGRESSIONS_RECORD, *csv_names(field.name for field in fields(Regressions))}
+    names = (each.name for each in fields(Regressions) if each.name != INTERACTIONS or spec.modifier or spec.by)
+    return {REGRESSIONS_RECORD, *csv_names(names)}
 
 
 def regress(
@@ -125,7 +130,15 @@ def regress_design(
     say(0)
     tables = {name: pd.concat([part[name] for part in parts], ignore_index=True) for name in parts[0]}
     tables["methods"]["ties"] = tables["methods"].pop("ties")  # after `group`, which stays where it was released
+    if len(designs) > 1:
+        between = interactions.between_subgroups(list(designs.values()), merge_ties)
+        tables[INTERACTIONS] = with_subgroups(tables.get(INTERACTIONS), between)
     return Regressions(**tables)
+
+
+def with_subgroups(within: pd.DataFrame | None, between: pd.DataFrame) -> pd.DataFrame:
+    """The table of interactions: the rows that compare the subgroups, in no `group`, then any modifier's in each."""
+    return pd.concat([between.assign(group=pd.Series(dtype="str")), within], ignore_index=True)
 
 
 def corrections_missed(methods: pd.DataFrame, design: Design) -> list[str]:
@@ -151,6 +164,7 @@ def _run(design: Design, merge_ties: bool) -> Generator[float, None, Regressions
     yield _BEFORE_WQS / 2
     steps, summed = linear.by_quartile(tabulator, quartiles), qgcomp(tabulator, quartiles)
     indexed = yield from map_yields(lambda done: _BEFORE_WQS + (1 - _BEFORE_WQS) * done, wqs(tabulator, quartiles))
+    modified = interactions.with_modifier(quartiles) if design.spec.modifier else pd.DataFrame()
     main, *robust = (errors.name for errors in errors_for(design))
     methods = {
         "regression": kind_of(design.spec).name,
@@ -162,7 +176,8 @@ def _run(design: Design, merge_ties: bool) -> Generator[float, None, Regressions
         "ties": quartiles.ties,
     }
     notes = pd.DataFrame(tabulator.notes, columns=["method", "note"], dtype="str")
-    return Regressions(lines, steps, *summed, *indexed, quartiles.matching_contrast(), pd.DataFrame([methods]), notes)
+    contrast = quartiles.matching_contrast()
+    return Regressions(lines, steps, *summed, *indexed, contrast, pd.DataFrame([methods]), notes, modified)
 
 
 def is_subgroup_of(spec: Spec, main: Spec) -> bool:

@@ -8,7 +8,7 @@ import pandas as pd
 from hbkmr_engine.arrays import Floats
 from hbkmr_engine.estimands.catalogue import Single
 from hbkmr_engine.estimands.profiles import Profiles
-from hbkmr_engine.model.design import apply_transforms
+from hbkmr_engine.model.design import Design, apply_transforms
 from hbkmr_engine.regressions.sample import Sample
 from hbkmr_engine.regressions.scoring import Quartiles
 from hbkmr_engine.regressions.solution import NoEstimate
@@ -17,12 +17,16 @@ from hbkmr_engine.regressions.tabulating import ROBUST, Tabulator
 _ONE = np.ones((1, 1))
 
 
-def regressions(tabulator: Tabulator) -> pd.DataFrame:
-    """Coefficients for one unit, and effects over the range of BKMR's single-exposure effect."""
-    design, names = tabulator.design, tabulator.names
+def moves_of(design: Design) -> tuple[pd.DataFrame, Floats]:
+    """The keys of BKMR's single-exposure effects, and how far each exposure moves after any transform."""
     moves = Single([0.5]).question(Profiles(design)).keys.drop(columns="fixed_quantile")
     ends = moves.set_index("exposure")[["from_value", "to_value"]].T.reset_index(drop=True).rename_axis(columns=None)
-    ranges = np.diff(apply_transforms(ends, design.spec).to_numpy(), axis=0)[0]
+    return moves, np.diff(apply_transforms(ends, design.spec).to_numpy(), axis=0)[0]
+
+
+def regressions(tabulator: Tabulator) -> pd.DataFrame:
+    """Coefficients for one unit, and effects over the range of BKMR's single-exposure effect."""
+    names, (moves, ranges) = tabulator.names, moves_of(tabulator.design)
 
     def alone(m: int) -> pd.DataFrame:
         subject = f'The regression on "{names[m]}" alone'

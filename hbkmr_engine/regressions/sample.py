@@ -68,6 +68,14 @@ class Sample:
 
     def fit(self, columns: Floats) -> Estimates:
         """The coefficients of `columns` (N, K), adjusted for the covariates. Raises `NoEstimate` if they have none."""
+        return self._fit(columns)[0]
+
+    def fit_with_influences(self, columns: Floats) -> tuple[Estimates, Floats]:
+        """The same, and each row's influence (N, K) on those coefficients, by which they covary with others."""
+        estimates, scores, loadings = self._fit(columns)
+        return estimates, scores @ loadings
+
+    def _fit(self, columns: Floats) -> tuple[Estimates, Floats, Floats]:
         x, scales, left = self._matrix(columns)
         solution, own = self.model.solve(x), slice(-len(scales), None)
         if not np.isfinite(solution.information).all():
@@ -81,7 +89,10 @@ class Sample:
             or not (own_covariances[0].diagonal() > _VANISHED * solution.scale * bread.diagonal()[own]).all()
         ):
             raise NoEstimate("there are too few clusters or sampling units to give a standard error")
-        return Estimates(solution.coefficients[own] / scales, own_covariances / np.outer(scales, scales), np.array(dfs))
+        found = Estimates(
+            solution.coefficients[own] / scales, own_covariances / np.outer(scales, scales), np.array(dfs)
+        )
+        return found, solution.scores, bread[:, own] / scales
 
     @cached_property
     def _basis(self) -> Floats:

@@ -11,6 +11,7 @@ from app.report.companions import Companions, companions_of
 from app.report.document import Document, Table
 from app.report.inputs import Report
 from app.report.prose import unrepeated
+from app.report.sections import interactions
 from hbkmr_engine.regressions import wqs
 from hbkmr_engine.regressions.agreement import SideBySide, matching_in_words
 from hbkmr_engine.regressions.scoring import APART, MERGED
@@ -78,6 +79,7 @@ def methods(report: Report, document: Document) -> None:
         "Curvature was tested by adding the exposures' squares to the joint regression, with Bonferroni's correction."
         if tables["regressions"]["p_curvature"].notna().any()
         else "",
+        *interactions.methods(report, document, every),
     )
 
 
@@ -200,7 +202,7 @@ def _section(report: Report, document: Document, found: Companions) -> list[Tabl
         f"weights, and {quartiles.label} each exposure by quartile.",
     )
     document.add(figure, mixture, lines, weights, quartiles)
-    return [mixture, lines, weights, quartiles]
+    return [mixture, lines, weights, quartiles, *interactions.write(report, document, found)]
 
 
 def _mixture(labels: Labels, part: SideBySide) -> Cells:

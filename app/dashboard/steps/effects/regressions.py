@@ -50,7 +50,7 @@ def renew_regressions(page: Page, fit_id: str) -> None:
 
 
 def regressions(page: Page) -> Card:
-    groups = _subgroups(page)
+    groups = started_subgroups(page)
     fits = {_EVERYONE: page.models.chosen.job} | {each.id: each.job for each in groups if each.job}
     who = page.option("regressed", _EVERYONE, fits)
     load = cache(lambda: _shown(page, fits[who]))
@@ -105,7 +105,7 @@ def _other_ties(tables: dict[str, pd.DataFrame]) -> list[html.Button]:
     return [button(words[ties], set_merge_ties, ties == APART)] if ties in words else []
 
 
-def _subgroups(page: Page) -> list[Planned]:
+def started_subgroups(page: Page) -> list[Planned]:
     """The study's subgroups whose fits have been started."""
     planned = page.study.planned if page.study.variations else []
     return [
