@@ -87,7 +87,7 @@ def interaction_columns(heading: str, table: pd.DataFrame, labels: Labels) -> di
     names = table["exposure"].map(labels.name) + table["model"].map(_ADJUSTED if len(labels.spec.exposures) > 1 else {})
     names = names.fillna(table["exposure"].map(labels.name)).mask(table["model"] == "qgcomp", "All exposures (ψ)")
     values = pd.to_numeric(table["at"], errors="coerce")
-    is_measured = values.notna().all() and (values % 1 != 0).any()
+    is_measured = column == labels.spec.modifier and values.notna().all() and (values % 1 != 0).any()
     cells = {
         "Exposure": names.where(is_first, ""),
         labels.axis(column): values.map(number) if is_measured else table["at"],

@@ -8,7 +8,7 @@ import hbkmr_engine as hb
 from app.cli import main
 from app.flags.model import model_flags
 from app.report.companions import companions_of
-from app.report.inputs import Report
+from app.report.inputs import SubgroupReport
 from app.report.sections import compose
 from benchmarks.coverage.cases import cheap_fits
 from hbkmr_engine.regressions import wqs
@@ -21,7 +21,7 @@ def test_the_report_and_the_command_have_the_same_tests_for_interaction(tmp_path
     monkeypatch.setattr(wqs, "SPLITS", 2)
     data, spec = study(120).round(3), SPEC.replace(by="sex", modifier="bmi")
     with cheap_fits():
-        report = Report(list(hb.fit_subgroups(data, spec).fits.values()), rows=True)
+        report = SubgroupReport(list(hb.fit_subgroups(data, spec).fits.values()))
     document = compose(report)
     data.to_csv(tmp_path / "study.csv", index=False)
     assert main(["regress", str(tmp_path / "study.csv"), *model_flags(spec), f"--out={tmp_path / 'out'}"]) == 0
@@ -38,5 +38,4 @@ def test_the_report_and_the_command_have_the_same_tests_for_interaction(tmp_path
     assert float(by_sex["p for interaction"][0]) == pytest.approx(psi["p_interaction"].iloc[0], abs=0.005)
     assert len(table(document, "Odds ratio.* by bmi, where sex = m")) == 15
     text = text_of(document)
-    open("/tmp/matched_doc.txt", "w").write(text)
     assert "conditional logistic regression" in text and "taking it as linear" in text

@@ -89,3 +89,6 @@ def test_a_subgroup_of_the_study_can_be_chosen(visitor):
     expected = hb.regress(cohort(), CHOSEN.replace(by="sex", subgroup="Male"))
     assert shown.query("table == 'qgcomp'")["psi"].tolist() == pytest.approx(expected.qgcomp["psi"].tolist())
     assert shown["method"][0] == "HBKMR"
+    tests = hb.regress(cohort(), CHOSEN.replace(by="sex")).interactions["p_interaction"]
+    assert pd.read_csv(visitor.csv("interactions"))["p_interaction"].tolist() == pytest.approx(tests.tolist())
+    assert "p for interaction, robust" in visitor.text("interactions")
