@@ -44,8 +44,8 @@ def interactions(page: Page) -> Card | None:
 
     reading = (
         f"The {effect_options.measure(page)} at each value of {page.name(column)}, with its 95% confidence interval. A "
-        "small p for interaction says that they differ by more than chance. One interval that leaves out no effect, "
-        "beside one that does not, does not say so."
+        "small p for interaction says that they differ by more than chance. An effect that is clear at one value and "
+        "not at another is no evidence that they differ."
     )
     choices = {name: page.name(name) for name in specs}
     controls = [option_select("By", "interacting", choices, column)] if len(specs) > 1 else []
