@@ -5,6 +5,7 @@ The names here are the public interface. Everything in the submodules is private
 
 from hbkmr_engine.analyses.comparison import common_rows, compare, interval_widths
 from hbkmr_engine.analyses.mean_model import moved_estimates, term_tests
+from hbkmr_engine.analyses.mediation import Mediation, mediate
 from hbkmr_engine.analyses.panel.result import Screen
 from hbkmr_engine.analyses.panel.testing import screen
 from hbkmr_engine.analyses.prior_dependence import prior_dependence
@@ -49,6 +50,7 @@ __all__ = [
     "Join",
     "Keep",
     "Lengthen",
+    "Mediation",
     "Prepared",
     "Progress",
     "Reading",
@@ -80,6 +82,7 @@ __all__ = [
     "least_squares_residuals",
     "load",
     "load_study",
+    "mediate",
     "moved_estimates",
     "prepare",
     "prior_dependence",

@@ -29,7 +29,15 @@ from hbkmr_engine.preparing.detection import BelowLimit
 from hbkmr_engine.preparing.recipe import Record
 from hbkmr_engine.results.summary import Summary
 from hbkmr_engine.saving import placing
-from hbkmr_engine.saving.contents import FIT_RECORD, FIT_TABLES, MODIFIED_TABLES, SUBGROUPS_RECORD, Kind, csv_names
+from hbkmr_engine.saving.contents import (
+    FIT_RECORD,
+    FIT_TABLES,
+    MEDIATION_RECORD,
+    MODIFIED_TABLES,
+    SUBGROUPS_RECORD,
+    Kind,
+    csv_names,
+)
 from hbkmr_engine.saving.targets import FolderTarget, file_checksum
 from hbkmr_engine.solvers.choice import SolverError, SolverSettings
 from hbkmr_engine.specs.spec import Spec
@@ -134,6 +142,11 @@ def load(directory: Path) -> tuple[Design, Draws, Summary]:
 def _read(directory: Path) -> tuple[Design, Draws, Summary]:
     if (directory / SUBGROUPS).is_file():
         raise InputError(f'"{directory}" holds a fit for each subgroup. Give one of the folders in its "subgroups".')
+    if (directory / MEDIATION_RECORD).is_file() and not (directory / FIT_RECORD).is_file():
+        raise InputError(
+            f'"{directory}" holds a mediation analysis. Give its folder "outcome" or "mediator" for one of its fits. '
+            'For a report of it, run a study that has a variation with a "mediator".'
+        )
     if not (directory / "fit.json").is_file():
         raise InputError(f'"{directory}" holds no fit. Give the folder that a fit was saved to.')
     state = directory / "state"

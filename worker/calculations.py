@@ -7,6 +7,7 @@ import pandas as pd
 import hbkmr_engine as engine
 from hbkmr_engine import Fit, InputError, Reading, Spec
 from hbkmr_engine.analyses.mean_model import share_mean_model
+from hbkmr_engine.analyses.mediator_models import is_yes_no
 from hbkmr_engine.estimands.question import Estimand
 from hbkmr_engine.fitted import estimate
 from hbkmr_engine.model.new_rows import match, with_ids
@@ -111,6 +112,17 @@ def subgroups(inputs: Inputs, *, spec: dict[str, Any]) -> Values:
     return {"levels": design.subgroups, "seconds": seconds}
 
 
+def mediator(inputs: Inputs, *, spec: dict[str, Any], quantiles: list[float]) -> Values:
+    """Whether the modifier of this model of an outcome, taken as a mediator, has two values."""
+    design = engine.prepare(inputs.data, Spec.from_dict(spec))
+    return {"is_yes_no": is_yes_no(design, (quantiles[0], quantiles[1]))}
+
+
+def mediation(task: Task, *, quantiles: list[float]) -> Values:
+    analysis = engine.Mediation(task.fits[0], task.fits[1], *quantiles)
+    return {"effects": analysis.effects(), "paths": analysis.paths()}
+
+
 def variance_tests(inputs: Inputs) -> Values:
     fit = inputs.fits[0]
     return {"table": engine.variance_tests(fit.design, fit.residuals())}
@@ -138,6 +150,7 @@ def compare(inputs: Inputs) -> Values:
 QUICK: dict[str, Calculation] = {
     "describe": describe,
     "subgroups": subgroups,
+    "mediator": mediator,
     "variance_tests": variance_tests,
     "compare": compare,
     "imputed_values": imputed_values,
@@ -151,6 +164,7 @@ CALCULATIONS: dict[str, Calculation] = {
     "regress": regress,
     "subgroup_interactions": subgroup_interactions,
     "screen": screen,
+    "mediation": mediation,
     FOLLOW_UP: follow_up,
     **QUICK,
 }

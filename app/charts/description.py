@@ -18,6 +18,7 @@ class Axis:
     prefix: str = ""  # of each round number, such as "×"
     suffix: str = ""
     grid: bool = True
+    is_hidden: bool = False  # as in a diagram, where it only places the marks
 
     def __post_init__(self) -> None:
         if self.log and not (self.limits and self.limits[0] > 0):

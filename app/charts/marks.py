@@ -140,4 +140,22 @@ class Guide:
     dotted: bool = True
 
 
-Mark = Points | Intervals | Line | Band | Bars | Boxes | Cloud | Rug | HeatMap | Guide
+@dataclass(frozen=True)
+class Label:
+    """Lines of text that are centred on a point. With a `box`, they are framed by one of that width and height."""
+
+    x: float
+    y: float
+    lines: Sequence[str]
+    look: Look
+    box: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Arrow:
+    start: tuple[float, float]
+    end: tuple[float, float]
+    look: Look
+
+
+Mark = Points | Intervals | Line | Band | Bars | Boxes | Cloud | Rug | HeatMap | Guide | Label | Arrow

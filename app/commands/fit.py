@@ -60,14 +60,14 @@ def run(args: argparse.Namespace) -> int:
     names = subgroups.file_names(design) if parts else storage.file_names(design)
     target = folder_target(args, Kind.FIT, {*names, *SOURCE_RECORDS})
     if not parts:
-        fit = _fitted(design, args.threads)
+        fit = fitted(design, args.threads)
         with target.writing() as draft:
             fit.save(draft)
             source.save(draft)
         _print_results(fit, design.warnings)
         return 0 if fit.converged else NOT_CONVERGED
 
-    groups = Subgroups({level: _fitted(part, args.threads) for level, part in parts.items()})
+    groups = Subgroups({level: fitted(part, args.threads) for level, part in parts.items()})
     with target.writing() as draft:
         groups.save(draft)
         for folder in (draft, *groups.folders(draft)):
@@ -81,7 +81,7 @@ def run(args: argparse.Namespace) -> int:
     return 0 if groups.converged else NOT_CONVERGED
 
 
-def _fitted(design: Design, threads: int) -> Fit:
+def fitted(design: Design, threads: int) -> Fit:
     fitting = Run(design, max(1, threads))
     show = ProgressLine(fitting.pips)
     for progress in fitting:

@@ -11,6 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from app.charts import loss, studies
+from app.charts.mediation import Mediated
 from app.charts.wording import Labels, counted, duration, percentile
 from app.commands._outputs import require_folder
 from app.commands._reading import announce, announced
@@ -87,6 +88,9 @@ def _print_results(results: StudyResults) -> None:
         shown = rows.drop(columns=[studies.CHANGES, studies.SCALE], errors="ignore")
         print(shown.to_string(index=False), end="\n\n")
     print(*results.conclusion(name=labels.name), sep="\n")
+    for name, analysis in results.mediations.items():
+        shown = Mediated.of(analysis, labels)
+        print(f"\n{name}:", *filter(None, shown.finding()), shown.assumptions, sep="\n")
     for member in results.members:
         for problem in member.fit.summary()["problems"] if member.fit else ():
             print(f"Not converged: {member.label}: {problem}", file=sys.stderr)

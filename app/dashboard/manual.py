@@ -16,7 +16,8 @@ DOCS = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[2] / "docs"
 # In the order of the README: from a first analysis, through scripts and the method, to running a server.
 _ORDER = (
     *("walkthrough", "nhanes", "plots", "files", "types", "preparing", "checks", "missing-values", "surveys"),
-    *("variations", "studies", "what-if", "regressions", "reports", "command-line", "python", "from-bkmr"),
+    *("variations", "studies", "mediation", "what-if"),
+    *("regressions", "reports", "command-line", "python", "from-bkmr"),
     *("model", "sampler", "performance", "server", "access", "audit", "backups", "it-office", "architecture"),
 )
 _markdown = MarkdownIt("commonmark", {"html": False}).enable("table")

@@ -135,7 +135,7 @@ class StudyFits:
         """The main model first."""
         ids = {variation.name: id_ for id_, variation in self.by_id.items()}
         planned: dict[str, Planned] = {}
-        for member in plan(self.study, lambda recipe, spec: list(self._subgroups(recipe, spec))):
+        for member in plan(self.study, lambda recipe, spec: list(self._subgroups(recipe, spec)), self._is_yes_no):
             parts = filter(None, [ids.get(member.variation), member.group, member.left_out])
             id_ = unused(": ".join(parts), planned) if member.variation else MAIN
             if member.problem or member.spec is None:
@@ -223,13 +223,20 @@ class StudyFits:
 
     def _subgroups(self, recipe: Recipe, spec: Spec) -> dict[str, float]:
         """Each level, the reference first, and the forecast for its fit."""
+        found = self._from_the_data("subgroups", recipe, spec=spec.to_dict())
+        return dict(zip(found["levels"], found["seconds"], strict=True))
+
+    def _is_yes_no(self, recipe: Recipe, spec: Spec, quantiles: tuple[float, float]) -> bool:
+        arguments = {"spec": spec.replace(effort=1).to_dict(), "quantiles": list(quantiles)}
+        return bool(self._from_the_data("mediator", recipe, **arguments)["is_yes_no"])
+
+    def _from_the_data(self, name: str, recipe: Recipe, **arguments: Any) -> dict[str, Any]:
         try:
-            found = calculating.quick(self._analysis, "subgroups", {"spec": spec.to_dict()}, table=self._table(recipe))
+            return calculating.quick(self._analysis, name, arguments, table=self._table(recipe))
         except calculating.NotReady as wait:
             if wait.job.active or wait.job.can_retry:
                 raise
             raise InputError(*wait.job.problems) from None
-        return dict(zip(found["levels"], found["seconds"], strict=True))
 
     def _table(self, recipe: Recipe) -> Job:
         if recipe not in self._tables:

@@ -38,6 +38,10 @@ WORKS = {
         "DeLong ER, DeLong DM, Clarke-Pearson DL. 1988. Comparing the areas under two or more correlated receiver "
         "operating characteristic curves: a nonparametric approach. Biometrics 44(3):837–845. doi:10.2307/2531595"
     ),
+    "Devick et al. 2022": (
+        "Devick KL, Bobb JF, Mazumdar M, Claus Henn B, Bellinger DC, Christiani DC, et al. 2022. Bayesian kernel "
+        "machine regression-causal mediation analysis. Statistics in Medicine 41:860–876. doi:10.1002/sim.9255"
+    ),
     "Dunn and Smyth 1996": (
         "Dunn PK, Smyth GK. 1996. Randomized quantile residuals. Journal of Computational and Graphical Statistics "
         "5(3):236–244. doi:10.1080/10618600.1996.10474708"
@@ -112,6 +116,10 @@ WORKS = {
     "van Buuren 2007": (
         "van Buuren S. 2007. Multiple imputation of discrete and continuous data by fully conditional specification. "
         "Statistical Methods in Medical Research 16(3):219–242. doi:10.1177/0962280206074463"
+    ),
+    "VanderWeele and Ding 2017": (
+        "VanderWeele TJ, Ding P. 2017. Sensitivity analysis in observational research: introducing the E-value. Annals "
+        "of Internal Medicine 167(4):268–274. doi:10.7326/M16-2607"
     ),
     "Vehtari et al. 2017": (
         "Vehtari A, Gelman A, Gabry J. 2017. Practical Bayesian model evaluation using leave-one-out cross-validation "

@@ -13,6 +13,7 @@ from benchmarks.coverage import (
     imputation_cases,
     loss_cases,
     matched_cases,
+    mediation_cases,
     modifier_cases,
     shape_cases,
     slope_cases,
@@ -27,6 +28,7 @@ CASES = {
     for case in module.CASES
 }
 CASES |= {case.name: case for case in (*whatif_cases.CASES, *modifier_cases.CASES, *slope_cases.CASES)}
+CASES |= {case.name: case for case in mediation_cases.CASES}
 
 
 def trial(name: str, seed: int) -> list[dict]:

@@ -38,10 +38,14 @@ class JointDraws:
 
     def at(self, draw: Draw | LatentDraw, point: int) -> tuple[Floats, Floats]:
         """h at the profiles, and each row's x'β with its intercepts. The draw's number in the sample seeds them."""
-        h, rest = self._drawn(draw, point)
-        return h if self._from_nodes is None else h @ self._from_nodes.T, rest
+        return self.with_coefficients(draw, point)[:2]
 
-    def _drawn(self, draw: Draw | LatentDraw, point: int) -> tuple[Floats, Floats]:
+    def with_coefficients(self, draw: Draw | LatentDraw, point: int) -> tuple[Floats, Floats, Floats]:
+        """The same, and then β."""
+        h, rest, beta = self._drawn(draw, point)
+        return h if self._from_nodes is None else h @ self._from_nodes.T, rest, beta
+
+    def _drawn(self, draw: Draw | LatentDraw, point: int) -> tuple[Floats, Floats, Floats]:
         data, rng = self._table.matrices, np.random.default_rng([self._table.spec.seed, point])
         law = draw.conditional if isinstance(draw, LatentDraw) else _realised(draw, rng)
         rest = data.x @ law.latent.beta + law.latent.level
@@ -50,7 +54,8 @@ class JointDraws:
         covariance, (mean, features) = self._kernel.at(tau, r), law.at(self._points)
         if (count := len(mean)) <= FEW_POINTS:
             sizes, directions = np.linalg.eigh(covariance.between(ALL, ALL) - features @ features.T)
-            return (mean + directions @ (np.sqrt(sizes.clip(0)) * rng.standard_normal(count)))[self._where], rest
+            h = mean + directions @ (np.sqrt(sizes.clip(0)) * rng.standard_normal(count))
+            return h[self._where], rest, law.latent.beta
 
         # What the knots leave open is correlated between points that are far from the data, so it gets a factor too.
         def unseen(rows: Ints, columns: np.ndarray | slice) -> Floats:
@@ -60,7 +65,7 @@ class JointDraws:
         variance = np.maximum(tau - row_squares(features), 0)
         factor = finish(grow_factor(unseen, variance, precision, TOLERANCE, rank_limit(count), min_rank=0, size=tau))
         h = mean + rng.standard_normal(len(factor.knots)) @ factor.features
-        return (h + np.sqrt(factor.leftover) * rng.standard_normal(count))[self._where], rest
+        return (h + np.sqrt(factor.leftover) * rng.standard_normal(count))[self._where], rest, law.latent.beta
 
 
 def _realised(draw: Draw, rng: np.random.Generator) -> Realisation:

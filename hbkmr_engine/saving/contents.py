@@ -11,15 +11,16 @@ from hbkmr_engine.results.summary import CHECK
 FIT_RECORD, SUBGROUPS_RECORD, STUDY_RECORD = "fit.json", "subgroups.json", "study.json"
 REGRESSIONS_RECORD, SEARCHES_RECORD = "regressions.json", "searches.json"
 SCREEN_RECORD = "screen.json"
+MEDIATION_RECORD, MEDIATION_TABLES, MEDIATION_FITS = "mediation.json", ("mediation", "paths"), ("outcome", "mediator")
 # A folder that has one of these holds all of that result.
-RECORDS = (FIT_RECORD, SUBGROUPS_RECORD, STUDY_RECORD, REGRESSIONS_RECORD, SCREEN_RECORD)
+RECORDS = (FIT_RECORD, SUBGROUPS_RECORD, STUDY_RECORD, REGRESSIONS_RECORD, SCREEN_RECORD, MEDIATION_RECORD)
 SOURCE_RECORDS = ("source.json", "reading.json")
 SEARCH, BASELINE, GROUPS, FITS = "search.csv", "bkmr", "subgroups", "fits"
 
 STACKED_TABLES = ("overall", "single", "curves", "interaction", "coefficients", "predictions")
 FIT_TABLES = (*STACKED_TABLES, "loo", "residuals", "diagnostics", "draws")
 MODIFIED_TABLES = ("modified_overall", "modified_single", "modified_curves", "modification")
-STUDY_TABLES = ("variations", "overall", "single", "pips", "differences")
+STUDY_TABLES = ("variations", "overall", "single", "pips", "differences", "mediation", "paths")
 # Tables that only some fits have, and how each starts.
 _OPTIONAL_TABLES = {
     "variance_coefficients": "term,column,level,",
@@ -40,6 +41,7 @@ class Kind(Enum):
     FIT = "a fit"  # or a fit for each subgroup
     SEARCH = "a search"
     STUDY = "a study"
+    MEDIATION = "a mediation analysis"
     REGRESSIONS = "the companion regressions"
     SCREEN = "a screen of outcomes"
 
@@ -50,6 +52,7 @@ def results_in(folder: Path) -> dict[Kind, set[str]]:
         Kind.FIT: _fit(folder) | _subgroups(folder),
         Kind.SEARCH: _search(folder),
         Kind.STUDY: _study(folder),
+        Kind.MEDIATION: _mediation(folder),
         Kind.REGRESSIONS: _regressions(folder),
         Kind.SCREEN: _screen(folder),
     }
@@ -132,6 +135,13 @@ def _study(folder: Path) -> set[str]:
     if "tables" not in record:  # version 0.2.0 listed none
         tables = [name for name in STUDY_TABLES if _first_line(folder / f"{name}.csv").startswith(_OF_A_STUDY)]
     return {STUDY_RECORD, *csv_names(tables), *fits}
+
+
+def _mediation(folder: Path) -> set[str]:
+    if not record_at(folder / MEDIATION_RECORD, "mediator"):
+        return set()
+    fits = (under(name, _fit(folder / name)) for name in MEDIATION_FITS)
+    return {MEDIATION_RECORD, *csv_names(MEDIATION_TABLES)}.union(*fits)
 
 
 def _regressions(folder: Path) -> set[str]:

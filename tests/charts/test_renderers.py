@@ -11,7 +11,7 @@ from plotly.io.json import to_json_plotly
 
 from app.charts import printed, screen, style
 from app.charts.description import Axis, Chart, Flow, Panel, Row, Rows, Stage
-from app.charts.marks import Band, Bars, HeatMap, Intervals, Line
+from app.charts.marks import Arrow, Band, Bars, HeatMap, Intervals, Label, Line
 from app.charts.printed.layout import draw
 
 LOOK = style.Look(style.BLUE)
@@ -20,7 +20,9 @@ LONG = "Change in Child Behaviour Checklist total problems score at age seven (p
 STEPS = [Band([0, 1], [0.8, 0.4], [1, 0.6], LOOK, steps="post"), Line([0, 1], [0.9, 0.5], LOOK, TEXT, steps="post")]
 RATIO = Intervals("x", [0], [2], [1.5], [3], LOOK, TEXT, [[TEXT]])
 SHARES = HeatMap([0, 1], [0], np.array([[0.2, np.nan]]), (0, 1), TEXT, [[[TEXT], []]], numbered=True)
+PATHS = [Label(0.2, 0.5, [TEXT], LOOK, (0.3, 0.2)), Arrow((0.4, 0.5), (0.9, 0.5), LOOK)]
 PANELS = {
+    "diagram": Panel(TEXT, PATHS, Axis(limits=(0, 1), is_hidden=True), Axis(limits=(0, 1), is_hidden=True), 300),
     "steps": Panel(TEXT, STEPS, Axis(TEXT), Axis(TEXT), 300),
     "bars": Panel(TEXT, [Bars("y", [0, 1], [3, 5], 0.8, LOOK, TEXT)], Axis(ticks={0: TEXT, 1: "b"}), Axis(), 300),
     "ratios": Panel(TEXT, [RATIO], Axis(TEXT, (0.1, 10), log=True, null=1), Rows([Row(TEXT, [TEXT])])),

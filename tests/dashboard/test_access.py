@@ -48,6 +48,8 @@ ARGUMENTS = {
     "add_adjustment": ["crude"],
     "add_loss_weights": [],
     "set_loss_weights": [["lead"]],
+    "add_mediator": ["maternal_age"],
+    "set_mediation": ["Crude", "to_quantile", 0.9],
     "add_outcome": ["income"],
     "add_sensitivity": ["Heavy tails"],
     "add_subgroups": ["sex"],

@@ -8,10 +8,11 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, to_rgba
 from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from app.charts import style
-from app.charts.marks import Band, Bars, Boxes, Cloud, Guide, HeatMap, Intervals, Line, Mark, Points, Rug
+from app.charts.marks import Arrow, Band, Bars, Boxes, Cloud, Guide, HeatMap, Intervals, Label, Line, Mark, Points, Rug
 from app.charts.text import TITLE_LINES, wrap, xml_safe
 from app.charts.wording import decimal
 
@@ -54,9 +55,21 @@ def draw(axes: Axes, mark: Mark) -> tuple[str, Artist] | None:
             line = axes.axvline if mark.along == "x" else axes.axhline
             colour, dashes = (style.INK, ":") if mark.dotted else (style.MUTED, "-")
             line(mark.at, color=colour, linestyle=dashes, linewidth=0.5, zorder=0)
+        case Label():
+            _label(axes, mark)
+        case Arrow():
+            head = {"arrowstyle": "-|>", "color": mark.look.colour, "linewidth": 0.9, "shrinkA": 0, "shrinkB": 0}
+            axes.annotate("", mark.end, mark.start, arrowprops=head)
         case _:
             assert_never(mark)
     return None
+
+
+def _label(axes: Axes, mark: Label) -> None:
+    if mark.box:
+        corner = (mark.x - mark.box[0] / 2, mark.y - mark.box[1] / 2)
+        axes.add_patch(Rectangle(corner, *mark.box, facecolor=style.STRIPE, edgecolor=style.MUTED, linewidth=0.6))
+    axes.text(mark.x, mark.y, plain(mark.lines), ha="center", va="center", color=mark.look.colour)
 
 
 def _points(axes: Axes, mark: Points) -> Line2D:

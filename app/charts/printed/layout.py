@@ -94,6 +94,8 @@ def _title(text: str, inches: float) -> str:
 
 
 def _x_axis(axes: Axes, axis: Axis, inches: float) -> None:
+    if axis.is_hidden:
+        axes.set_axis_off()
     if axis.null is not None:
         artists.draw(axes, Guide("x", axis.null, dotted=False))
     if axis.log:

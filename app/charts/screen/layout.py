@@ -4,7 +4,7 @@ import math
 
 from app.charts import style
 from app.charts.description import Axis, Panel, Rows
-from app.charts.marks import Guide, Rug
+from app.charts.marks import Arrow, Guide, Label, Rug
 from app.charts.screen.markup import Json, escaped
 from app.charts.screen.traces import traces
 from app.charts.text import TITLE_LINES, row_labels, wrap, wrap_all
@@ -58,6 +58,10 @@ def figure(panel: Panel) -> Json:
         # Zoom survives new data for as long as the plot and its axes mean the same.
         "uirevision": escaped([panel.name, panel.x.title, panel.y.title if isinstance(panel.y, Axis) else ""]),
     }
+    if notes := [_annotation(mark) for mark in panel.marks if isinstance(mark, Label | Arrow)]:
+        layout["annotations"] = notes
+    if panel.x.is_hidden:
+        layout["margin"] = {"l": 2, "r": 2, "t": 32, "b": 2}
     if any(isinstance(mark, Rug) for mark in panel.marks):
         layout["yaxis2"] = _RUG_STRIP
     return {"data": data, "layout": layout}
@@ -78,6 +82,8 @@ def _axis(axis: Axis, title: list[str]) -> Json:
         "minexponent": 6,
         "hoverformat": ".4~r",
     }
+    if axis.is_hidden:
+        settings |= {"visible": False, "fixedrange": True}
     if axis.limits:
         settings["range"] = [math.log10(end) if axis.log else end for end in axis.limits]
     ticks = axis.ticks
@@ -122,7 +128,21 @@ def _shapes(panel: Panel) -> list[Json]:
         guides.append(Guide("x", panel.x.null, dotted=False))
     if isinstance(panel.y, Axis) and panel.y.null:
         guides.append(Guide("y", panel.y.null, dotted=False))
-    return shapes + list(map(_guide, guides))
+    boxes = [_box(mark, *mark.box) for mark in panel.marks if isinstance(mark, Label) and mark.box]
+    return shapes + list(map(_guide, guides)) + boxes
+
+
+def _box(mark: Label, width: float, height: float) -> Json:
+    corners = {"x0": mark.x - width / 2, "x1": mark.x + width / 2, "y0": mark.y - height / 2, "y1": mark.y + height / 2}
+    return {"type": "rect", "fillcolor": style.STRIPE, "line": {"color": style.RULE, "width": 1}} | corners
+
+
+def _annotation(mark: Label | Arrow) -> Json:
+    if isinstance(mark, Label):
+        font = {"color": mark.look.colour, "size": 12}
+        return {"x": mark.x, "y": mark.y, "text": escaped(mark.lines), "font": font, "showarrow": False}
+    ends = dict(zip(("ax", "ay", "x", "y"), (*mark.start, *mark.end), strict=True)) | {"axref": "x", "ayref": "y"}
+    return ends | {"text": "", "arrowcolor": mark.look.colour, "arrowhead": 2, "arrowwidth": 1.75}
 
 
 def _guide(guide: Guide) -> Json:

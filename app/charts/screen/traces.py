@@ -6,6 +6,7 @@ import numpy as np
 
 from app.charts import style
 from app.charts.marks import (
+    Arrow,
     Band,
     Bars,
     Boxes,
@@ -13,6 +14,7 @@ from app.charts.marks import (
     Guide,
     HeatMap,
     Intervals,
+    Label,
     Line,
     Mark,
     Points,
@@ -56,8 +58,8 @@ def traces(mark: Mark, log_x: bool, letters_up: int) -> list[Json]:
             return [_rug(mark)]
         case HeatMap():
             return [_heat_map(mark, letters_up)]
-        case Guide():
-            return []  # a shape of the layout
+        case Guide() | Label() | Arrow():
+            return []  # a part of the layout
         case _:
             assert_never(mark)
 

@@ -9,6 +9,7 @@ from app.report.prose import listed
 from app.report.sections import (
     adjustments,
     assumptions,
+    mediation,
     methods,
     outputs,
     overall,
@@ -69,6 +70,7 @@ def _of_everyone(report: Report, document: Document) -> None:
         *outputs.summaries(report),
     )
     document.paragraph(variations.summary(report))
+    document.paragraph(mediation.summary(report))
     document.heading("Methods", 1)
     methods.write(report, document)
     document.heading("Results", 1)

@@ -12,7 +12,7 @@ from app.report.estimates import written
 from app.report.inputs import Report, SubgroupReport
 from app.report.prose import listed
 from app.report.scale import Scale
-from app.report.sections import convergence, loss, model, modifier, outcome, subgroups
+from app.report.sections import convergence, loss, mediation, model, modifier, outcome, subgroups
 from hbkmr_engine import Fit, Subgroups
 from hbkmr_engine.analyses.studies.conclusion import by_state, groups_of, missing_differences
 from hbkmr_engine.analyses.studies.plan import Member
@@ -32,6 +32,7 @@ _NOUNS = {
     "sensitivity": ("sensitivity analysis", "sensitivity analyses"),
     "subgroups": ("subgroup", "subgroups"),
     "outcome": ("model of another outcome", "models of other outcomes"),
+    "mediation": ("model for mediation", "models for mediation"),
 }
 
 
@@ -81,6 +82,7 @@ def methods(report: Report, document: Document) -> None:
     if report.study and len(report.study.members) > 1:
         document.heading("Variations")
         _methods(report, document, report.study)
+        mediation.methods(report, document)
     if report.study or report.models_tried > len(report.fits):
         document.heading("Models tried")
         document.paragraph(_how_many(report))
@@ -117,7 +119,8 @@ def _methods(report: Report, document: Document, study: StudyResults) -> None:
         document.paragraph(f"We planned {len(members) - sum(is_fitted)} more, which gave no result.", *unfitted)
     loss.variation_methods(report, document)
     described = {report.spec.family}
-    for name, fit in {member.variation: member.fit for member in members if member.fit}.items():
+    named = {m.label if m.kind == "mediation" else m.variation: m.fit for m in members if m.fit}
+    for name, fit in named.items():
         if fit.spec.outcome != report.spec.outcome or fit.spec.family not in described:
             document.paragraph(*_own_model(report, document, name, fit, described))
     for member, fit in _with_own_modifier(study):
@@ -176,12 +179,14 @@ def write(report: Report, document: Document) -> None:
         _extent(report, table),
         f"The supplement gives each estimate ({figure.label}, {numbers.label}).",
     )
+    mediation.write(report, document)
 
 
 def _with_own_modifier(study: StudyResults) -> list[tuple[Member, Fit]]:
     """The variations that ask whether the effect differs by another column than the main model does."""
     usual = {None, study.main.spec and study.main.spec.modifier}
-    return [(each, each.fit) for each in study.members if each.fit and each.fit.spec.modifier not in usual]
+    members = (each for each in study.members if each.kind != "mediation")
+    return [(each, each.fit) for each in members if each.fit and each.fit.spec.modifier not in usual]
 
 
 def inclusion(report: Report, document: Document, pips: pd.DataFrame) -> None:

@@ -32,9 +32,9 @@ def sentences(
     sound = [(member, row) for member, row in rows[1:] if member.state is FitState.CONVERGED]
     # Where ties make the two profiles one, the effect is 0 by definition.
     tied = [member for member, row in sound if row.sd == 0]
-    whole = [(member, row) for member, row in sound if row.sd > 0 and not member.group]
+    whole = [(member, row) for member, row in sound if row.sd > 0 and not member.group and member.kind != "mediation"]
     # The main model under another name is no check on it.
-    checks = [m for m in members if m.kind != "subgroups" and m.key != main.key]
+    checks = [m for m in members if m.kind not in ("subgroups", "mediation") and m.key != main.key]
     checks = [m for m in checks if m.spec is None or _subject(m) == _subject(main)]
     alike = [(member, row) for member, row in whole if member in checks]
     found = []

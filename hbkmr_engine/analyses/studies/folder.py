@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from hbkmr_engine.analyses.mediation import Mediation
 from hbkmr_engine.analyses.studies.plan import Member
 from hbkmr_engine.analyses.studies.results import StudyResults
 from hbkmr_engine.analyses.studies.study import Study
@@ -63,6 +64,8 @@ def tables(results: StudyResults) -> dict[str, pd.DataFrame]:
         "single": results.stacked(lambda member: results.fits[member.label].single()),
         "pips": results.pips(),
         "differences": results.differences(),
+        "mediation": results.mediated(Mediation.effects),
+        "paths": results.mediated(Mediation.paths),
     }
     return {name: table for name, table in found.items() if len(table)}
 

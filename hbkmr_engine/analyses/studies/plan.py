@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from hbkmr_engine.analyses.mediator_models import mediator_spec
 from hbkmr_engine.analyses.studies.definition import MAIN
 from hbkmr_engine.analyses.studies.states import FitState
 from hbkmr_engine.analyses.studies.study import Study
@@ -19,6 +20,7 @@ from hbkmr_engine.preparing.recipe import Recipe
 from hbkmr_engine.specs.spec import Spec
 
 Levels = Callable[[Recipe, Spec], Sequence[str]]  # of the spec's `by`, the reference first
+IsYesNo = Callable[[Recipe, Spec, tuple[float, float]], bool]  # as `mediator_models.is_yes_no`
 
 
 @dataclass(frozen=True)
@@ -73,12 +75,12 @@ class Member:
         return cls(saved["label"], saved["variation"], saved["kind"], recipe, spec, saved["problem"], stopped=stopped)
 
 
-def plan(study: Study, levels: Levels) -> list[Member]:
+def plan(study: Study, levels: Levels, is_yes_no: IsYesNo = lambda *_: False) -> list[Member]:
     """The main model, and then the variations' fits by kind. One that cannot be made is a member with a problem."""
     members = [Member(MAIN, "", "main", *study.main)]
     for variation in sorted(study.variations, key=lambda variation: list(KINDS).index(variation.kind)):
         try:
-            members += list(_expanded(study, variation, levels))
+            members += list(_expanded(study, variation, levels, is_yes_no))
         except InputError as error:
             members.append(
                 Member(variation.name, variation.name, variation.kind, study.recipe, None, joined(error.problems))
@@ -107,12 +109,16 @@ def distinct(members: Iterable[Member]) -> dict[str, Member]:
     return found
 
 
-def _expanded(study: Study, variation: Variation, levels: Levels) -> Iterator[Member]:
+def _expanded(study: Study, variation: Variation, levels: Levels, is_yes_no: IsYesNo) -> Iterator[Member]:
     name, (recipe, spec) = variation.name, variation.apply(*study.main)
     if variation.kind == "subgroups":
         for level in levels(recipe, spec):
             own = without_reference_group(spec.replace(subgroup=level))  # the members' order says which that is
             yield Member(f"{name}: {level}", name, variation.kind, recipe, own)
+    elif variation.mediator:
+        own = mediator_spec(spec, is_yes_no(recipe, spec, variation.quantiles), variation.mediator_variance)
+        yield Member(f"{name}: outcome", name, variation.kind, recipe, spec)
+        yield Member(f"{name}: mediator", name, variation.kind, recipe, own)
     elif variation.each_exposure_left_out:
         if len(spec.exposures) == 1:
             raise InputError("The model has one exposure, so none can be left out.")

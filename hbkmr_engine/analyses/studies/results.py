@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hbkmr_engine.analyses.mediation import Mediation
 from hbkmr_engine.analyses.prior_dependence import are_twins, prior_dependence
 from hbkmr_engine.analyses.studies import changes, conclusion
 from hbkmr_engine.analyses.studies.changes import Name
@@ -135,6 +137,21 @@ class StudyResults:
         """Each subgroup's overall effect, against the medians, less its reference level's."""
         tables = [groups.differences().assign(variation=name) for name, groups in self.subgroups().items()]
         return _first(tables, ["variation", "group", "against", "quantile", *ESTIMATES])
+
+    @cached_property
+    def mediations(self) -> dict[str, Mediation]:
+        """By variation, wherever both of its fits have ended."""
+        found = {}
+        for variation in (each for each in self.study.variations if each.mediator):
+            fits = [member.fit for member in self.members if member.variation == variation.name and member.fit]
+            if len(fits) == 2:
+                found[variation.name] = Mediation(fits[0], fits[1], *variation.quantiles)
+        return found
+
+    def mediated(self, read: Callable[[Mediation], pd.DataFrame]) -> pd.DataFrame:
+        """One table of every mediation analysis, after its `variation`."""
+        tables = [read(each).assign(variation=name, converged=each.converged) for name, each in self.mediations.items()]
+        return _first(tables, ["variation"])
 
     def conclusion(self, quantile: float | None = None, reference: float = 0.5, name: Name = str) -> list[str]:
         """Sentences on whether the main model's conclusion holds throughout, and where it does not."""

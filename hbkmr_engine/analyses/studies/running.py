@@ -10,6 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from hbkmr_engine.analyses.mediator_models import is_yes_no
 from hbkmr_engine.analyses.studies import folder as on_disk
 from hbkmr_engine.analyses.studies.plan import Member, distinct, plan, unified
 from hbkmr_engine.analyses.studies.results import StudyResults
@@ -60,7 +61,11 @@ class StudyRun:
         except InputError as error:
             raise InputError(*map(study.located, error.problems)) from None
         self.study = study.replace(spec=self._matched(*study.main), sha256=self._checksum(study.file))
-        planned = plan(self.study, lambda recipe, spec: self._design(recipe, spec).subgroups)
+        planned = plan(
+            self.study,
+            lambda recipe, spec: self._design(recipe, spec).subgroups,
+            lambda recipe, spec, quantiles: is_yes_no(self._design(recipe, spec), quantiles),
+        )
         self.members = unified(map(self._checked, planned))
         wanted = distinct(self.members)
         self._folders = {key: self._folder(member) for key, member in wanted.items()}

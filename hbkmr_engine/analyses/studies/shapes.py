@@ -55,3 +55,4 @@ OWN = {"name": TEXT, "keep": _NAMES, "step": _TABLES, "without_step": _TABLES, "
 OWN |= {"outliers": _NUMBER, "below_limit": TEXT}
 OWN |= dict.fromkeys(("heavy_tails", "complete_rows", "each_exposure_left_out"), _SWITCH)
 STEP = {"key": _NAMES, "file_key": _NAMES, "widen": _NAMES, "options": _TABLE, "measures": _NAMES}  # others are text
+OWN |= {"mediator": TEXT, "mediator_variance": _NAMES, "from_quantile": _NUMBER, "to_quantile": _NUMBER}

@@ -7,8 +7,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from hbkmr_engine.analyses.mediator_models import outcome_spec
 from hbkmr_engine.analyses.other_prior import other_prior
 from hbkmr_engine.errors import InputError, quoted
+from hbkmr_engine.estimands.mediation import QUANTILES
 from hbkmr_engine.families import family_of
 from hbkmr_engine.model.imputing.planning import asks_to_impute
 from hbkmr_engine.names import Names, folded
@@ -26,6 +28,7 @@ KINDS = {
     "sensitivity": "Sensitivity analyses",
     "subgroups": "Subgroups",
     "outcome": "Other outcomes",
+    "mediation": "Mediation",
 }
 OUTLIER_SDS = 3  # the usual rule, which drops 3 in 1,000 normal values
 SUBSTITUTIONS = {"sqrt2": "limit/√2", "half": "limit/2", "missing": "missing"}
@@ -52,6 +55,7 @@ class Variation:
     `steps` follow the main recipe, less its `without_steps`. `without` names exposures or covariates to leave out.
     `outliers` drops the rows that lie more than so many SDs out in an exposure or a continuous outcome.
     `below_limit` is the method for every detection rule. `complete_rows` undoes imputation.
+    With a `mediator` it comes to the two fits of a `Mediation`, and `apply` gives the outcome's.
 
     Leaving out a column brings in no rows that lack it, unless `model` has its own `complete`.
     """
@@ -67,10 +71,14 @@ class Variation:
     heavy_tails: bool = False
     complete_rows: bool = False
     each_exposure_left_out: bool = False
+    mediator: str | None = None
+    mediator_variance: Sequence[str] = ()
+    from_quantile: float | None = None
+    to_quantile: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", " ".join(str(self.name).split()))
-        for key in ("steps", "without_steps", "without", "reset"):
+        for key in ("steps", "without_steps", "without", "reset", "mediator_variance"):
             object.__setattr__(self, key, tuple(_listed(getattr(self, key))))
         model = {key: _as_json(key, value) for key, value in self.model.items()}
         object.__setattr__(self, "model", model)
@@ -80,6 +88,8 @@ class Variation:
     @property
     def kind(self) -> str:
         """One of `KINDS`."""
+        if self.mediator:
+            return "mediation"
         if self.model.get("by"):
             return "subgroups"
         if "outcome" in self.model:
@@ -87,6 +97,11 @@ class Variation:
         others = self.to_dict().keys() - {"name", "model"}
         others |= self.model.keys() - {*_ADJUSTMENT, *LISTED, *MAPPED, "complete", "effort"}
         return "adjustment" if self.model.keys() & _ADJUSTMENT and not others else "sensitivity"
+
+    @property
+    def quantiles(self) -> tuple[float, float]:
+        """Those that the exposures move between, in a mediation analysis."""
+        return self.from_quantile or QUANTILES[0], self.to_quantile or QUANTILES[1]
 
     def replace(self, **changes: Any) -> "Variation":
         """A copy with some fields changed."""
@@ -102,6 +117,8 @@ class Variation:
             steps.insert(len(steps) - len(self.steps), Keep(ready_made.condition(spec.imputed, "==", 0)))
         if self.outliers:
             steps.append(Keep(_no_outliers(varied, self.outliers)))
+        if self.mediator:
+            varied = outcome_spec(varied, self.mediator, self.mediator_variance)
         rules = _less(dict(spec.detection), recipe.columns_read) | dict(recipe.detection)
         rules = _less(rules, [*self.reset, *self.model.get("detection", ())]) | self.model.get("detection", {})
         recipe, used = Recipe(steps, self._with_method(rules)), _used(varied.to_dict())
@@ -133,7 +150,7 @@ class Variation:
         if "complete" not in given:
             _keep_rows(fields, main | ({"variance": []} if is_other else {}))
 
-        still_read = _used(fields) | set(map(folded, fields.get("loss_weights", ())))
+        still_read = _used(fields) | set(map(folded, [*fields.get("loss_weights", ()), self.mediator or ""]))
         gone = {name for name in spec.columns if folded(name) not in still_read}
         plain = [*gone, *self.reset, *([] if family.is_continuous or not is_other else [fields["outcome"]])]
         transformed = [*given.get("log", ()), *given.get("sqrt", ())]
@@ -188,6 +205,16 @@ class Variation:
             yield f'"{self.below_limit}" is no method for "below_limit". The choices are {quoted(SUBSTITUTIONS)}.'
         if self.each_exposure_left_out and self.model.get("by"):
             yield 'One variation cannot both have "by" and leave out each exposure. Make it two.'
+        yield from self._mediation_problems()
+
+    def _mediation_problems(self) -> Iterable[str]:
+        given = [quantile for quantile in (self.from_quantile, self.to_quantile) if quantile is not None]
+        if not self.mediator and (given or self.mediator_variance):
+            yield '"mediator_variance", "from_quantile" and "to_quantile" are for a variation with a "mediator".'
+        if not all(isinstance(quantile, int | float) and 0 < quantile < 1 for quantile in given):
+            yield "A quantile must lie between 0 and 1: write 0.25 for the 25th percentile."
+        if self.mediator and self.each_exposure_left_out:
+            yield 'One variation cannot both have a "mediator" and leave out each exposure. Make it two.'
 
     def to_dict(self) -> dict[str, Any]:
         """As JSON would hold it, without what is empty."""

@@ -259,3 +259,20 @@ def test_weighting_for_loss_is_offered_only_where_rows_were_lost(visitor):
     assert weights.sum() == pytest.approx(100, abs=1)
     assert f"to {weights.max():.2f}" in visitor.text("loss-weights")
     assert pd.read_csv(visitor.csv("loss-weights"))["rows"].sum() == 90
+
+
+def test_a_mediator_comes_to_two_fits_and_their_effects(visitor):
+    visitor.open("variations")
+    assert visitor.send(visitor.edit("Add a mediator", "cadmium")) == [None]
+    assert visitor.send(visitor.edit("Treat the mediator as", "log"), visitor.edit("To", 0.9)) == [None, None]
+    visitor.do("run_study")
+    outcome, mediator = (planned(visitor)[f"Through cadmium: {part}"].fit for part in ("outcome", "mediator"))
+    assert (outcome.spec.variance, mediator.spec.variance, mediator.spec.transform("cadmium")) == (
+        ("district",),
+        (),
+        "log",
+    )
+    expected = hb.Mediation(outcome, mediator, 0.25, 0.9).effects()
+    assert pd.read_csv(visitor.csv("mediation-effects"))["est"].tolist() == pytest.approx(list(expected["est"]))
+    assert len(visitor.find("Graph", "mediation-effects")) == 2
+    assert visitor.text().count("The data cannot confirm") == 1

@@ -7,6 +7,7 @@ from app.dashboard.steps.variations.effect_overlays import closer_look
 from app.dashboard.steps.variations.history import model_history
 from app.dashboard.steps.variations.listing import filter_form, study_progress, variations
 from app.dashboard.steps.variations.loss import loss_weights
+from app.dashboard.steps.variations.mediation import mediation_effects
 from app.dashboard.steps.variations.results import forest, group_differences, inclusion_map
 from app.dashboard.steps.variations.screening import many_outcomes
 from app.dashboard.study import variations_in
@@ -21,6 +22,7 @@ STEP = Step(
         filter_form,
         study_progress,
         forest,
+        mediation_effects,
         group_differences,
         inclusion_map,
         loss_weights,

@@ -14,7 +14,7 @@ from app.dashboard.page import Page
 from app.dashboard.steps.data.recipe.editing import IN_THE_FORM, new_step
 from app.dashboard.steps.model.family import guess_of
 from app.dashboard.steps.model.roles import column_choices
-from app.dashboard.steps.variations import loss
+from app.dashboard.steps.variations import loss, mediation
 from hbkmr_engine import InputError, Keep, Spec, Variation
 from hbkmr_engine.analyses.studies.variations import usual
 from hbkmr_engine.names import folded
@@ -88,6 +88,8 @@ def adders(page: Page) -> html.Div:
         _adder("Adjustment sets", "No covariates, a few, or more.", _adjustment_buttons(spec, used)),
         _adder("Sensitivity analyses", "What reviewers tend to ask for.", *_sensitivity_controls(page)),
     ]
+    if offered := mediation.offer(page):
+        parts.append(_adder("Mediation", *offered))
     if offered := loss.offer(page):
         parts.append(_adder("Loss to follow-up", *offered))
     return html.Div(parts, className="adders")

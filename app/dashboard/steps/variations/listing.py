@@ -110,13 +110,18 @@ def _is_open(page: Page, id_: str, variation: Variation, planned: Sequence[Plann
     """Variations with choices to make start out open, until they are run, and open again if that fails."""
     if id_ in (asked := settings.opened(page)):
         return bool(asked[id_])
-    has_choices = variation.kind == "outcome" or any(map(variation.model.get, ("covariates", "loss_weights")))
+    has_choices = variation.kind in ("outcome", "mediation") or any(
+        map(variation.model.get, ("covariates", "loss_weights"))
+    )
     own = (each.job for each in planned if each.job and each.job is not page.models.chosen.job)
     return has_choices and all(job.problems for job in own)
 
 
 def _summary(page: Page, variation: Variation, planned: Sequence[Planned]) -> str:
     members = [each.member for each in planned]
+    if variation.mediator:
+        rows = ", on the complete rows" if variation.complete_rows else ""
+        return f"A fit of {page.name(variation.mediator)}, and a fit of the outcome given it{rows}"
     if len(members) > 1 and all(member.group for member in members):
         return f"A fit for each group: {', '.join(str(member.group) for member in members)}"
     if len(members) > 1:

@@ -13,6 +13,7 @@ from app.dashboard.page import Page
 from app.dashboard.steps.model import loss
 from app.dashboard.steps.model.columns import TREATMENTS
 from app.dashboard.steps.model.roles import column_choices, term_choices
+from app.dashboard.steps.variations import mediation
 from hbkmr_engine import InputError, Spec, Term, Variation
 from hbkmr_engine.analyses.studies.variations import LISTED, SUBSTITUTIONS
 from hbkmr_engine.families import FAMILIES, Family, family_of
@@ -87,6 +88,8 @@ def fields(page: Page, id_: str, variation: Variation) -> Iterator[Child]:
         yield select("Compare the others with", choices, first, set_variation_level, id_, column)
     if chosen := model.get("loss_weights"):
         yield loss.field(page, chosen, set_variation, id_, "loss_weights")
+    if variation.mediator:
+        yield from mediation.fields(page, id_, variation)
     if variation.outliers:
         yield number_field("SDs from the mean", variation.outliers, set_variation, id_, "outliers", min=1)
     if variation.below_limit:

@@ -190,6 +190,8 @@ def _in_variations(document: dict[str, Any], rename: Rename, successors: Mapping
             without_steps=[successors.get(step, step) for step in variation.without_steps],
             without=rename.columns(variation.without),
             reset=rename.columns(variation.reset),
+            mediator=variation.mediator and rename.column(variation.mediator),
+            mediator_variance=list(map(rename.term, variation.mediator_variance)),
         ).to_dict()
 
 
