@@ -191,7 +191,9 @@ def _study_results(scratch: Path) -> Iterator[str]:
 
 
 def _columns(table: str, columns: Iterable[object]) -> Iterator[str]:
-    return (f"column {table} {place} {name}" for place, name in enumerate(columns, 1))
+    """The number of a survival fit's intervals depends on its events, so all but the first take no place."""
+    names = [name for name in map(str, columns) if name == "baseline[2]" or not name.startswith("baseline[")]
+    return (f"column {table} {place} {name}" for place, name in enumerate(names, 1))
 
 
 def main() -> None:

@@ -39,6 +39,7 @@ RUN = [
     ("regressions.md", "sh"),
     ("reports.md", "python"),
     ("reports.md", "sh"),
+    ("screening.md", "sh"),
     ("studies.md", "sh"),
     ("surveys.md", "sh"),
 ]

@@ -53,7 +53,7 @@ def test_a_conclusion_depends_on_the_prior_only_by_a_clear_margin(fit, ours, the
     main = altered(fit, single=single_effect_of_lead(*ours))
     found = hb.prior_dependence(main, altered(fit, FLEXIBLE, single=single_effect_of_lead(*theirs)), str.upper)
     assert found.code == code
-    assert ("LEAD" in found) == (theirs != (3, 1.2)) and "MERCURY" not in found
+    assert ("LEAD" in found) == (theirs != (3, 1.2)) and "mercury".upper() not in found
 
 
 def test_the_curve_that_differs_is_named_also_by_a_study(fit):
