@@ -32,6 +32,11 @@ def risks(spec: Spec) -> bool:
     return family_of(spec).has_risks
 
 
+def absolute_outcomes(spec: Spec) -> bool:
+    """It has means, risks or rates, and not only ratios."""
+    return not family_of(spec).no_predictions
+
+
 def prediction_intervals(spec: Spec) -> bool:
     """A new outcome has an interval to fall in. Otherwise, what is predicted is a probability."""
     return family_of(spec).has_prediction_intervals

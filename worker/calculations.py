@@ -1,13 +1,16 @@
 """What pages can ask a worker to calculate, by name. Arguments come from a browser, so trust none."""
 
+import warnings
+from dataclasses import replace
 from typing import Any, Protocol
 
 import pandas as pd
 
 import hbkmr_engine as engine
-from hbkmr_engine import Fit, InputError, Reading, Spec
+from hbkmr_engine import Fit, InputError, Reading, Scenario, Spec
 from hbkmr_engine.analyses.mean_model import share_mean_model
 from hbkmr_engine.analyses.mediator_models import is_yes_no
+from hbkmr_engine.estimands.interventions import Intervention
 from hbkmr_engine.estimands.question import Estimand
 from hbkmr_engine.fitted import estimate
 from hbkmr_engine.model.new_rows import match, with_ids
@@ -32,6 +35,24 @@ class Inputs(Protocol):
 
 def effect(task: Task, **estimand: Any) -> Values:
     return {"table": estimate(task.fits[0], Estimand.from_dict(estimand))}
+
+
+def whatif(task: Task, *, scenario: dict[str, Any]) -> Values:
+    fit, asked = task.fits[0], Scenario.from_dict(scenario)
+    intervention = Intervention(fit.design, asked)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # which are among the messages
+        table = fit.whatif(asked)
+    return {"table": table, "messages": intervention.messages(), "distributions": intervention.distributions()}
+
+
+def whatif_range(task: Task, *, scenario: dict[str, Any]) -> Values:
+    return {"table": task.fits[0].whatif_range(Scenario.from_dict(scenario))}
+
+
+def scenario_arguments(scenario: Scenario, calculation: str) -> dict[str, Any]:
+    """A new name needs no new job, and the scenarios of one range share its job."""
+    asked = scenario.along_range()[0] if calculation == whatif_range.__name__ else scenario
+    return {"scenario": replace(asked, name="").to_dict()}
 
 
 def predictions(task: Task, *, time: float) -> Values:
@@ -159,6 +180,8 @@ QUICK: dict[str, Calculation] = {
 }
 CALCULATIONS: dict[str, Calculation] = {
     "effect": effect,
+    "whatif": whatif,
+    "whatif_range": whatif_range,
     "predictions": predictions,
     "predict": predict,
     "regress": regress,

@@ -105,11 +105,12 @@ class Task:
         with stages.drafting(self.draft.parent / stage) as draft:
             stages.write(draft, values)
 
-    def calculated(self, name: str, arguments: dict[str, Any], fit: int) -> Job | None:
-        """A calculation that a page has had done already, on the table of the fit at this place in `fits`."""
+    def calculated(self, name: str, arguments: dict[str, Any], fit: int, is_of_the_fit: bool = False) -> Job | None:
+        """A calculation that a page has had done already, on the fit at this place in `fits` or on its table."""
         with self.store.read() as session:
             reading = session.get_one(JobRow, self.job.inputs["fits"][fit]).inputs["reading"]
-            row = queue.find(session, queue.calculation(name, self.job.dataset_id, arguments, reading))
+            fits = [self.job.inputs["fits"][fit]] if is_of_the_fit else []
+            row = queue.find(session, queue.calculation(name, self.job.dataset_id, arguments, reading, fits))
         return job if row and (job := Job(self.store, row)).done else None
 
     def _input(self, job_id: str) -> Job:

@@ -15,8 +15,9 @@ from app.charts.wording import Figures, Labels, decimal, figures, number, percen
 from hbkmr_engine import Scenario
 from hbkmr_engine.estimands import e_values
 from hbkmr_engine.estimands.g_computation import MEAN
+from hbkmr_engine.model.design import Design
 from hbkmr_engine.phrases import capitalised
-from hbkmr_engine.results.shown import is_unsupported
+from hbkmr_engine.results.shown import is_fixed, is_unsupported, shown
 
 _ENDS = ["est", "lower", "upper"]
 _BEFORE, _AFTER = style.Look(style.MUTED), style.Look(style.INK)
@@ -65,11 +66,14 @@ def _reach(difference: pd.Series) -> float:
     return float(difference[_ENDS].abs().max())
 
 
-def findings(table: pd.DataFrame, scenario: Scenario, labels: Labels) -> list[str]:
-    """A sentence for each quantity of one series."""
+def findings(table: pd.DataFrame, scenario: Scenario, labels: Labels, opening: str = "The") -> list[str]:
+    """A sentence for each quantity of one series. The first starts with `opening`."""
     if not table["changed"].any():
         return ["Nobody's exposures would change, so neither would the outcome."]
-    return [_finding(rows.set_index("measure"), scenario, labels) for _, rows in table.groupby("quantity", sort=False)]
+    first, *rest = (
+        _finding(rows.set_index("measure"), scenario, labels) for _, rows in table.groupby("quantity", sort=False)
+    )
+    return [f"{opening} {first}", *(f"The {each}" for each in rest)]
 
 
 def _finding(rows: pd.DataFrame, scenario: Scenario, labels: Labels) -> str:
@@ -84,7 +88,7 @@ def _finding(rows: pd.DataFrame, scenario: Scenario, labels: Labels) -> str:
     else:
         start, end = _levels([factor * before, factor * after], factor * _reach(difference))
         size = f"a difference of {_figures(difference, factor).text(per, interval)}"
-    sentence = f"The {noun} would go from {start} to {end}{per}: {size}"
+    sentence = f"{noun} would go from {start} to {end}{per}: {size}"
     if not difference["converged"]:
         return f"{sentence}, which is provisional."
     if not is_clear:
@@ -103,6 +107,16 @@ def e_value(table: pd.DataFrame) -> str:
         return ""
     which = "For the share, the" if table["quantity"].nunique() > 1 and rows["quantity"].iloc[-1] != MEAN else "The"
     return e_values.in_words(rows["e_value"].iloc[-1], rows["e_value_interval"].iloc[-1], which)
+
+
+def overall_e_value(effect: pd.DataFrame, design: Design, labels: Labels) -> str:
+    """The same for one row of a stacked table of overall effects, which `labels` has scaled."""
+    if not effect["converged"].all() or is_fixed(effect).all():
+        return ""
+    ends = shown(effect)[_ENDS]
+    found = e_values.of_effects(design, ends.apply(lambda column: np.log1p(column / 100)) if labels.percent else ends)
+    opening = f"At the {percentile(effect['quantile'].iloc[0])} percentile, the"
+    return e_values.in_words(found["e_value"][0], found["e_value_interval"][0], opening)
 
 
 def cells(table: pd.DataFrame, scenario: Scenario, labels: Labels) -> pd.DataFrame:
@@ -152,21 +166,22 @@ def distributions(table: pd.DataFrame, labels: Labels) -> Chart:
 def along_range(table: pd.DataFrame, scenario: Scenario, labels: Labels) -> Chart:
     """From `Fit.whatif_range`, with a panel for each quantity."""
     panels, is_cut = [], "per_cent" in table
-    for _, own in table.groupby("quantity", sort=False):
+    for _, own in table.groupby([key for key in ("quantity", "time") if key in table], sort=False):
         noun, per, factor = Quantity.of(own.iloc[0], scenario, labels)
         own, y = effect_axis(f"Change{per}" if per else "Change", own.assign(**factor * own[_ENDS]))
         marks: list[Mark] = []
         for series in by_series(own):
             levels = series.rows["per_cent" if is_cut else "percentile"]
-            places = levels + series.dodge(4)
+            steps = levels.rank()
+            places = steps + series.dodge(0.25)
             notes = ([_level(row, scenario, labels)] for _, row in series.rows.iterrows())
             marks.append(Line(places, series.rows["est"], series.look, width=1, opacity=0.6))
             marks += [series.intervals("y", places, notes), *series.rings("y", places)]
-        ticks = {level: f"{level:g}%" for level in levels}
+        ticks = dict(zip(steps, levels.map("{:g}%".format), strict=True))
         title = "Cut" if is_cut else "Percentile at which the exposures are capped"
         if "cap" in own:
-            ticks = dict(zip(levels, map(number, by_series(own)[0].rows["cap"]), strict=True))
-            title = f"Cap on {labels.axis(next(iter(scenario.set)))}, spaced by percentile"
+            ticks = dict(zip(steps, map(number, by_series(own)[0].rows["cap"]), strict=True))
+            title = f"Cap on {labels.axis(next(iter(scenario.set)))}"
         marks += [RING_KEY] if is_unsupported(own).any() else []
         x = Axis(title, ticks=ticks, grid=False)
         panels.append(Panel(f"Change in the {noun}", marks, x, y, height=320, title=capitalised(noun)))

@@ -14,6 +14,7 @@ from app.commands._outputs import inputs_of
 from app.commands._searches import distinct, entries
 from app.commands._terminal import NOT_CONVERGED, ProgressLine, print_outdated
 from app.commands.regress import add_merge_ties
+from app.commands.whatif import scenario_in
 from app.flags.model import names_in
 from app.flags.quantiles import quantiles_in
 from app.searches import Search, bearing_on
@@ -55,6 +56,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a folder that `hbkmr suggest` wrote for an earlier model, whose search the report must tell of",
     )
     add("--screen", type=Path, metavar="DIR", help="a folder that `hbkmr screen` wrote for the same data")
+    add(
+        "--whatif",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="DIR",
+        help="a folder that `hbkmr whatif` wrote, whose scenario is to be asked of these fits too",
+    )
     add("--title", metavar="TEXT")
     add("--name", action="append", default=[], metavar="COLUMN=TEXT", help="a column's name in text and figures")
     add("--unit", action="append", default=[], metavar="COLUMN=TEXT", help="a column's unit")
@@ -120,6 +129,7 @@ def run(args: argparse.Namespace) -> int:
         merge_ties=args.merge_ties,
         study=study,
         screen=args.screen and _screen(args.screen, source),
+        scenarios=list(dict.fromkeys([*(study.study.scenarios if study else ()), *map(scenario_in, args.whatif)])),
     )
     print(*written, sep="\n")
     print_outdated(study.fits if study else {folder.name: fit for folder, fit in fits.items()})

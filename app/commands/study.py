@@ -20,6 +20,8 @@ from hbkmr_engine import InputError, Study, estimate_seconds
 from hbkmr_engine.analyses.studies.results import StudyResults
 from hbkmr_engine.analyses.studies.running import StudyRun
 from hbkmr_engine.analyses.studies.slots import cores
+from hbkmr_engine.estimands.causal_reading import causal_reading
+from hbkmr_engine.estimands.interventions import Intervention
 from hbkmr_engine.message_text import without_flags
 from hbkmr_engine.results.convergence import may_run_longer
 
@@ -52,6 +54,8 @@ def run(args: argparse.Namespace) -> int:
 
     results = running.fit(args.jobs, ProgressLine())
     _print_results(results)
+    if results.study.scenarios:
+        print(f'\nThe results of the scenarios are in "{args.out / "whatif.csv"}". {causal_reading()}')
     if any(member.problem for member in results.members):
         return SOME_FAILED
     return 0 if results.converged else NOT_CONVERGED
@@ -60,6 +64,9 @@ def run(args: argparse.Namespace) -> int:
 def _announce_fits(running: StudyRun, jobs: int) -> None:
     """Before the fitting, so that a long study can be stopped and mended."""
     print_before_fitting(running.main, announced(running.reading), without_flags)
+    for scenario in running.study.scenarios:
+        said = Intervention(running.main, scenario).messages()
+        print_warnings(f"{scenario.title()}: {message}" for message in said if message.is_warning)
     for member in running.members[1:]:
         if member.problem:
             problem = without_flags(running.study.located(member.problem, member.variation))

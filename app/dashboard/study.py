@@ -10,8 +10,9 @@ from typing import Any
 from app.dashboard import calculating
 from app.dashboard.draft import Draft
 from app.dashboard.models import Models
+from app.dashboard.scenarios import problems, scenarios_in
 from app.dashboard.states import state_of
-from hbkmr_engine import Fit, InputError, Recipe, Spec, Study, Variation, estimate_seconds
+from hbkmr_engine import Fit, InputError, Recipe, Scenario, Spec, Study, Variation, estimate_seconds
 from hbkmr_engine.analyses.studies.definition import MAIN
 from hbkmr_engine.analyses.studies.plan import Member, plan
 from hbkmr_engine.analyses.studies.results import StudyResults
@@ -128,7 +129,16 @@ class StudyFits:
             sha256=analysis.dataset.sha256,
             names={column: self._name(column) for column in named},
             units={column: unit for column, unit in draft.units.items() if unit},
+            scenarios=self.scenarios,
         )
+
+    @cached_property
+    def scenarios(self) -> list[Scenario]:
+        """The analysis's own, less any that the fitted model has outgrown."""
+        kept, models = scenarios_in(self._analysis.document).values(), self._models
+        if not (kept and models.started and models.chosen.job.done):
+            return list(kept)
+        return [each for each in kept if not problems(each, models.chosen.job)]
 
     @cached_property
     def planned(self) -> list[Planned]:

@@ -11,6 +11,7 @@ _MODIFIER = [
     f"effects.modifier:{card}" for card in ("modification", "trajectories", "modified_overall", "modified_curves")
 ]
 _PIPS = ["effects.inclusion:inclusion"]
+_WHAT_IF = ["effects.whatif:what_if", "effects.whatif:what_if_range"]
 _PAIRS = ["effects.pairs:surface", "effects.pairs:slices", "effects.pairs:interaction"]
 
 OUTPUTS: list[Output | Custom] = [
@@ -23,6 +24,7 @@ OUTPUTS: list[Output | Custom] = [
     Custom("risks:write", "effects", _RISKS, needs.risks, "risks:summary", method="risks:defined"),
     Custom("exposures:write", "effects", _EXPOSURES, summary="exposures:summary"),
     Custom("inclusion:write", "effects", _PIPS, needs.selection, "inclusion:summary", shift=-1),
+    Custom("whatif:write", "effects", _WHAT_IF, needs.absolute_outcomes, "whatif:summary"),
     Custom("regressions:write", "effects", ["effects.regressions:regressions", "effects.interactions:interactions"]),
     Custom(step="effects", cards=_PAIRS, need=lambda spec: len(spec.exposures) > 1),
     Custom(step="effects", cards=["effects.mixture:contrast"]),

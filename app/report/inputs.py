@@ -17,6 +17,7 @@ from hbkmr_engine import Fit, InputError, Spec, Subgroups, term_tests, variance_
 from hbkmr_engine.analyses.comparison import require_alike
 from hbkmr_engine.errors import quoted
 from hbkmr_engine.estimands.catalogue import QUANTILES
+from hbkmr_engine.estimands.interventions import Intervention
 from hbkmr_engine.estimands.question import Estimand
 from hbkmr_engine.fitted import estimate
 from hbkmr_engine.results.series import stack
@@ -50,6 +51,13 @@ class Report(Columns):
             raise InputError("The overall effect needs at least one quantile other than the reference.")
         if self.screen and _mean_model(self.screen.spec) != _mean_model(self.spec):
             raise InputError("The screen has other exposures, covariates or sampling than this model. Screen again.")
+        for scenario in self.scenarios:
+            try:
+                Intervention(self.design, scenario)
+            except InputError as error:
+                raise InputError(
+                    *(f'In the scenario "{scenario.title()}": ' + each for each in error.problems)
+                ) from None
         if self.percent and self.spec.outcome not in self.spec.log:
             raise InputError(f'Per cent changes need a logged outcome, and "{self.spec.outcome}" is not logged.')
 

@@ -1,20 +1,21 @@
 """A report as a worker's job."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import pandas as pd
 
-from app.report import companions, write_report
+from app.report import companions, scenarios, write_report
 from app.searches import Search
 from app.source import Source
-from hbkmr_engine import Fit, InputError, Regressions, Screen, Spec, Study
+from hbkmr_engine import Fit, InputError, Regressions, Scenario, Screen, Spec, Study
 from hbkmr_engine.analyses.studies.plan import Member
 from hbkmr_engine.analyses.studies.results import StudyResults
 from hbkmr_engine.model import revisions
 from hbkmr_engine.regressions.companions import corrections_missed
 from hbkmr_store.stages import RESULT, Values
-from worker.calculations import regress_arguments
+from worker.calculations import regress_arguments, scenario_arguments
 from worker.task import Task
 
 
@@ -25,6 +26,7 @@ def build(task: Task, study: dict[str, Any] | None = None, **arguments: Any) -> 
     """
     for place in range(len(task.fits)):
         _reuse_regressions(task, place, arguments.get("merge_ties", False))
+        _reuse_scenarios(task, place, arguments.get("scenarios", ()))
     if asked := arguments.get("screen"):
         if not (screened := task.calculated("screen", asked, 0)):
             raise InputError("The screen's results are no longer there. Screen the outcomes again.")
@@ -49,6 +51,12 @@ def _reuse_regressions(task: Task, place: int, merge_ties: bool) -> None:
         companions.reuse(fit, Regressions(**earlier.stage(RESULT) or {}), merge_ties)
 
 
+def _reuse_scenarios(task: Task, place: int, listed: Sequence[dict[str, Any]]) -> None:
+    for scenario, kind in product(map(Scenario.from_dict, listed), (scenarios.RESULT, scenarios.RANGE)):
+        if earlier := task.calculated(kind, scenario_arguments(scenario, kind), place, is_of_the_fit=True):
+            scenarios.reuse(task.fits[place], kind, scenario, earlier.result("table"))
+
+
 def results_of(study: dict[str, Any], fits: Sequence[Fit]) -> StudyResults:
     members = [
         Member.from_dict(each).replace(fit=None if each["fit"] is None else fits[each["fit"]])
@@ -63,6 +71,7 @@ def options_of(
     search: list[dict[str, Any]] | None,
     searches: Sequence[dict[str, Any]] = (),
     unfinished: Sequence[dict[str, Any]] = (),
+    scenarios: Sequence[dict[str, Any]] = (),
     **others: Any,
 ) -> dict[str, Any]:
     """The options of `write_report`, from the JSON that the Report step sent."""
@@ -70,5 +79,6 @@ def options_of(
         "source": Source(**source),
         "search": pd.DataFrame(search) if search else None,
         "searches": list(map(Search.from_dict, searches)),
+        "scenarios": list(map(Scenario.from_dict, scenarios)),
         "unfinished": list(map(Spec.from_dict, unfinished)),
     }

@@ -7,7 +7,7 @@ import pandas as pd
 
 from app.searches import Search
 from app.source import Source
-from hbkmr_engine import Fit, Screen, Spec, Suggestion
+from hbkmr_engine import Fit, Scenario, Screen, Spec, Suggestion
 from hbkmr_engine.analyses.studies.results import StudyResults
 from hbkmr_engine.estimands.catalogue import QUANTILES
 
@@ -38,3 +38,4 @@ class Options:
     merge_ties: bool = False
     quantiles: Sequence[float] = QUANTILES
     screen: Screen | None = None
+    scenarios: Sequence[Scenario] = ()

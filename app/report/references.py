@@ -66,6 +66,10 @@ WORKS = {
         "Hornung RW, Reed LD. 1990. Estimation of average concentration in the presence of nondetectable values. "
         "Applied Occupational and Environmental Hygiene 5(1):46–51. doi:10.1080/1047322X.1990.10389587"
     ),
+    "Keil et al. 2018": (
+        "Keil AP, Daza EJ, Engel SM, Buckley JP, Edwards JK. 2018. A Bayesian approach to the g-formula. Statistical "
+        "Methods in Medical Research 27(10):3183–3204. doi:10.1177/0962280217694665"
+    ),
     "Keil et al. 2020": (
         "Keil AP, Buckley JP, O'Brien KM, Ferguson KK, Zhao S, White AJ. 2020. A quantile-based g-computation "
         "approach to addressing the effects of exposure mixtures. Environmental Health Perspectives 128(4):047004. "

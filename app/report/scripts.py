@@ -12,6 +12,8 @@ from typing import Any
 from app.flags.model import as_list, model_flags
 from app.flags.reading import reading_flags
 from app.flags.recipe import recipe_flags
+from app.flags.scenarios import scenario_flags
+from app.report import scenarios
 from app.report.companions import companions_of
 from app.report.inputs import Report
 from hbkmr_engine import Append, Fit, Join, Recipe, Screen, Spec
@@ -82,6 +84,12 @@ hb.screen(
     {options},
 ).save(Path("refit", "screen"))
 """
+_PYTHON_SCENARIO = """
+scenario = hb.Scenario({arguments})
+for folder in {folders!r}:
+    fit = hb.load(Path("refit", folder))
+    print(fit.whatif(scenario), fit.whatif_range(scenario), sep="\\n")
+"""
 _PYTHON_CHECK = """\
 if hashlib.sha256(path.read_bytes()).hexdigest() != "{sha256}":
     sys.exit("{message}")
@@ -142,6 +150,10 @@ def shell(report: Report) -> str:
         regress = _command(report, "regress", each.spec, f"refit/{each.folder}", '"$data"')
         commands.append(regress + (" --merge-ties" if each.merge_ties else ""))
     commands += [_screen_command(report, report.screen)] if report.screen else []
+    main = "refit" if report.subgroups else f"refit/{_main_folder(report)}"
+    for number, scenario in enumerate(report.scenarios, 1):
+        flags = shlex.join([*scenario_flags(scenario), "--range", f"--out=refit/{scenarios.folder(number)}"])
+        commands.append(f"hbkmr whatif {main} {flags} || [ $? -eq 3 ]")
     commands += [_SHELL_STUDY] if report.study else []
     files = {'"$data"': report.source.sha256} if report.source else {}
     files |= {shlex.quote(path): sha256 for path, sha256 in further_files(report).items() if sha256}
@@ -170,7 +182,16 @@ def python(report: Report) -> str:
     if screen := report.screen:
         options = ", ".join(_keywords({key: screen.methods[key] for key in ("outcomes", "transform", "merge_ties")}))
         fits += _PYTHON_SCREEN.format(arguments=_arguments(screen.spec), options=options)
-    return fits + "".join(regressions) + (_PYTHON_STUDY if report.study else "")
+    fitted = list(folders(report)) if report.subgroups else [_main_folder(report)]
+    asked = (
+        _PYTHON_SCENARIO.format(folders=fitted, arguments=", ".join(_keywords(each.to_dict())))
+        for each in report.scenarios
+    )
+    return fits + "".join([*regressions, *asked]) + (_PYTHON_STUDY if report.study else "")
+
+
+def _main_folder(report: Report) -> str:
+    return next(folder for folder, fit in folders(report).items() if fit is report.main)
 
 
 def file_name(report: Report) -> str:

@@ -65,6 +65,7 @@ def write_report(
         simulated  say that the data are simulated
         regressions  False leaves out the companion regressions
         merge_ties as in `regress`
+        scenarios  each `Scenario` to report; by default, the study's
         study      the results of a study whose main model is among the fits, for a supplement of its variations
         screen     a screen of many outcomes, with the same exposures and covariates
         tried      how many distinct models were fitted in the whole analysis, if more than these
@@ -112,7 +113,7 @@ def _report(fits: Sequence[Fit] | StudyResults | Subgroups, options: dict[str, A
     }
     options |= {key: options.get(key) or value or None for key, value in own.items()}
     options |= {key: {**getattr(study, key), **options.get(key, {})} for key in ("names", "units")}
-    options["study"] = results
+    options |= {"study": results, "scenarios": options.get("scenarios") or study.scenarios}
     return Report(fits, **options)
 
 

@@ -27,8 +27,8 @@ from hbkmr_engine.posterior.sandwich import Linear, correct
 from hbkmr_engine.posterior.table import TablePosterior
 from hbkmr_engine.progress import finish, repeatable
 
-# Of all completed tables together. They put an estimate within 3% of its sd, and a point of a plotted range within 6%.
-DRAWS, DRAWS_OF_A_RANGE, LEAST_DRAWS_A_TABLE = 1200, 300, 40
+# Of all completed tables together. They put an estimate within 3% of its sd.
+DRAWS, LEAST_DRAWS_A_TABLE = 1200, 40
 MEASURES = ("before", "after", "difference", "ratio")
 MEAN, ABOVE, BELOW = "mean", "share_above", "share_below"
 
@@ -156,12 +156,12 @@ def _resampled(draws: Draws, count: int) -> Draws:
     return Draws(points, points[..., :0], draws.solver, latents=latents)
 
 
-def _table(draws: Draws, interventions: Sequence[Intervention], count: int) -> pd.DataFrame:
+def _table(draws: Draws, interventions: Sequence[Intervention]) -> pd.DataFrame:
     """The rows of each intervention in turn, numbered by `scenario`."""
     design, quantities, found = interventions[0].design, _quantities(interventions[0]), []
     for number, (table, own) in enumerate(zip(design.tables, draws.by_table, strict=True)):
-        some = _resampled(own, max(LEAST_DRAWS_A_TABLE, count // draws.tables))
-        averages = _Averages(table, some, quantities, [each.tables[number] for each in interventions], number * count)
+        some = _resampled(own, max(LEAST_DRAWS_A_TABLE, DRAWS // draws.tables))
+        averages = _Averages(table, some, quantities, [each.tables[number] for each in interventions], number * DRAWS)
         found.append(TablePosterior(table, some).draw_jointly(averages))
     rows = [
         (k, each.name, measure) for k in range(len(interventions)) for each in quantities for measure in each.measures
@@ -189,7 +189,7 @@ def _within_bounds(table: pd.DataFrame) -> pd.DataFrame:
 
 def answer(draws: Draws, intervention: Intervention) -> pd.DataFrame:
     """The table that `Fit.whatif` describes."""
-    table, design = _table(draws, [intervention], DRAWS).drop(columns="scenario"), intervention.design
+    table, design = _table(draws, [intervention]).drop(columns="scenario"), intervention.design
     ends = [table[name].to_numpy() for name in ("est", "lower", "upper")]
     is_mean, found = table["quantity"] == MEAN, np.full((2, len(table)), np.nan)
     for rows, of in (
@@ -212,6 +212,6 @@ def along_range(design: Design, draws: Draws, scenario: Scenario) -> pd.DataFram
     levels = pd.DataFrame({"per_cent" if kind == CUT else "percentile": RANGES[kind]})
     if kind != CUT and len(scenario.set) == 1:
         levels["cap"] = [each.constants[each.quantiles[0]] for each in interventions]
-    table = _table(draws, interventions, DRAWS_OF_A_RANGE).query("measure == 'difference'").set_index("scenario")
+    table = _table(draws, interventions).query("measure == 'difference'").set_index("scenario")
     table = levels.join(table, how="inner").assign(supported=pd.Series([each.is_supported for each in interventions]))
     return table.reset_index(drop=True).assign(**interventions[0].family.prediction_keys())

@@ -17,12 +17,12 @@ from hbkmr_engine.model.design import Design, apply_transforms
 from hbkmr_engine.model.population import weighted_quantiles
 from hbkmr_engine.model.support import Support
 from hbkmr_engine.names import Names
+from hbkmr_engine.phrases import percentile
 from hbkmr_engine.preparing.deriving import sources_of
 from hbkmr_engine.preparing.formulas import Formula, parse
 from hbkmr_engine.preparing.formulas.columns import Cells
 from hbkmr_engine.preparing.formulas.evaluation import Evaluation
 from hbkmr_engine.preparing.formulas.tree import Node
-from hbkmr_engine.rounding import number
 
 # Of the rows that change. 1% of any sample is unsupported by definition, and more of the highly exposed.
 MANY_UNSUPPORTED = 0.1
@@ -88,10 +88,10 @@ class Intervention:
                 "were observed.",
             )
             if changed
-            else serious("no-change", f"The scenario changes none of the {counted(rows, 'row')}. Check its units.")
+            else serious("no-change", f"The scenario changes none of the {counted(rows, 'row')}.")
         ]
         if self.constants:
-            values = "; ".join(f"{text} is {number(value, 4)}" for text, value in self.constants.items())
+            values = "; ".join(f"{_in_words(text)} is {value:.4g}" for text, value in self.constants.items())
             said.append(note("scenario-constants", f"In these data, {values}."))
         if not self.is_supported:
             said.append(
@@ -111,7 +111,7 @@ class Intervention:
             yield serious(
                 "cut-off-outside",
                 f'The cut-off is {cut_off:g}, and "{outcome.name}" runs from {outcome.min():g} to {outcome.max():g}. '
-                "So the share beyond it rests on the assumed shape of the errors alone. Check its units.",
+                "So the share beyond it rests on the assumed shape of the errors alone.",
             )
         for name, formula in self.formulas.items():
             change, own = Change.of(name, formula.text), sources_of(record, name) or {name}
@@ -163,13 +163,16 @@ class Intervention:
         return Changed(rows, is_changed, exposures, z, w)
 
 
+def _in_words(call: str) -> str:
+    if not (found := quantile_in(parse(call).root)):
+        return call
+    return f"the {'median' if found[1] == 0.5 else f'{percentile(found[1])} percentile'} of {found[0].name}"
+
+
 def _family(design: Design, scenario: Scenario) -> Family:
     family, time = design.family, scenario.time
-    if family.average == "risk" and not (family.has_risks or family.role == "event"):
-        raise InputError(
-            "A matched study fixes how many of its people are cases, so it has no risks for a scenario to change. "
-            "Use the overall effect or a contrast, which are odds ratios."
-        )
+    if family.no_predictions:
+        raise InputError(family.no_predictions)
     if time is None:
         return family
     if family.role != "event":

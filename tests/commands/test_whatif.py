@@ -23,7 +23,6 @@ def folder(tmp_path_factory):
 
 def test_it_writes_what_python_gives_and_replaces_only_its_own(folder, tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(g_computation, "DRAWS", 40)
-    monkeypatch.setattr(g_computation, "DRAWS_OF_A_RANGE", 40)
     command = ["whatif", str(folder), *scenario_flags(SCENARIO), "--out", str(tmp_path / "new")]
     assert main(command) == main([*command, "--range"]) == 0
     assert causal_reading() in capsys.readouterr().out

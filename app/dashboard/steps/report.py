@@ -186,6 +186,7 @@ def _choices(page: Page) -> dict[str, Any]:
         "advised": [str(term) for term in page.models.spec.covariate_terms if str(term) in draft.advised],
     }
     choices["merge_ties"] = _with_regressions(page) and companions.merges_ties(page.analysis)
+    choices["scenarios"] = [each.to_dict() for each in page.study.scenarios]
     made = {key: value for key, value in choices.items() if value}
     return made if _with_regressions(page) else made | {"regressions": False}
 

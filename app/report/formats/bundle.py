@@ -12,7 +12,7 @@ import numpy as np
 
 from app.outputs import OUTPUTS
 from app.outputs.kinds import Output
-from app.report import notes, scripts, study_file
+from app.report import notes, scenarios, scripts, study_file
 from app.report.companions import companions_of
 from app.report.document import Document
 from app.report.formats.spreadsheets import as_csv
@@ -101,6 +101,10 @@ def write(report: Report, document: Document, path: Path) -> Iterator[float]:
                 archive.writestr(f"results/{name}.csv", as_csv(document.sheets[name].table))
         if "trajectories" in document.sheets:
             archive.writestr("results/trajectories.csv", as_csv(document.sheets["trajectories"].table))
+        for number in range(1, len(report.scenarios) + 1):
+            sheet = scenarios.folder(number)
+            archive.writestr(f"fits/{sheet}/whatif.csv", as_csv(document.sheets[sheet].table))
+            archive.writestr(f"fits/{sheet}/whatif_range.csv", as_csv(document.sheets[f"{sheet}-range"].table))
         if report.rows:
             archive.writestr("rows-used.csv", as_csv(document.sheets["rows-used"].table))
         for done, (folder, fit) in enumerate(folders.items()):
@@ -120,6 +124,7 @@ def _readme(report: Report, document: Document, main: str) -> str:
     names |= {"study": f"The tables of the variations in {scripts.STUDY}"} if report.study else {}
     names |= {each.folder: "The companion regressions' tables" for each in companions_of(report)}
     names |= {"screen": "The tables of the screen of many outcomes"} if report.screen else {}
+    names |= {scenarios.folder(n): f"Scenario: {each.title()}" for n, each in enumerate(report.scenarios, 1)}
     notices = [f"{notice.title}. {notice.lines[0]}\n\n" for notice in document.notices if notice.grave]
     return _README.format(
         title=document.title,

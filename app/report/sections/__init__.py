@@ -17,6 +17,7 @@ from app.report.sections import (
     regressions,
     subgroups,
     variations,
+    whatif,
 )
 from hbkmr_engine import Subgroups
 from hbkmr_engine.analyses.studies.results import inclusion_by_label
@@ -56,6 +57,7 @@ def _of_subgroups(report: Report, document: Document, groups: Subgroups) -> None
     subgroups.write(report, document, groups, report.labels, "subgroups")
     fits = {report.name(fit): fit for fit in report.fits}
     variations.inclusion(report, document, inclusion_by_label(fits))
+    whatif.write(report, document)
     regressions.write(report, document)
     variations.soundness(report, document, fits, "Convergence of the subgroups' fits")
 

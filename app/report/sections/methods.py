@@ -21,6 +21,7 @@ from app.report.sections import (
     survey,
     variables,
     variations,
+    whatif,
 )
 from hbkmr_engine import Fit
 from hbkmr_engine.results.convergence import MAX_PIP_ERROR, MAX_RHAT, MIN_ESS
@@ -116,6 +117,7 @@ def _estimates(report: Report, document: Document) -> None:
         f"multiple comparisons{' or for the choice of variance model' if family.has_variance_model else ''}, and an "
         "association need not be causal.",
     )
+    whatif.defined(report, document)
 
 
 def _levels(report: Report) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from app.charts import effects, remarks
+from app.charts import effects, remarks, whatif
 from app.charts.wording import percentile
 from app.report import estimates
 from app.report.document import Document
@@ -60,6 +60,8 @@ def write(report: Report, document: Document) -> None:
         *remarks.switches(report.design, [*report.overall_at, report.reference], report.spec.exposures, labels),
         estimates.width_sentence(table),
     )
+    headline = report.of_main(table[table["quantile"] == _headline(report, report.main).quantile])
+    document.paragraph(whatif.overall_e_value(headline, report.design, labels))
     document.add(figure, numbers)
     if report.sensitivity:
         _sensitivity(report, document)

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from hbkmr_engine.analyses.studies.variations import Setup, Variation
 from hbkmr_engine.errors import InputError, quoted
+from hbkmr_engine.estimands.scenarios import MAX_SCENARIOS, Scenario
 from hbkmr_engine.messages import problem_with
 from hbkmr_engine.preparing.recipe import Recipe
 from hbkmr_engine.reading.options import Options
@@ -32,6 +33,7 @@ class Definition:
     title: str = ""
     names: Mapping[str, str] = field(default_factory=dict, hash=False)
     units: Mapping[str, str] = field(default_factory=dict, hash=False)
+    scenarios: Sequence[Scenario] = ()
     folder: Path = field(default=Path(), compare=False, kw_only=True)
     text: str = field(default="", compare=False, repr=False, kw_only=True)
 
@@ -39,6 +41,14 @@ class Definition:
         options = {key: value for key, value in vars(Options.of(self.options)).items() if value not in (None, {})}
         for key, value in (("variations", tuple(self.variations)), ("file", str(self.file)), ("options", options)):
             object.__setattr__(self, key, value)
+        object.__setattr__(self, "scenarios", tuple(self.scenarios))
+        titles = Counter(scenario.title() for scenario in self.scenarios)
+        if twice := [title for title, count in titles.items() if count > 1]:
+            raise InputError(
+                problem_with("name", f"Two scenarios are called {quoted(twice[:1])}. Name each its own way.")
+            )
+        if len(titles) > MAX_SCENARIOS:
+            raise InputError(f"The study has {len(titles):,} scenarios, and the limit is {MAX_SCENARIOS}.")
         if by := self.spec.by:
             raise InputError(f'The main model is of everyone. For subgroups, put "by" = "{by}" in a variation.')
         names = Counter([MAIN, *(variation.name for variation in self.variations)])
@@ -62,6 +72,7 @@ class Definition:
         fields = {each.name: getattr(self, each.name) for each in dataclasses.fields(self) if each.compare}
         fields |= {"spec": self.spec.to_dict(), "variations": [variation.to_dict() for variation in self.variations]}
         fields["recipe"] = self.recipe and self.recipe.to_dict()
+        fields["scenarios"] = [scenario.to_dict() for scenario in self.scenarios]
         return {"format": FORMAT} | {key: value for key, value in fields.items() if value}
 
     @classmethod
@@ -72,4 +83,5 @@ class Definition:
             raise InputError("This study was made by a later version of hbkmr. Upgrade to open it.")
         fields["spec"], fields["recipe"] = Spec.from_dict(saved["spec"]), Recipe.from_dict(saved.get("recipe", {}))
         fields["variations"] = list(map(Variation.from_dict, saved.get("variations", ())))
+        fields["scenarios"] = list(map(Scenario.from_dict, saved.get("scenarios", ())))
         return cls(**fields)

@@ -1,4 +1,4 @@
-"""Reading a study's TOML: `[data]`, each `[[step]]`, `[model]` and each `[[variation]]`.
+"""Reading a study's TOML: `[data]`, each `[[step]]`, `[model]`, each `[[variation]]` and each `[[scenario]]`.
 
 A mistake gets its line and key.
 """
@@ -14,9 +14,10 @@ from typing import Any
 
 from hbkmr_engine.analyses.studies.definition import FORMAT, Definition
 from hbkmr_engine.analyses.studies.lines import Key, Lines
-from hbkmr_engine.analyses.studies.shapes import DATA, MODEL, OPTIONS, OWN, STEP, TEXT, TOP, WHOLE, Shape
+from hbkmr_engine.analyses.studies.shapes import DATA, MODEL, OPTIONS, OWN, SCENARIO, STEP, TEXT, TOP, WHOLE, Shape
 from hbkmr_engine.analyses.studies.variations import Variation
 from hbkmr_engine.errors import InputError, quoted
+from hbkmr_engine.estimands.scenarios import Scenario
 from hbkmr_engine.families import family_of
 from hbkmr_engine.message_text import Role, parts_of
 from hbkmr_engine.messages import Message, code_of, columns_of
@@ -58,6 +59,10 @@ def located(text: str, problem: str, variation: str | None, otherwise: str) -> s
     return f"{Lines(text).place(_culprit(top, key, problem))}: " + problem
 
 
+def located_in_scenario(text: str, problem: str, position: int) -> str:
+    return f"{Lines(text).place(_culprit(tomllib.loads(text), ('scenario', position), problem))}: " + problem
+
+
 class _Reader:
     """Gathers the mistakes of each part, so that several can be mended at once."""
 
@@ -89,6 +94,10 @@ class _Reader:
             with self._at("variation", position):
                 study = study.replace(variations=[*study.variations, variation])
                 _require_sound(variation.apply(*study.main).spec)
+        for position, table in enumerate(top.get("scenario", ())):
+            if self._check(("scenario", position), table, SCENARIO, needed=["set"]):
+                with self._at("scenario", position):
+                    study = study.replace(scenarios=[*study.scenarios, Scenario.from_dict(table)])
         self._stop_if_wrong()
         given = _among(top, ("title", "names", "units")) | _among(data, ("file", "sha256"))
         return study.replace(**given, options=_among(data, OPTIONS), text=self._text)

@@ -47,6 +47,8 @@ def end(place: FolderTarget, saved: dict[str, Any]) -> StudyResults:
     """Record what was fitted, together with its tables."""
     results = _results(saved, place.folder)
     found, folders = tables(results), [each["folder"] and f"{FITS}/{each['folder']}" for each in saved["members"]]
+    if len(scenarios := results.whatif()):
+        found["whatif"] = scenarios
     with place.writing() as draft:
         for name, table in found.items():
             write_csv(

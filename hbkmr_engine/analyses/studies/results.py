@@ -1,8 +1,11 @@
 """A study's fits side by side. There are no scores here, since those compare only on the same rows and outcome."""
 
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -120,6 +123,23 @@ class StudyResults:
             if member.fit
         ]
         return newest_last(_first(tables, ["label", "scale"]))
+
+    @property
+    def scenario_members(self) -> list[Member]:
+        """Those that scenarios are asked of: the main model, and its subgroups."""
+        return [member for member in self.comparable(self.main) if member is self.main or member.group]
+
+    def whatif(self) -> pd.DataFrame:
+        """Each `scenario`'s table, by `label`. A subgroup has no rows for a scenario that does not apply to it."""
+        tables = []
+        for scenario, member in product(self.study.scenarios, self.scenario_members):
+            assert member.fit is not None
+            with suppress(InputError), warnings.catch_warnings(action="ignore", category=UserWarning):
+                table = member.fit.whatif(scenario)
+                tables.append(
+                    table.assign(scenario=scenario.title(), label=member.label, converged=member.fit.converged)
+                )
+        return _first(tables, ["scenario", "label"])
 
     def pips(self) -> pd.DataFrame:
         """Inclusion probabilities, in the fits that have selection."""

@@ -60,6 +60,7 @@ class StudyRun:
             self.main = self._design(*study.main)
         except InputError as error:
             raise InputError(*map(study.located, error.problems)) from None
+        study.require_scenarios_suit(self.main)
         self.study = study.replace(spec=self._matched(*study.main), sha256=self._checksum(study.file))
         planned = plan(
             self.study,

@@ -46,7 +46,7 @@ def _shape_of(option: Option) -> Shape:
 
 
 TOP = {"format": WHOLE, "title": TEXT, "data": _TABLE, "step": _TABLES, "model": _TABLE, "variation": _TABLES}
-TOP |= {"names": _TEXTS, "units": _TEXTS}
+TOP |= {"names": _TEXTS, "units": _TEXTS, "scenario": _TABLES}
 OPTIONS = dict.fromkeys(("encoding", "delimiter", "decimal"), TEXT)
 OPTIONS |= {"sheet": _LEVEL, "header_row": WHOLE, "missing": _CODES, "types": _TEXTS}
 DATA = {"file": TEXT, "sha256": TEXT, **OPTIONS, "detection": _TEXTS}
@@ -54,5 +54,6 @@ MODEL = {name: _shape_of(option) for name, option in options.OPTIONS.items() if 
 OWN = {"name": TEXT, "keep": _NAMES, "step": _TABLES, "without_step": _TABLES, "without": _NAMES, "reset": _NAMES}
 OWN |= {"outliers": _NUMBER, "below_limit": TEXT}
 OWN |= dict.fromkeys(("heavy_tails", "complete_rows", "each_exposure_left_out"), _SWITCH)
+SCENARIO = {"name": TEXT, "set": _LEVELS, "among": TEXT} | dict.fromkeys(("above", "below", "time"), _NUMBER)
 STEP = {"key": _NAMES, "file_key": _NAMES, "widen": _NAMES, "options": _TABLE, "measures": _NAMES}  # others are text
 OWN |= {"mediator": TEXT, "mediator_variance": _NAMES, "from_quantile": _NUMBER, "to_quantile": _NUMBER}

@@ -7,6 +7,8 @@ from pathlib import Path
 from hbkmr_engine.analyses.studies import file, writing
 from hbkmr_engine.analyses.studies.definition import Definition
 from hbkmr_engine.errors import InputError
+from hbkmr_engine.estimands.interventions import Intervention
+from hbkmr_engine.model.design import Design
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,17 @@ class Study(Definition):
         `table` is the one to blame if the problem points to no step or variation.
         """
         return file.located(self.text, problem, variation, table) if self.text else problem
+
+    def require_scenarios_suit(self, design: Design) -> None:
+        """Raise `InputError` for the first scenario that the main model's design cannot answer."""
+        for position, scenario in enumerate(self.scenarios):
+            try:
+                Intervention(design, scenario)
+            except InputError as error:
+                said = [f'In the scenario "{scenario.title()}": ' + problem for problem in error.problems]
+                is_in_file = self.text and self.scenarios == file.parsed(self.text).scenarios
+                placed = (file.located_in_scenario(self.text, each, position) if is_in_file else each for each in said)
+                raise InputError(*placed) from None
 
     def to_toml(self) -> str:
         """The study's file."""

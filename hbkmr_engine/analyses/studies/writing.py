@@ -31,6 +31,7 @@ def written(study: Definition) -> str:
         parts.append(f"[[variation]]\n{_pairs(own)}")
         parts += [f"[[variation.step]]\n{_pairs(step)}" for step in steps]
         parts += [f"[[variation.without_step]]\n{_pairs(_step(step))}" for step in variation.without_steps]
+    parts += [f"[[scenario]]\n{_pairs(scenario.to_dict())}" for scenario in study.scenarios]
     parts += [f"[{key}]\n{_pairs(table)}" for key in ("names", "units") if (table := getattr(study, key))]
     return "\n".join(parts)
 

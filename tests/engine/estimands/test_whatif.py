@@ -31,7 +31,6 @@ CAPPED = {"a": "row_min(a, 0.2)"}
 @pytest.fixture(autouse=True)
 def few_draws(monkeypatch):
     monkeypatch.setattr(g_computation, "DRAWS", 40)
-    monkeypatch.setattr(g_computation, "DRAWS_OF_A_RANGE", 40)
 
 
 @cache
@@ -158,6 +157,16 @@ def test_rows_keep_their_own_modifier(monkeypatch):
         assert difference == pytest.approx(effects["est"].iloc[-1], abs=3 * effects["sd"].iloc[-1] / 300**0.5)
 
 
+def test_rows_keep_their_clusters_intercepts_and_slopes(monkeypatch):
+    monkeypatch.setattr(g_computation, "DRAWS", 100)
+    data = design_of("gaussian", 200).data[:120].assign(child=np.arange(120) // 10)
+    data["score"] += np.linspace(-4, 4, 12)[data["child"]] * data["age"]
+    fit = hb.fit(data, hb.Spec("score", ["a"], ["age"], cluster="child", slope="age"))
+    row = asked(fit, among="child == 11 and age > 0").loc["mean", "before"]
+    assert row["est"] == pytest.approx(data.query("child == 11 and age > 0")["score"].mean(), abs=2 * row["sd"])
+    assert row["sd"] < 0.2 * row["est"]
+
+
 def test_a_range_ends_at_no_change_and_holds_the_scenario():
     fit, scenario = fit_of("logit")[0], hb.Scenario({"a": "row_min(a, median(a))"})
     table, row = fit.whatif_range(scenario).set_index("percentile"), fit.whatif(scenario).iloc[2]
@@ -208,6 +217,14 @@ def test_doubtful_scenarios_are_warned_of():
 def test_what_cannot_be_answered_is_refused(family, changes, more, named):
     with pytest.raises(hb.InputError, match=named):
         Intervention(design_of(family, 200), hb.Scenario(changes, **more))
+
+
+def test_matched_sets_are_refused():
+    data = design_of("logit", 200).data.assign(pair=np.arange(200) // 2, ill=np.arange(200) % 2)
+    design = hb.prepare(data, hb.Spec("ill", ["a"], family="logit", matched="pair"))
+    with pytest.raises(hb.InputError) as refusal:
+        Intervention(design, hb.Scenario(CAPPED))
+    assert refusal.value.problems == [design.family.no_predictions]
 
 
 def test_a_logged_outcome_has_a_ratio_and_takes_its_cut_off_in_the_files_units():

@@ -18,6 +18,7 @@ from app.dashboard.display import Child
 from app.dashboard.page import RESULTS, Page
 from app.dashboard.panels import Card
 from app.dashboard.running import run
+from app.dashboard.scenarios import put_scenarios
 from app.dashboard.steps.model.roles import adopt
 from app.dashboard.study import put_variations, with_effort
 from hbkmr_engine import Append, InputError, Join, Study
@@ -61,6 +62,7 @@ def open_study(page: Page, *answers: dict[str, str]) -> None:
     analysis.set_recipe(study.recipe)
     with analysis.edit() as document:
         put_variations(document, with_effort(study.variations, study.spec.effort, 1))
+        put_scenarios(document, study.scenarios)
         document[_TAKEN_UP] = document[_KEY]
         document.pop("preparing", None)  # its open form and its undo belong to the recipe that has gone
     with page.editing() as draft:
@@ -120,7 +122,7 @@ def opened_study(page: Page) -> Card | None:
 def study_file(page: Page) -> Card:
     offer = html.A([display.icon("download"), NAME], href=page.link(NAME), className="button", download=NAME)
     reading = (
-        "The steps, the main model and the variations as text, with no data. Upload it with the data to rebuild the "
+        "The steps, the models and any scenarios as text, with no data. Upload it with the data to rebuild the "
         "study, or run it with hbkmr study. Opening one here replaces these, and History keeps the models."
     )
     buttons = [offer if page.has_run else None, _upload(page, "Open a study file")]

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 from dash import html
 
-from app.charts import effects, remarks
+from app.charts import effects, remarks, whatif
 from app.charts.series import SAME_AS_REFERENCE, by_series
 from app.charts.wording import number, percentile, written
 from app.dashboard import display, saved_options
@@ -18,7 +18,7 @@ from app.dashboard.steps.effects.effect_options import CURVES_AT, HIGH, LOW, REF
 from app.dashboard.steps.effects.overlay import overlaid
 from hbkmr_engine import Fit
 from hbkmr_engine.model.describe import exposures_at
-from hbkmr_engine.results.shown import is_unsupported
+from hbkmr_engine.results.shown import is_fixed, is_unsupported
 
 _FIRST_EXPOSURES = 9
 _SIDES = {"from": "From", "to": "To"}
@@ -57,6 +57,7 @@ def overall(page: Page) -> Card:
             display.chart(chart) if (table["lower"] < table["upper"]).any() else None,
             *_about_marks(table),
             *map(display.note, remarks.switches(design, [*values.index, REFERENCE.of(page)], values.columns, labels)),
+            _confounding(page, table),
             display.disclosure("What each percentile is in your units", display.table("Percentiles", cells)),
         ]
 
@@ -88,6 +89,16 @@ def overall(page: Page) -> Card:
     )
     title = "Joint effect of a group" if moving else "Overall effect of the mixture"
     return Card(title, reading, body, table, controls)
+
+
+def _confounding(page: Page, table: pd.DataFrame) -> Any:
+    """The E-value of the contrast that the report leads with: the last, unless the reference is above the median."""
+    results = page.models.ready[-1].results
+    moved = results.rows(table[~is_fixed(table)])
+    headline = moved.iloc[-1:] if REFERENCE.of(page) <= 0.5 else moved.iloc[:1]
+    if not (words := whatif.overall_e_value(headline, results.fit.design, page.labels)):
+        return None
+    return display.disclosure("Could a confounder explain it?", html.P(f"{results.label}: {words}"))
 
 
 def _about_marks(table: pd.DataFrame) -> list[Any]:
