@@ -27,6 +27,7 @@ from hbkmr_engine.model.latent import Realisation
 from hbkmr_engine.posterior.contrasts import Contrasts
 from hbkmr_engine.progress import finish, repeatable
 from hbkmr_engine.results.inclusion import inclusion_series
+from hbkmr_engine.solvers import choice
 
 KEPT, BINS, MIN_ESS = 49, 10, 80
 QUANTITIES = ["τ", "r₁", "r₂", "first own", "last own", "β", "overall effect"]
@@ -46,10 +47,12 @@ def forgetful(move: Redraw, theta: np.ndarray, rng: np.random.Generator, right=R
 
 SAVINGS = ((sampler, "MIN_DRAWS", 64), (sampler, "MAX_LIKELIHOODS", 10_000), (tuning, "MAX_ROUNDS", 3))
 ON_A_BASIS = ((solver_choice, "FIXED_BASIS_ROWS", 300),)
+NEVER_DENSE = ((solver_choice, "prefers_dense", lambda *_: False),)
 PATHS = {
     "dense": Path(Design(50), share=0.5),
     "no surrogate": Path(Design(50), ((warmup, "is_crowded", lambda _: True),), 0.5),
-    "nystrom": Path(Design(160), ((solver_choice, "prefers_dense", lambda *_: False),), 0.5),
+    "nystrom": Path(Design(160), NEVER_DENSE, 0.5),
+    "single precision": Path(Design(160), (*NEVER_DENSE, (choice, "SINGLE_PRECISION_ROWS", 0)), 0.5),
     "fixed basis": Path(Design(300), ON_A_BASIS, 0.5),
     "selection": Path(Design(50, groups=((0,), (1,), (2,), (3,), (4,)))),
     "groups": Path(Design(50, groups=((0, 1), (2, 3, 4))), share=0.5),
