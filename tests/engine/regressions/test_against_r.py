@@ -94,7 +94,7 @@ def test_effects_are_per_interquartile_range_and_ratios_are_their_exponentials()
 @pytest.mark.parametrize("errors", ["model", "cluster", "survey", "imputed"])
 def test_a_subgroup_has_its_own_rows_and_the_whole_samples_cuts(errors):
     grouped, whole = regress("gaussian", errors, by="case"), regress("gaussian", errors)
-    assert all(table.columns[-1] == "group" for table in grouped.tables().values())
+    assert all(table.columns.drop("ties", errors="ignore")[-1] == "group" for table in grouped.tables().values())
     assert grouped.methods["n_used"].sum() == whole.methods["n_used"][0]
     for level in ("0", "1"):
         pd.testing.assert_series_equal(grouped.of_group(level).quartiles["up_to"], whole.quartiles["up_to"])
