@@ -15,6 +15,8 @@ from hbkmr_engine.estimands.question import Estimand
 from hbkmr_engine.fitted import estimate
 from hbkmr_engine.model.new_rows import match, with_ids
 from hbkmr_engine.progress import repeatable
+from hbkmr_engine.regressions.companions import in_brief, regress_design
+from hbkmr_engine.regressions.grouping import USUAL, Grouping
 from hbkmr_engine.regressions.interactions import between_subgroups
 from hbkmr_engine.results import imputed
 from hbkmr_store.queue import FOLLOW_UP
@@ -68,33 +70,39 @@ def predict(
     return {"table": table, "may_be_undetected": match(fit.design, people.table, time is not None).may_be_undetected}
 
 
-def regress(task: Task, *, spec: dict[str, Any], merge_ties: bool = False, revised: bool = False) -> Values:
+def regress(task: Task, *, spec: dict[str, Any], revised: bool = False, **grouping: Any) -> Values:
     """`revised` only tells the request from one whose stored result is outdated."""
 
     def progress(step: engine.Progress) -> None:
         task.progress(step.fraction, f"{step.fraction:.0%} done")
 
-    return engine.regress(task.data, Spec.from_dict(spec), progress=progress, merge_ties=merge_ties).tables()
+    return regress_design(engine.prepare(task.data, Spec.from_dict(spec)), progress, Grouping(**grouping)).tables()
 
 
-def subgroup_interactions(task: Task, *, spec: dict[str, Any], merge_ties: bool = False) -> Values:
-    """Between the levels of the spec's `by`."""
+def regress_each(task: Task, **grouping: Any) -> Values:
+    """The regressions in brief, with each one's `fit` as its place among the task's."""
+    tables = (in_brief(fit.design, Grouping(**grouping)) for fit in task.fits)
+    return {"table": pd.concat((table.assign(fit=place) for place, table in enumerate(tables)), ignore_index=True)}
+
+
+def subgroup_interactions(task: Task, *, spec: dict[str, Any], **grouping: Any) -> Values:
+    """Test between the levels of the spec's `by`."""
     design = engine.prepare(task.data, Spec.from_dict(spec))
     with repeatable():
-        return {"table": between_subgroups(list(map(design.for_subgroup, design.subgroups)), merge_ties)}
+        return {"table": between_subgroups(list(map(design.for_subgroup, design.subgroups)), Grouping(**grouping))}
 
 
-def regress_arguments(spec: Spec, merge_ties: bool = False, is_revised: bool = False) -> dict[str, Any]:
+def regress_arguments(spec: Spec, grouping: Grouping = USUAL, is_revised: bool = False) -> dict[str, Any]:
     """Running a fit longer does not change its regressions."""
-    options = {"merge_ties": merge_ties, "revised": is_revised}
-    return {"spec": spec.replace(effort=1).to_dict()} | {name: value for name, value in options.items() if value}
+    return {"spec": spec.replace(effort=1).to_dict()} | grouping.arguments() | ({"revised": True} if is_revised else {})
 
 
-def screen(task: Task, *, spec: dict[str, Any], outcomes: list[str], transform: str | None) -> Values:
+def screen(task: Task, *, spec: dict[str, Any], outcomes: list[str], transform: str | None, **grouping: Any) -> Values:
     def progress(step: engine.Progress) -> None:
         task.progress(step.fraction, step.message)
 
-    return vars(engine.screen(task.data, Spec.from_dict(spec), outcomes, transform=transform, progress=progress))
+    options: dict[str, Any] = Grouping(**grouping).arguments() | {"transform": transform}
+    return vars(engine.screen(task.data, Spec.from_dict(spec), outcomes, progress=progress, **options))
 
 
 def describe(inputs: Inputs, *, spec: dict[str, Any]) -> Values:
@@ -185,6 +193,7 @@ CALCULATIONS: dict[str, Calculation] = {
     "predictions": predictions,
     "predict": predict,
     "regress": regress,
+    "regress_each": regress_each,
     "subgroup_interactions": subgroup_interactions,
     "screen": screen,
     "mediation": mediation,

@@ -1,27 +1,20 @@
-"""The companion regressions beside a kernel fit: their charts, and the cells of their tables."""
+"""The companion regressions beside a kernel fit: the cells of their tables, and sentences on them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from app.charts import style
-from app.charts.axes import ROW_ROOM, effect_axis, forest_rows
-from app.charts.description import Chart, Panel, Row
-from app.charts.marks import Intervals
-from app.charts.series import by_series
-from app.charts.wording import CREDIBLE, Labels, decimal, flagged, number, p_value, written
+from app.charts.wording import CREDIBLE, Labels, decimal, figures, flagged, number, p_value, written
 from hbkmr_engine.analyses.screening import SIGNIFICANT
 from hbkmr_engine.phrases import listed
 from hbkmr_engine.regressions.agreement import safest
+from hbkmr_engine.regressions.grouping import Grouping
 from hbkmr_engine.regressions.tabulating import ROBUST
 
 NONE = "–"
 LINES = {"single": "Single-exposure regression", "joint": "Joint regression"}
-INTERACTIONS = (
-    "ψ is for one quartile more of every exposure, by quantile g-computation. Each exposure moves over its "
-    "interquartile range, unless it is tied: alone, or in the joint regression with the others."
-)
 _ADJUSTED = {"single": ", alone", "joint": ", joint"}
 WEIGHTS = {
     "pip": "PIP",
@@ -41,7 +34,7 @@ def intervals(table: pd.DataFrame, labels: Labels, robust: bool = False) -> list
     """Each row's estimate and interval, from the robust errors if asked, or a dash if it has none."""
     known = table[f"{ROBUST}se" if robust else "est"].notna().to_numpy()
     texts = np.full(len(table), NONE, dtype=object)
-    texts[known] = written(_scaled(safest(table) if robust else table, labels)[known])
+    texts[known] = written(scaled(safest(table) if robust else table, labels)[known])
     return list(texts)
 
 
@@ -78,6 +71,40 @@ def quartile_columns(heading: str, quartiles: pd.DataFrame, labels: Labels) -> d
     return {title: list(texts) for title, texts in cells.items()}
 
 
+def doubling_columns(doublings: pd.DataFrame, labels: Labels) -> dict[str, list[str]]:
+    """A row for each logged exposure."""
+    models = {"single": "Alone", "joint": "Joint"} if len(labels.spec.exposures) > 1 else {"single": "Estimate"}
+    cells = {"Exposure": list(map(labels.name, doublings["exposure"].unique()))}
+    for model, heading in models.items():
+        cells |= interval_columns(f"{heading} (95% CI)", doublings[doublings["model"] == model], labels)
+    return cells
+
+
+def marginal_finding(marginal: pd.DataFrame, grouping: Grouping) -> str:
+    ratio, difference = marginal.iloc[:1], 100 * marginal.iloc[1:][["est", "lower", "upper"]]
+    return (
+        f"Averaged over the covariates, {grouping.step} gave a risk ratio of {figures(ratio)[0].text('', '95% CI')} "
+        f"and a risk difference of {figures(difference)[0].text(' percentage points', '95% CI')}."
+    )
+
+
+def wqs_findings(wqs: pd.DataFrame) -> list[str]:
+    """The permutation tests, and any remarks. Version 0.2.0 stored neither."""
+    if "remark" not in wqs:
+        return []
+    tested = wqs.dropna(subset="permutation_p_value")
+    tests = [f"{p_equals(row.permutation_p_value)} for the {row.direction} index" for row in tested.itertuples()]
+    found = [f"The permutation test of WQS gave {listed(tests)}, each one-sided."] if tests else []
+    return found + list(dict.fromkeys(filter(None, wqs["remark"].fillna(""))))
+
+
+def about_interactions(grouping: Grouping) -> str:
+    return (
+        f"ψ is for {grouping.step}, by quantile g-computation. Each exposure moves over its interquartile range, "
+        "unless it is tied: alone, or in the joint regression with the others."
+    )
+
+
 def interaction_columns(heading: str, table: pd.DataFrame, labels: Labels) -> dict[str, list[str]]:
     """For one `column`'s rows, the mixture's first. An effect's first row has its name and its test."""
     column = table["column"].iloc[0]
@@ -109,7 +136,7 @@ def interaction_finding(table: pd.DataFrame, labels: Labels) -> str:
     if tests.empty:
         return f"No regression could test whether the associations differ by {column}."
     found = [
-        f"{'the mixture' if row.model == 'qgcomp' else labels.name(row.exposure)} ({_p(row.p_interaction)})"
+        f"{'the mixture' if row.model == 'qgcomp' else labels.name(row.exposure)} ({p_equals(row.p_interaction)})"
         for row in tests[tests["p_interaction"] < SIGNIFICANT].itertuples()
     ]
     if not found:
@@ -117,7 +144,7 @@ def interaction_finding(table: pd.DataFrame, labels: Labels) -> str:
     return f"The association differs by {column} for {listed(found)}, with no allowance for the number of tests."
 
 
-def _p(value: float) -> str:
+def p_equals(value: float) -> str:
     text = p_value(value)
     return f"p {text if text.startswith('<') else f'= {text}'}".replace(" ", "\N{NO-BREAK SPACE}")
 
@@ -143,37 +170,12 @@ def errors_in_words(tables: Mapping[str, pd.DataFrame]) -> str:
     )
 
 
-def mixture(table: pd.DataFrame, labels: Labels, converged: bool = True) -> Chart:
-    """A row for each method that has an estimate."""
-    caption = _caption(table, labels)
-    table, x = effect_axis(labels.effect, _scaled(safest(table), labels).dropna(subset="est"))
-    names, marks = method_names(table, converged), []
-    for place, (name, text, row) in enumerate(zip(names, written(table), table.itertuples(), strict=True)):
-        look = style.MODELS.get(row.method, style.Look(style.MUTED))
-        marks.append(Intervals("x", [place], [row.est], [row.lower], [row.upper], look, tooltips=[[f"{name}: {text}"]]))
-    y = forest_rows([Row(name) for name in names], 1)
-    return Chart([Panel("One quartile more of every exposure", marks, x, y, legend=False)], caption)
-
-
-def exposures(lines: pd.DataFrame, kernel: pd.DataFrame | None, order: Sequence[str], labels: Labels) -> Chart:
-    """A row for each exposure in `order`. `kernel` is a stacked table of single effects, with the rest at medians."""
-    parts = [] if kernel is None else [kernel.rename(columns={"sd": "se"})]
-    parts.append(safest(lines).assign(model=lines["model"].map(LINES), converged=True))
-    table = _scaled(pd.concat(parts, ignore_index=True), labels).dropna(subset="est")
-    table, x = effect_axis(labels.effect, table[table["exposure"].isin(order)])
-    marks = []
-    for series in by_series(table):
-        names = series.rows["exposure"]
-        marks.append(
-            series.intervals("x", names.map(list(order).index) + series.dodge(ROW_ROOM), zip(names.map(labels.name)))
-        )
-    moves = lines.drop_duplicates("exposure").set_index("exposure")
-    rows = [
-        Row(labels.name(name), [labels.amount(name, *moves.loc[name, ["from_value", "to_value"]])]) for name in order
-    ]
-    return Chart(
-        [Panel("Each exposure by each method", marks, x, forest_rows(rows, len(marks)))], _caption(lines, labels)
-    )
+def spline_finding(table: pd.DataFrame, labels: Labels) -> str:
+    tests = safest(table).drop_duplicates("exposure").dropna(subset="p_nonlinear")
+    curved = tests[tests["p_nonlinear"] < SIGNIFICANT].itertuples()
+    if found := [f"{labels.name(row.exposure)} ({p_equals(row.p_nonlinear)})" for row in curved]:
+        return f"The splines were nonlinear for {listed(found)}, with no allowance for the number of tests."
+    return "No exposure's spline was clearly nonlinear." if len(tests) else ""
 
 
 def kinds_of_interval(labels: Labels) -> str:
@@ -182,10 +184,5 @@ def kinds_of_interval(labels: Labels) -> str:
     return "The kernel model has 95% credible intervals, and the rest have 95% confidence intervals."
 
 
-def _caption(table: pd.DataFrame, labels: Labels) -> str:
-    robust = " Those are from robust standard errors." if f"{ROBUST}se" in table else ""
-    return kinds_of_interval(labels) + robust
-
-
-def _scaled(table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
+def scaled(table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
     return labels.scaled(table.rename(columns={"se": "sd"}))

@@ -84,10 +84,10 @@ def volcano(found: Screen, labels: Labels) -> Chart:
             tooltips = [[labels.name(name), f"q = {_small(q)}"] for name, q in own[["outcome", "q_value"]].to_numpy()]
             marks.append(Points(own["psi"], own["height"], look, label, tooltips, size=size))
     reach = table["psi"].abs().max()
-    x = Axis(f"{measure(found)} per quartile (ψ)", around(-reach, reach), null=0)
+    x = Axis(f"{measure(found)} per {found.grouping.noun} (ψ)", around(-reach, reach), null=0)
     y = Axis("−log₁₀ p", around(0, table["height"].max()))
     line = " Those above the dotted line have q ≤ 0.05." if by_psi.any() else ""
-    caption = f"Each point is an outcome, with its association with one quartile more of every exposure.{line}"
+    caption = f"Each point is an outcome, with its association with {found.grouping.step}.{line}"
     return Chart([Panel("Volcano plot", marks, x, y, height=380)], caption)
 
 

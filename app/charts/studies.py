@@ -11,12 +11,12 @@ from app.charts import remarks, style
 from app.charts.axes import effect_axis
 from app.charts.description import Axis, Chart, Panel, Row, Rows
 from app.charts.marks import Guide, HeatMap, Intervals, Mark
-from app.charts.per_cents import per_cents
 from app.charts.series import by_series
 from app.charts.wording import Labels, flagged, percentile, written
 from hbkmr_engine.analyses.studies.plan import Member
 from hbkmr_engine.analyses.studies.results import RATIOS, StudyResults
 from hbkmr_engine.analyses.studies.states import FitState
+from hbkmr_engine.regressions.per_cents import per_cents
 from hbkmr_engine.results.shown import has_posterior_intervals, is_fixed
 
 CHANGES, SCALE = "What differs", "Scale"  # headings among the `cells`

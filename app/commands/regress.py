@@ -1,16 +1,18 @@
 """Fit the regressions that papers print beside BKMR, and write their tables to a folder.
 
-They are single-exposure and joint regressions, each exposure by quartile, quantile g-computation and weighted quantile
-sum (WQS) regression. It takes the flags of `hbkmr fit`, and uses the same rows. A method that has no meaningful answer
-gets a note, and the rest go on. Exits with 0, or with 2 on bad input.
+They are single-exposure and joint regressions, each exposure by quantile and as a spline, quantile g-computation and
+weighted quantile sum (WQS) regression. It takes the flags of `hbkmr fit`, and uses the same rows. A method that has no
+meaningful answer gets a note, and the rest go on. Exits with 0, or with 2 on bad input.
 """
 
 import argparse
 import sys
+from functools import partial
 
 import pandas as pd
 
-from app.charts.wording import p_value, written
+from app.charts import regressions as charts
+from app.charts.wording import Labels, p_value, written
 from app.commands._outputs import folder_target
 from app.commands._reading import announced, read
 from app.commands._terminal import ProgressLine, print_before_fitting, print_table
@@ -20,29 +22,37 @@ from hbkmr_engine import Design, Regressions, prepare
 from hbkmr_engine.phrases import capitalised
 from hbkmr_engine.regressions.agreement import mixture_of, safest
 from hbkmr_engine.regressions.companions import file_names, regress_design
-from hbkmr_engine.regressions.scoring import APART
+from hbkmr_engine.regressions.grouping import APART, QUARTILES, Grouping
+from hbkmr_engine.regressions.per_cents import per_cents
 from hbkmr_engine.saving.contents import Kind
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_fit_arguments(parser)
-    add_merge_ties(parser)
+    add_grouping(parser)
 
 
-def add_merge_ties(parser: argparse.ArgumentParser) -> None:
+def add_grouping(parser: argparse.ArgumentParser, flag: str = "--quantiles") -> None:
+    parser.add_argument(
+        flag,
+        type=int,
+        default=QUARTILES,
+        metavar="N",
+        help="how many quantile groups the regressions cut each exposure into, such as 10 for deciles; default: 4",
+    )
     parser.add_argument(
         "--merge-ties",
         action="store_true",
-        help="put rows that are tied at an exposure's lowest or highest value in the next quartile, as R's qgcomp does",
+        help="put rows that are tied at an exposure's lowest or highest value in the next group, as R's qgcomp does",
     )
 
 
 def run(args: argparse.Namespace) -> int:
-    reading = read(args)
+    grouping, reading = Grouping(args.quantiles, args.merge_ties), read(args)
     design = prepare(reading, spec_for(args, reading))
     print_before_fitting(design, announced(reading))
     target = folder_target(args, Kind.REGRESSIONS, file_names(design.spec))
-    found = regress_design(design, ProgressLine(), args.merge_ties)
+    found = regress_design(design, ProgressLine(), grouping)
     with target.writing() as draft:
         found.save(draft)
     levels: list[str | None] = [*design.subgroups] or [None]
@@ -74,9 +84,19 @@ def _print(design: Design, found: Regressions) -> None:
         print(f"The robust intervals use {methods['robust_errors']} standard errors.")
     effect = (words.ratio or words.effect).capitalize()
     print(f"{effect} for each exposure's interquartile range:")
-    print_table(_in_words(found.regressions, ["model", "exposure"]))
-    print(f"{effect} for one quartile more of every exposure:")
-    print_table(_in_words(mixture_of(found.tables()), ["method", "direction"]))
+    grouping, labels = Grouping.used_by(found.methods), Labels(design.spec)
+    in_words = partial(_in_words, is_logged=design.spec.outcome in design.spec.log)
+    print_table(in_words(found.regressions, ["model", "exposure"]))
+    if len(found.doublings):
+        print(f"{effect} for twice as much of a logged exposure:")
+        print_table(in_words(found.doublings, ["model", "exposure"]))
+    print(f"{effect} for {grouping.step}:")
+    print_table(in_words(mixture_of(found.tables()), ["method", "direction"]))
+    sentences = [charts.marginal_finding(found.qgcomp_marginal, grouping)] if len(found.qgcomp_marginal) else []
+    sentences += charts.wqs_findings(found.wqs)
+    sentences += [charts.spline_finding(found.splines, labels)] if len(found.splines) else []
+    for sentence in filter(None, sentences):
+        print(sentence)
     sys.stdout.flush()
     for note in dict.fromkeys(found.notes["note"]):
         print(f"Note: {note}", file=sys.stderr)
@@ -84,8 +104,11 @@ def _print(design: Design, found: Regressions) -> None:
         print("To group tied rows as R's qgcomp does, add --merge-ties.", file=sys.stderr)
 
 
-def _in_words(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+def _in_words(table: pd.DataFrame, keys: list[str], is_logged: bool = False) -> pd.DataFrame:
     kinds = {"estimate (95% CI)": table} | ({"robust": safest(table)} if "robust_se" in table else {})
+    if is_logged:
+        changes = per_cents(safest(table))
+        kinds["per cent change"] = changes.set_axis(["est", "lower", "upper"], axis="columns")
     known = table.index[table["est"].notna()]
     cells = {name: pd.Series(written(rows.loc[known]), known, dtype="str") for name, rows in kinds.items()}
     return table[keys].assign(**cells).fillna("no estimate")

@@ -13,7 +13,7 @@ from pathlib import Path
 from app.commands._outputs import inputs_of
 from app.commands._searches import distinct, entries
 from app.commands._terminal import NOT_CONVERGED, ProgressLine, print_outdated
-from app.commands.regress import add_merge_ties
+from app.commands.regress import add_grouping
 from app.commands.whatif import scenario_in
 from app.flags.model import names_in
 from app.flags.quantiles import quantiles_in
@@ -30,6 +30,7 @@ from hbkmr_engine.columns.tables import is_category
 from hbkmr_engine.errors import quoted
 from hbkmr_engine.estimands.catalogue import QUANTILES
 from hbkmr_engine.names import Names
+from hbkmr_engine.regressions.grouping import USUAL, Grouping
 from hbkmr_engine.saving import placing
 from hbkmr_engine.saving.contents import BASELINE, FIT_RECORD, SEARCH
 from hbkmr_engine.storage import SUBGROUPS
@@ -78,15 +79,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--percent", action="store_true", help="show effects on a logged outcome as per cent changes")
     add("--include-rows", action="store_true", help="include individual rows, in plots and as tables")
     add("--no-regressions", action="store_true", help="leave out the companion regressions")
-    add_merge_ties(parser)
+    add_grouping(parser, "--quantile-groups")
     add("--simulated", action="store_true", help="say that the data are simulated")
 
 
 def run(args: argparse.Namespace) -> int:
     from app.report import write_report
 
-    if args.merge_ties and args.no_regressions:
-        raise InputError("--merge-ties is for the companion regressions, which --no-regressions leaves out.")
+    if Grouping(args.quantile_groups, args.merge_ties) != USUAL and args.no_regressions:
+        raise InputError(
+            "--quantile-groups and --merge-ties are for the companion regressions, which --no-regressions leaves out."
+        )
     folders = [*args.fits, *filter(None, [args.chosen])]
     for folder in folders:
         _require_one_result(folder)
@@ -127,6 +130,7 @@ def run(args: argparse.Namespace) -> int:
         simulated=args.simulated,
         regressions=not args.no_regressions,
         merge_ties=args.merge_ties,
+        quantile_groups=args.quantile_groups,
         study=study,
         screen=args.screen and _screen(args.screen, source),
         scenarios=list(dict.fromkeys([*(study.study.scenarios if study else ()), *map(scenario_in, args.whatif)])),

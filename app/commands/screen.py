@@ -13,7 +13,7 @@ from app.commands._outputs import folder_target
 from app.commands._reading import read, source_of
 from app.commands._terminal import ProgressLine, print_table
 from app.commands.fit import add_arguments as add_fit_arguments
-from app.commands.regress import add_merge_ties
+from app.commands.regress import add_grouping
 from app.flags.model import names_in, spec_for
 from hbkmr_engine import screen
 from hbkmr_engine.analyses.panel.picking import picked
@@ -21,6 +21,7 @@ from hbkmr_engine.analyses.panel.result import FILES
 from hbkmr_engine.analyses.panel.testing import TRANSFORMS
 from hbkmr_engine.names import Names
 from hbkmr_engine.reading import Reading
+from hbkmr_engine.regressions.grouping import Grouping
 from hbkmr_engine.saving.contents import SOURCE_RECORDS, Kind
 
 _MOST_PRINTED = 20
@@ -36,17 +37,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help='names, a pattern such as "met_*", or a range of columns such as met_01:met_60',
     )
     parser.add_argument("--transform", choices=TRANSFORMS, help="of every outcome")
-    add_merge_ties(parser)
+    add_grouping(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    reading = read(args)
+    grouping, reading = Grouping(args.quantiles, args.merge_ties), read(args)
     entries = names_in(args.outcomes, Names(reading.table.columns))
     spec = spec_for(argparse.Namespace(**vars(args), outcome=_an_outcome(entries, reading, args)), reading)
     target = folder_target(args, Kind.SCREEN, {*FILES, *SOURCE_RECORDS})
-    found = screen(
-        reading, spec, entries, transform=args.transform, merge_ties=args.merge_ties, progress=ProgressLine()
-    )
+    found = screen(reading, spec, entries, transform=args.transform, progress=ProgressLine(), **grouping.arguments())
     with target.writing() as draft:
         found.save(draft)
         source_of(args, reading).save(draft)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from app.charts import loss, studies
+from app.charts import loss, studies, study_regressions
 from app.charts.mediation import Mediated
 from app.charts.wording import Labels, counted, duration, percentile
 from app.commands._outputs import require_folder
@@ -23,6 +23,7 @@ from hbkmr_engine.analyses.studies.slots import cores
 from hbkmr_engine.estimands.causal_reading import causal_reading
 from hbkmr_engine.estimands.interventions import Intervention
 from hbkmr_engine.message_text import without_flags
+from hbkmr_engine.regressions.grouping import USUAL
 from hbkmr_engine.results.convergence import may_run_longer
 
 SOME_FAILED = 4
@@ -95,6 +96,9 @@ def _print_results(results: StudyResults) -> None:
         shown = rows.drop(columns=[studies.CHANGES, studies.SCALE], errors="ignore")
         print(shown.to_string(index=False), end="\n\n")
     print(*results.conclusion(name=labels.name), sep="\n")
+    if "q_value" in (regressions := results.regressions()):
+        printed = study_regressions.tables(results, regressions, labels, USUAL)[-1]
+        print(f"\n{printed.caption}", pd.DataFrame(printed.cells).to_string(index=False), printed.note, sep="\n")
     for name, analysis in results.mediations.items():
         shown = Mediated.of(analysis, labels)
         print(f"\n{name}:", *filter(None, shown.finding()), shown.assumptions, sep="\n")

@@ -17,6 +17,7 @@ _SHORT_JOBS = {
     "preview": "Trying the step",
     "propose": "Looking at the file",
     "regress": "Fitting the regressions",
+    "regress_each": "Fitting the variations' regressions",
     "subgroup_interactions": "Comparing the subgroups' regressions",
 }
 _MOST_LISTED = 3  # fits, so that the list stays in view under the steps

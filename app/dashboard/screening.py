@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from app.dashboard.companions import grouping_of
 from app.dashboard.page import Page
 from app.flags.model import names_in
 from hbkmr_engine import InputError, Screen, Spec
@@ -29,7 +30,8 @@ def arguments(page: Page) -> dict[str, Any]:
     fields = {key: value for key, value in spec.to_dict().items() if key not in own}
     spec = Spec.from_dict(fields | {"outcome": names[0], "family": "logit" if is_yes_no else Spec.family})
     transform = None if is_yes_no else choices(page)["transform"]
-    return {"spec": spec.to_dict(), "outcomes": _entries(page), "transform": transform}
+    grouping = grouping_of(page.analysis).arguments()
+    return {"spec": spec.to_dict(), "outcomes": _entries(page), "transform": transform} | grouping
 
 
 def job_of(page: Page) -> Job | None:

@@ -10,16 +10,25 @@ from app.report.inputs import Report
 from hbkmr_engine import Fit, Regressions, Spec
 from hbkmr_engine.progress import repeatable
 from hbkmr_engine.regressions.agreement import SideBySide
-from hbkmr_engine.regressions.companions import INTERACTIONS, is_subgroup_of, regress_design, with_subgroups
+from hbkmr_engine.regressions.companions import (
+    INTERACTIONS,
+    is_subgroup_of,
+    newest_last,
+    regress_design,
+    stacked,
+    with_subgroups,
+)
+from hbkmr_engine.regressions.grouping import USUAL, Grouping
 from hbkmr_engine.regressions.interactions import between_subgroups
+from hbkmr_engine.regressions.per_cents import with_per_cents
 
 FOLDER = "regressions"
 
 # The methods, the results and the bundle each ask for them.
-# Each fit's are kept by whether ties were merged.
+# Each fit's are kept by their grouping.
 _Made = tuple[Mapping[str, pd.DataFrame], pd.DataFrame | None]
-_made: WeakKeyDictionary[Fit, dict[bool, _Made]] = WeakKeyDictionary()
-_given: WeakKeyDictionary[Fit, dict[bool, Regressions]] = WeakKeyDictionary()
+_made: WeakKeyDictionary[Fit, dict[Grouping, _Made]] = WeakKeyDictionary()
+_given: WeakKeyDictionary[Fit, dict[Grouping, Regressions]] = WeakKeyDictionary()
 _compared: WeakKeyDictionary[Fit, dict[object, pd.DataFrame]] = WeakKeyDictionary()  # by the first subgroup's fit
 
 
@@ -33,7 +42,7 @@ class Companions:
     spec: Spec
     fits: list[Fit]
     suffix: str = ""
-    merge_ties: bool = False
+    grouping: Grouping = USUAL
 
     @property
     def folder(self) -> str:
@@ -41,19 +50,19 @@ class Companions:
 
     @property
     def parts(self) -> list[SideBySide]:
-        return [_beside(fit, self.merge_ties) for fit in self.fits]
+        return [_beside(fit, self.grouping) for fit in self.fits]
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """As the command writes them, with each method's estimate for the `mixture`."""
         parts = [{**part.tables, "mixture": part.mixture} for part in self.parts]
         groups = [{"group": fit.spec.subgroup} if self.spec.by else {} for fit in self.fits]
-        tables = {
-            name: pd.concat([part[name].assign(**g) for part, g in zip(parts, groups, strict=True)], ignore_index=True)
-            for name in parts[0]
-        }
+        tables = stacked(
+            [{name: t.assign(**g) for name, t in part.items()} for part, g in zip(parts, groups, strict=True)]
+        )
         if len(self.fits) > 1:
-            tables[INTERACTIONS] = with_subgroups(tables.get(INTERACTIONS), _between(self.fits, self.merge_ties))
-        return tables
+            tables[INTERACTIONS] = with_subgroups(tables.get(INTERACTIONS), _between(self.fits, self.grouping))
+        is_logged = self.spec.outcome in self.spec.log
+        return {name: newest_last(with_per_cents(table) if is_logged else table) for name, table in tables.items()}
 
 
 def companions_of(report: Report) -> list[Companions]:
@@ -61,7 +70,7 @@ def companions_of(report: Report) -> list[Companions]:
     if not report.regressions:
         return []
     own = list(report.fits) if report.subgroups else [report.main]
-    found = [Companions(report.spec.replace(subgroup=None), own, "", report.merge_ties)]
+    found = [Companions(report.spec.replace(subgroup=None), own, "", report.grouping)]
     if study := report.study:
         for variation in study.subgroups():
             members = [member for member in study.members if member.variation == variation]
@@ -72,27 +81,27 @@ def companions_of(report: Report) -> list[Companions]:
                 and members[0].recipe == study.main.recipe
                 and is_subgroup_of(spec, report.spec)
             ):
-                found.append(Companions(spec.replace(subgroup=None), fits, f"-{len(found) + 1}", report.merge_ties))
+                found.append(Companions(spec.replace(subgroup=None), fits, f"-{len(found) + 1}", report.grouping))
     return found
 
 
-def reuse(fit: Fit, regressions: Regressions, merge_ties: bool) -> None:
+def reuse(fit: Fit, regressions: Regressions, grouping: Grouping) -> None:
     """Take these for the fit's, which spares making them again: minutes, with many completed tables."""
-    _given[fit] = {merge_ties: regressions}
+    _given[fit] = {grouping: regressions}
 
 
-def _between(fits: list[Fit], merge_ties: bool) -> pd.DataFrame:
-    made, key = _compared.setdefault(fits[0], {}), (merge_ties, *(fit.spec for fit in fits))
+def _between(fits: list[Fit], grouping: Grouping) -> pd.DataFrame:
+    made, key = _compared.setdefault(fits[0], {}), (grouping, *(fit.spec for fit in fits))
     if key not in made:
         with repeatable():
-            made[key] = between_subgroups([fit.design for fit in fits], merge_ties)
+            made[key] = between_subgroups([fit.design for fit in fits], grouping)
     return made[key]
 
 
-def _beside(fit: Fit, merge_ties: bool) -> SideBySide:
+def _beside(fit: Fit, grouping: Grouping) -> SideBySide:
     made = _made.setdefault(fit, {})
-    if merge_ties not in made:
-        beside = (_given.get(fit, {}).get(merge_ties) or regress_design(fit.design, merge_ties=merge_ties)).beside(fit)
-        made[merge_ties] = beside.tables, beside.whole
-    tables, whole = made[merge_ties]
+    if grouping not in made:
+        beside = (_given.get(fit, {}).get(grouping) or regress_design(fit.design, grouping=grouping)).beside(fit)
+        made[grouping] = beside.tables, beside.whole
+    tables, whole = made[grouping]
     return SideBySide(tables, fit, whole)

@@ -13,7 +13,8 @@ from hbkmr_engine import Fit, InputError, Regressions, Scenario, Screen, Spec, S
 from hbkmr_engine.analyses.studies.plan import Member
 from hbkmr_engine.analyses.studies.results import StudyResults
 from hbkmr_engine.model import revisions
-from hbkmr_engine.regressions.companions import corrections_missed
+from hbkmr_engine.regressions.companions import is_of_an_earlier_version
+from hbkmr_engine.regressions.grouping import QUARTILES, Grouping
 from hbkmr_store.stages import RESULT, Values
 from worker.calculations import regress_arguments, scenario_arguments
 from worker.task import Task
@@ -24,8 +25,9 @@ def build(task: Task, study: dict[str, Any] | None = None, **arguments: Any) -> 
 
     With a `study`, the first `own` fits are the report's own, and each member has the position of its fit.
     """
+    grouping = Grouping(arguments.get("quantile_groups", QUARTILES), arguments.get("merge_ties", False))
     for place in range(len(task.fits)):
-        _reuse_regressions(task, place, arguments.get("merge_ties", False))
+        _reuse_regressions(task, place, grouping)
         _reuse_scenarios(task, place, arguments.get("scenarios", ()))
     if asked := arguments.get("screen"):
         if not (screened := task.calculated("screen", asked, 0)):
@@ -42,13 +44,13 @@ def build(task: Task, study: dict[str, Any] | None = None, **arguments: Any) -> 
     return {}
 
 
-def _reuse_regressions(task: Task, place: int, merge_ties: bool) -> None:
+def _reuse_regressions(task: Task, place: int, grouping: Grouping) -> None:
     """Only where they and the fit are by today's methods, since one methods text describes both."""
     fit = task.fits[place]
-    asked = (regress_arguments(fit.spec, merge_ties, is_revised) for is_revised in (True, False))
+    asked = (regress_arguments(fit.spec, grouping, is_revised) for is_revised in (True, False))
     earlier = next(filter(None, (task.calculated("regress", each, place) for each in asked)), None)
-    if earlier and not revisions.missed(fit.design) and not corrections_missed(earlier.result("methods"), fit.design):
-        companions.reuse(fit, Regressions(**earlier.stage(RESULT) or {}), merge_ties)
+    if earlier and not revisions.missed(fit.design) and not is_of_an_earlier_version(earlier.result("methods")):
+        companions.reuse(fit, Regressions(**earlier.stage(RESULT) or {}), grouping)
 
 
 def _reuse_scenarios(task: Task, place: int, listed: Sequence[dict[str, Any]]) -> None:

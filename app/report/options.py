@@ -10,6 +10,7 @@ from app.source import Source
 from hbkmr_engine import Fit, Scenario, Screen, Spec, Suggestion
 from hbkmr_engine.analyses.studies.results import StudyResults
 from hbkmr_engine.estimands.catalogue import QUANTILES
+from hbkmr_engine.regressions.grouping import QUARTILES
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,3 +40,4 @@ class Options:
     quantiles: Sequence[float] = QUANTILES
     screen: Screen | None = None
     scenarios: Sequence[Scenario] = ()
+    quantile_groups: int = QUARTILES

@@ -34,6 +34,11 @@ WORKS = {
         "regression for highly correlated data in a risk analysis setting. Journal of Agricultural, Biological, and "
         "Environmental Statistics 20(1):100–120. doi:10.1007/s13253-014-0180-3"
     ),
+    "Day et al. 2022": (
+        "Day DB, Sathyanarayana S, LeWinn KZ, Karr CJ, Mason WA, Szpiro AA. 2022. A permutation test-based approach to "
+        "strengthening inference on the effects of environmental mixtures: comparison between single-index analytic "
+        "methods. Environmental Health Perspectives 130(8):087010. doi:10.1289/EHP10570"
+    ),
     "DeLong et al. 1988": (
         "DeLong ER, DeLong DM, Clarke-Pearson DL. 1988. Comparing the areas under two or more correlated receiver "
         "operating characteristic curves: a nonparametric approach. Biometrics 44(3):837–845. doi:10.2307/2531595"

@@ -8,6 +8,7 @@ from app.searches import Search
 from hbkmr_engine import Design, Fit, InputError, Spec, Subgroups, compare
 from hbkmr_engine.analyses.gains import MIN_GAIN
 from hbkmr_engine.message_text import flag
+from hbkmr_engine.regressions.grouping import Grouping
 from hbkmr_engine.results.series import Results, default_label
 
 
@@ -85,6 +86,10 @@ class Roles(Options):
         found = [each if isinstance(each, Search) else Search.of(each) for each in self.searches]
         found += [Search(self.spec, self.search)] if self.search is not None else []
         return [search for search in found if len(search.steps)]
+
+    @property
+    def grouping(self) -> Grouping:
+        return Grouping(self.quantile_groups, self.merge_ties)
 
     @property
     def spec(self) -> Spec:

@@ -17,6 +17,7 @@ from app.report import scenarios
 from app.report.companions import companions_of
 from app.report.inputs import Report
 from hbkmr_engine import Append, Fit, Join, Recipe, Screen, Spec
+from hbkmr_engine.regressions.grouping import Grouping
 from hbkmr_engine.results.series import default_label
 
 STUDY = "study.toml"
@@ -139,8 +140,13 @@ def _screen_command(report: Report, screen: Screen) -> str:
     used = screen.methods
     own = [f"--outcomes={as_list(used['outcomes'])}"]
     own += [f"--transform={used['transform']}"] if used["transform"] else []
-    own += ["--merge-ties"] if used["merge_ties"] else []
+    own += _grouping_flags(screen.grouping)
     return _command(report, "screen", screen.spec, "refit/screen", '"$data"', own)
+
+
+def _grouping_flags(grouping: Grouping) -> list[str]:
+    flags = {"quantiles": f"--quantiles={grouping.quantiles}", "merge_ties": "--merge-ties"}
+    return [flags[name] for name in grouping.arguments()]
 
 
 def shell(report: Report) -> str:
@@ -148,7 +154,7 @@ def shell(report: Report) -> str:
     commands = [command(report, fit, '"$data"') + " || [ $? -eq 3 ]" for fit in fits]
     for each in companions_of(report):
         regress = _command(report, "regress", each.spec, f"refit/{each.folder}", '"$data"')
-        commands.append(regress + (" --merge-ties" if each.merge_ties else ""))
+        commands.append(" ".join([regress, *_grouping_flags(each.grouping)]))
     commands += [_screen_command(report, report.screen)] if report.screen else []
     main = "refit" if report.subgroups else f"refit/{_main_folder(report)}"
     for number, scenario in enumerate(report.scenarios, 1):
@@ -175,12 +181,13 @@ def python(report: Report) -> str:
         _PYTHON_REGRESSIONS.format(
             arguments=_arguments(each.spec),
             folder=each.folder,
-            options="    merge_ties=True,\n" if each.merge_ties else "",
+            options="".join(f"    {keyword},\n" for keyword in _keywords(each.grouping.arguments())),
         )
         for each in companions_of(report)
     )
     if screen := report.screen:
-        options = ", ".join(_keywords({key: screen.methods[key] for key in ("outcomes", "transform", "merge_ties")}))
+        asked_for = {key: screen.methods[key] for key in ("outcomes", "transform")} | screen.grouping.arguments()
+        options = ", ".join(_keywords(asked_for))
         fits += _PYTHON_SCREEN.format(arguments=_arguments(screen.spec), options=options)
     fitted = list(folders(report)) if report.subgroups else [_main_folder(report)]
     asked = (

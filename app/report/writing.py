@@ -64,7 +64,7 @@ def write_report(
         rows       include individual rows, in plots and as tables
         simulated  say that the data are simulated
         regressions  False leaves out the companion regressions
-        merge_ties as in `regress`
+        quantile_groups, merge_ties  as `quantiles` and `merge_ties` in `regress`
         scenarios  each `Scenario` to report; by default, the study's
         study      the results of a study whose main model is among the fits, for a supplement of its variations
         screen     a screen of many outcomes, with the same exposures and covariates

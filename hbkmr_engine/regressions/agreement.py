@@ -10,7 +10,7 @@ import pandas as pd
 from hbkmr_engine.fitted import Fit
 from hbkmr_engine.model.describe import inflation_factors
 from hbkmr_engine.phrases import listed
-from hbkmr_engine.regressions.scoring import CUTS
+from hbkmr_engine.regressions.grouping import Grouping
 from hbkmr_engine.regressions.tabulating import ROBUST
 from hbkmr_engine.regressions.wqs import DIRECTIONS
 from hbkmr_engine.results.series import default_label
@@ -30,19 +30,20 @@ def profiles(contrast: pd.DataFrame) -> dict[str, dict[str, float]]:
     return {"profile": ends["to_value"].to_dict(), "reference": ends["from_value"].to_dict()}
 
 
-def matching_in_words(contrast: pd.DataFrame) -> str:
-    """What the kernel fit's estimate for one quartile more is."""
+def matching_in_words(tables: Mapping[str, pd.DataFrame]) -> str:
+    """Say what the kernel fit's estimate for one quantile group more is."""
+    contrast, grouping = tables["matching_contrast"], Grouping.used_by(tables["methods"])
     if contrast.empty:
         return ""
-    if (steps := contrast["steps"].iloc[0]) == len(CUTS):
-        return (
-            "The kernel model's matching estimate is a third of the contrast in which each exposure rises from the "
-            "mean of its bottom quartile to that of its top quartile, three steps higher."
-        )
-    share, gaps = ("the", "the") if steps == 1 else ("half of the", "twice the")
+    steps = contrast["steps"].iloc[0]
+    opening = "The kernel model's matching estimate is the contrast in which each exposure rises"
+    divided = f", divided by {steps} steps" if steps > 1 else ""
+    if steps == grouping.quantiles - 1:
+        return f"{opening} from the mean of its lowest {grouping.noun} to that of its highest{divided}."
+    times = f"{steps} times " if steps > 1 else ""
     return (
-        f"Some exposures have fewer than four groups, so the kernel model's matching estimate is {share} contrast in "
-        f"which each exposure rises by {gaps} average gap between its groups' means."
+        f"{opening} by {times}the average gap between its groups' means{divided}, as some exposures have fewer than "
+        f"{grouping.quantiles} groups."
     )
 
 
@@ -54,11 +55,11 @@ def safest(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def mixture_of(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """Each `method`'s effect of one quartile more of every exposure. WQS has a row for each `direction`."""
+    """Each `method`'s effect of one group more of every exposure. WQS has a row for each `direction`."""
     summed = tables["qgcomp"].rename(columns={"psi": "est"}).drop(columns=["positive_sum", "negative_sum"])
-    indexed = tables["wqs"].drop(columns="splits")
+    indexed = tables["wqs"].drop(columns=["splits", "permutation_p_value", "remark"], errors="ignore")
     table = pd.concat([summed.assign(method=QGCOMP, direction=""), indexed.assign(method=WQS)], ignore_index=True)
-    return table[["method", "direction", *table.columns.drop(["method", "direction"])]]
+    return table[["method", "direction", *table.columns.drop(["method", "direction", *table.filter(like="percent")])]]
 
 
 def exposures_of(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
@@ -80,7 +81,7 @@ class SideBySide:
 
     @cached_property
     def mixture(self) -> pd.DataFrame:
-        """The effect of one quartile more of every exposure, by the kernel fit and then by each other `method`."""
+        """The effect of one group more of every exposure, by the kernel fit and then by each other `method`."""
         others = mixture_of(self.tables)
         if self.whole is None:
             return others
@@ -119,6 +120,10 @@ class SideBySide:
         return list(filter(None, found))
 
     @property
+    def grouping(self) -> Grouping:
+        return Grouping.used_by(self.tables["methods"])
+
+    @property
     def _label(self) -> str:
         return default_label(self.fit.spec)
 
@@ -141,9 +146,9 @@ class SideBySide:
             return ""
         if len(by_verdict) == 1:
             ((verdict, methods),) = by_verdict.items()
-            return f"For one quartile more of every exposure, {listed(methods)} agree on {verdict}."
+            return f"For {self.grouping.step}, {listed(methods)} agree on {verdict}."
         parts = [f"{verdict} by {listed(methods)}" for verdict, methods in by_verdict.items()]
-        return f"For one quartile more of every exposure, the methods differ: {'; '.join(parts)}."
+        return f"For {self.grouping.step}, the methods differ: {'; '.join(parts)}."
 
     @cached_property
     def _joint(self) -> pd.DataFrame:

@@ -29,5 +29,7 @@ class ConditionalLogistic:
             centred = x - self.sets.totals(chances[:, None] * x)[self.sets.codes]
             return self.y @ centred, centred.T @ (chances[:, None] * centred)
 
-        beta, information = maximise(lambda at: float(self.y @ self.sets.log_shares(x @ at)), derivatives, x.shape[1])
+        beta, information = maximise(
+            lambda at: float(self.y @ self.sets.log_shares(x @ at)), derivatives, np.zeros(x.shape[1])
+        )
         return Solution(beta, information, (self.y - np.exp(self.sets.log_shares(x @ beta)))[:, None] * x)

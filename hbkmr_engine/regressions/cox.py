@@ -41,7 +41,7 @@ class Cox:
         if not self.happened.any():
             raise NoEstimate("there are no events")
         beta, information = maximise(
-            lambda at: self._log_likelihood(x @ at), lambda at: self._derivatives(x, x @ at), x.shape[1]
+            lambda at: self._log_likelihood(x @ at), lambda at: self._derivatives(x, x @ at), np.zeros(x.shape[1])
         )
         return Solution(beta, information, self._score_residuals(x, x @ beta))
 

@@ -9,21 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, fdtrc
 
 from hbkmr_engine.arrays import Floats
 from hbkmr_engine.columns.tables import is_category
 from hbkmr_engine.estimands.modified import ALL_EXPOSURES, Held
-from hbkmr_engine.estimands.pooling import pool
 from hbkmr_engine.model.design import Design, apply_transforms
 from hbkmr_engine.regressions import linear
+from hbkmr_engine.regressions.grouping import USUAL, Grouping
 from hbkmr_engine.regressions.sample import Estimates, Sample
-from hbkmr_engine.regressions.scoring import Quartiles
+from hbkmr_engine.regressions.scoring import Scoring
 from hbkmr_engine.regressions.solution import NoEstimate
-from hbkmr_engine.regressions.tabulating import ROBUST, Tabulator
+from hbkmr_engine.regressions.tabulating import Tabulator
+from hbkmr_engine.regressions.wald import wald_tests
 
 METHOD = "interactions"  # among the notes
-_SINGULAR = 1e-10  # the least eigenvalue of the differences' correlation matrix, under which they cannot be tested
+_TEST = "p_interaction"
 
 
 class _Regression(NamedTuple):
@@ -41,24 +41,24 @@ class _Regression(NamedTuple):
         return pd.DataFrame({"model": self.model, "exposure": exposures})
 
 
-def _regressions(quartiles: Quartiles) -> list[_Regression]:
-    names, (_, ranges) = quartiles.tabulator.names, linear.moves_of(quartiles.tabulator.design)
+def _regressions(scoring: Scoring) -> list[_Regression]:
+    names, (_, ranges) = scoring.tabulator.names, linear.moves_of(scoring.tabulator.design)
 
     def alone(m: int) -> _Regression:
         subject = f'the regression on "{names[m]}" alone'
         return _Regression("single", subject, [names[m]], lambda s: s.exposures[:, [m]], ranges[None, [m]])
 
-    scored = quartiles.varying_names
+    scored = scoring.varying_names
     return [
         *map(alone, range(len(names))),
         _Regression("joint", "the joint regression", names, lambda s: s.exposures, np.diag(ranges)),
-        _Regression("qgcomp", "quantile g-computation", scored, quartiles.mixture, np.ones((1, len(scored)))),
+        _Regression("qgcomp", "quantile g-computation", scored, scoring.mixture, np.ones((1, len(scored)))),
     ]
 
 
-def with_modifier(quartiles: Quartiles) -> pd.DataFrame:
+def with_modifier(scoring: Scoring) -> pd.DataFrame:
     """Each effect at each value at which the kernel fit holds the modifier. A number enters as a straight line."""
-    tabulator, design = quartiles.tabulator, quartiles.tabulator.design
+    tabulator, design = scoring.tabulator, scoring.tabulator.design
     name, values = str(design.spec.modifier), Held.of(design).values
     held = apply_transforms(pd.DataFrame({name: values}), design.spec)[name]
 
@@ -70,7 +70,7 @@ def with_modifier(quartiles: Quartiles) -> pd.DataFrame:
 
     at, bases, tables = basis(held), [basis(table.transformed[name]) for table in design.tables], []
     tested = np.diff(at, axis=0) if is_category(design.data[name]) else np.array([[0.0, 1.0]])
-    for each in _regressions(quartiles):
+    for each in _regressions(scoring):
         try:
             _require_columns(each)
             found = [
@@ -83,20 +83,20 @@ def with_modifier(quartiles: Quartiles) -> pd.DataFrame:
             found = []
         for keys, effect in zip(each.keys.to_dict("records"), each.effects, strict=True):
             rows = tabulator.pooled(found, np.kron(at, effect)) if found else tabulator.blank(len(at))
-            tests = _tests(found, np.kron(tested, effect), len(tabulator.samples[0].errors))
+            tests = wald_tests(_TEST, found, np.kron(tested, effect), len(tabulator.samples[0].errors))
             tables.append(_labelled(rows, name, keys, values, tests))
     return pd.concat(tables, ignore_index=True)
 
 
-def between_subgroups(designs: Sequence[Design], merge_ties: bool = False) -> pd.DataFrame:
+def between_subgroups(designs: Sequence[Design], grouping: Grouping = USUAL) -> pd.DataFrame:
     """Each subgroup's own estimates, with a test that they are equal. The subgroups' own notes explain any blank."""
     tabulators = [Tabulator(design, Sample.all_of(design)) for design in designs]
     levels = [design.spec.subgroup for design in designs]
     kinds = min(len(t.samples[0].errors) for t in tabulators)
     tested, tables = np.diff(np.eye(len(designs)), axis=0), []
-    for same in zip(*(_regressions(Quartiles(each, merge_ties)) for each in tabulators), strict=True):
+    for same in zip(*(_regressions(Scoring(each, grouping)) for each in tabulators), strict=True):
         fits = list(map(_fitted, tabulators, same))
-        # ψ is of another mixture in a subgroup that lacks an exposure's quartiles.
+        # ψ is of another mixture in a subgroup that lacks an exposure's quantile groups.
         is_testable = all(fits) and all(each.names == same[0].names for each in same)
         for c, keys in enumerate(same[0].keys.to_dict("records")):
             rows = [
@@ -104,14 +104,15 @@ def between_subgroups(designs: Sequence[Design], merge_ties: bool = False) -> pd
                 for tabulator, each, found in zip(tabulators, same, fits, strict=True)
             ]
             by_table = zip(*fits, strict=True) if is_testable else ()
-            tests = _tests([_together(designs, own, same[0].effects[c], kinds) for own in by_table], tested, kinds)
+            together = [_together(designs, own, same[0].effects[c], kinds) for own in by_table]
+            tests = wald_tests(_TEST, together, tested, kinds)
             tables.append(_labelled(pd.concat(rows, ignore_index=True), str(designs[0].spec.by), keys, levels, tests))
     return pd.concat(tables, ignore_index=True)
 
 
 def _require_columns(regression: _Regression) -> None:
     if not regression.names:
-        raise NoEstimate("no exposure has more than one quartile")
+        raise NoEstimate("no exposure has more than one quantile group")
 
 
 def _fitted(tabulator: Tabulator, regression: _Regression) -> list[tuple[Estimates, Floats]]:
@@ -151,39 +152,6 @@ def _correlation(designs: Sequence[Design], influences: Sequence[Floats]) -> Flo
     units = pd.concat(parts, axis=1).fillna(0.0).to_numpy()
     units = units / np.linalg.norm(units, axis=0)
     return units.T @ units
-
-
-def _tests(found: Sequence[Estimates], differences: Floats, kinds: int) -> dict[str, float]:
-    """The p-value that the `differences` (Q, K) of the coefficients are all 0, under each kind of error."""
-    names = ["p_interaction", f"{ROBUST}p_interaction"][:kinds]
-    if not found:
-        return dict.fromkeys(names, np.nan)
-    est = np.array([differences @ each.coefficients for each in found])
-    covariances = np.array([differences @ each.covariances @ differences.T for each in found])
-    dfs = np.mean([each.dfs for each in found], axis=0)
-    return {name: wald_test(est, covariances[:, kind], float(dfs[kind])) for kind, name in enumerate(names)}
-
-
-def wald_test(est: Floats, covariances: Floats, complete_df: float) -> float:
-    """The F test of Q estimates, from each completed table's values (M, Q) and covariances (M, Q, Q).
-
-    One estimate is pooled as any other is. Several are pooled by the D1 of Li, Raghunathan and Rubin (JASA 1991), with
-    no more degrees of freedom than complete data would have.
-    """
-    (count, size), mean, within = est.shape, est.mean(axis=0), covariances.mean(axis=0)
-    sds = np.sqrt(within.diagonal().clip(0))
-    if not sds.all() or np.linalg.eigvalsh(within / np.outer(sds, sds))[0] < _SINGULAR:
-        return np.nan
-    statistic, df = float(mean @ np.linalg.solve(within, mean)) / size, complete_df
-    if size == 1:
-        pooled = pool(est, covariances[:, 0], complete_df)
-        statistic, df = float((pooled.est[0] / pooled.sd[0]) ** 2), float(pooled.df[0])
-    elif count > 1 and (increase := (1 + 1 / count) * np.trace(np.linalg.solve(within, np.cov(est.T))) / size) > 0:
-        t = size * (count - 1)
-        few = t * (1 + 1 / size) * (1 + 1 / increase) ** 2 / 2
-        own = 4 + (t - 4) * (1 + (1 - 2 / t) / increase) ** 2 if t > 4 else few
-        statistic, df = statistic / (1 + increase), min(own, complete_df)
-    return float(fdtrc(size, df, statistic) if np.isfinite(df) else chdtrc(size, size * statistic))
 
 
 def _labelled(

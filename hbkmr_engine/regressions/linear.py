@@ -1,4 +1,4 @@
-"""Each exposure as a straight line, alone and with the others; and each by quartile."""
+"""Each exposure as a straight line, alone and with the others; and each by quantile group."""
 
 from functools import partial
 
@@ -10,7 +10,7 @@ from hbkmr_engine.estimands.catalogue import Single
 from hbkmr_engine.estimands.profiles import Profiles
 from hbkmr_engine.model.design import Design, apply_transforms
 from hbkmr_engine.regressions.sample import Sample
-from hbkmr_engine.regressions.scoring import Quartiles
+from hbkmr_engine.regressions.scoring import Scoring
 from hbkmr_engine.regressions.solution import NoEstimate
 from hbkmr_engine.regressions.tabulating import ROBUST, Tabulator
 
@@ -27,15 +27,8 @@ def moves_of(design: Design) -> tuple[pd.DataFrame, Floats]:
 def regressions(tabulator: Tabulator) -> pd.DataFrame:
     """Coefficients for one unit, and effects over the range of BKMR's single-exposure effect."""
     names, (moves, ranges) = tabulator.names, moves_of(tabulator.design)
-
-    def alone(m: int) -> pd.DataFrame:
-        subject = f'The regression on "{names[m]}" alone'
-        return tabulator.attempt("single", subject, [names[m]], lambda s: s.exposures[:, [m]], ranges[m] * _ONE)
-
-    single = pd.concat(map(alone, range(len(names))), ignore_index=True)
-    joint = tabulator.attempt("joint", "The joint regression", names, lambda s: s.exposures, np.diag(ranges))
     tables = []
-    for model, table in (("single", single), ("joint", joint)):
+    for model, table in _lines(tabulator, ranges).items():
         keys = {"model": model, "exposure": names, "coefficient": table["est"] / ranges}
         keys["coefficient_se"] = table["se"] / ranges
         if f"{ROBUST}se" in table:
@@ -44,31 +37,54 @@ def regressions(tabulator: Tabulator) -> pd.DataFrame:
     return pd.concat([tables[0], tables[1].assign(p_curvature=_curvature(tabulator))], ignore_index=True)
 
 
-def by_quartile(tabulator: Tabulator, quartiles: Quartiles) -> pd.DataFrame:
-    """One exposure at a time: each quartile against the lowest. The trend is that of the score as a number."""
-    quartiles.note_ties("quartiles")
+def doublings(tabulator: Tabulator) -> pd.DataFrame:
+    """The same regressions for twice as much of each logged exposure. Empty if there is none."""
+    names, logged = tabulator.names, tabulator.design.spec.log
+    if not set(names) & set(logged):
+        return pd.DataFrame()
+    lines = _lines(tabulator, np.full(len(names), np.log(2)))
+    table = pd.concat(pd.DataFrame({"model": model, "exposure": names}).join(rows) for model, rows in lines.items())
+    return table[table["exposure"].isin(logged)].reset_index(drop=True)
+
+
+def _lines(tabulator: Tabulator, rises: Floats) -> dict[str, pd.DataFrame]:
+    """Each exposure's effect for a rise after its transform, in the `single` regressions and in the `joint` one."""
+    names = tabulator.names
+
+    def alone(m: int) -> pd.DataFrame:
+        subject = f'The regression on "{names[m]}" alone'
+        return tabulator.attempt("single", subject, [names[m]], lambda s: s.exposures[:, [m]], rises[m] * _ONE)
+
+    single = pd.concat(map(alone, range(len(names))), ignore_index=True)
+    joint = tabulator.attempt("joint", "The joint regression", names, lambda s: s.exposures, np.diag(rises))
+    return {"single": single, "joint": joint}
+
+
+def by_group(tabulator: Tabulator, scoring: Scoring) -> pd.DataFrame:
+    """One exposure at a time: each quantile group against the lowest. The trend is that of the score as a number."""
+    scoring.note_ties("quartiles")
     tables = []
     for m, name in enumerate(tabulator.names):
-        groups = quartiles.groups(m)
-        edges = np.r_[np.nan, quartiles.in_file_units(m, quartiles.cuts[m]), np.nan]
+        groups = scoring.groups(m)
+        edges = np.r_[np.nan, scoring.in_file_units(m, scoring.cuts[m]), np.nan]
         keys = {"exposure": name, "quartile": np.add(groups, 1), "above": edges[groups], "up_to": edges[1:][groups]}
-        keys["n"] = quartiles.counts[:, m, groups].mean(axis=0).round().astype(int)
+        keys["n"] = scoring.counts[:, m, groups].mean(axis=0).round().astype(int)
         steps, trend = tabulator.blank(1).iloc[:0], tabulator.blank(1)
         if others := groups[1:]:
-            indicators = partial(_columns, quartiles, m, others)
-            subject = f'The regression on quartiles of "{name}"'
-            labels = [f"quartile {score + 1}" for score in others]
+            indicators = partial(_columns, scoring, m, others)
+            subject = f'The regression on {scoring.grouping.noun}s of "{name}"'
+            labels = [f"{scoring.grouping.noun} {score + 1}" for score in others]
             steps = tabulator.attempt("quartiles", subject, labels, indicators, np.eye(len(others)))
-            scores = partial(_columns, quartiles, m, [])
+            scores = partial(_columns, scoring, m, [])
             trend = tabulator.attempt("quartiles", f'The trend in "{name}"', [name], scores, _ONE)
         tests = {column.replace("p_value", "p_trend"): trend[column][0] for column in trend.filter(like="p_value")}
         tables.append(pd.DataFrame(keys).join(steps.set_axis(range(1, len(groups)))).assign(**tests))
     return pd.concat(tables, ignore_index=True)
 
 
-def _columns(quartiles: Quartiles, m: int, indicated: list[int], sample: Sample) -> Floats:
+def _columns(scoring: Scoring, m: int, indicated: list[int], sample: Sample) -> Floats:
     """The indicators of those scores or, with none, the score itself."""
-    scores = quartiles.scores(sample)[:, [m]]
+    scores = scoring.scores(sample)[:, [m]]
     return (scores == indicated).astype(float) if indicated else scores
 
 

@@ -1,23 +1,23 @@
 """Quantile g-computation (Keil et al., Environmental Health Perspectives 2020).
 
-All the quartile scores enter one regression, and ψ is the sum of their coefficients.
+All the quantile scores enter one regression, and ψ is the sum of their coefficients.
 """
 
 import numpy as np
 import pandas as pd
 
-from hbkmr_engine.regressions.scoring import Quartiles
+from hbkmr_engine.regressions.scoring import Scoring
 from hbkmr_engine.regressions.tabulating import Tabulator
 
 
-def qgcomp(tabulator: Tabulator, quartiles: Quartiles) -> tuple[pd.DataFrame, pd.DataFrame]:
+def qgcomp(tabulator: Tabulator, scoring: Scoring) -> tuple[pd.DataFrame, pd.DataFrame]:
     """ψ, and each exposure's weight: its share of the sum of the coefficients that have its sign."""
-    quartiles.note_ties("qgcomp")
-    names = quartiles.varying_names
+    scoring.note_ties("qgcomp")
+    names = scoring.varying_names
     table = tabulator.blank(1)
     if names:
         combinations = np.vstack([np.ones(len(names)), np.eye(len(names))])
-        table = tabulator.attempt("qgcomp", "Quantile g-computation", names, quartiles.mixture, combinations)
+        table = tabulator.attempt("qgcomp", "Quantile g-computation", names, scoring.mixture, combinations)
     coefficients = table["est"][1:].set_axis(names).reindex(tabulator.names)
     direction = np.sign(coefficients).map({1: "positive", -1: "negative"}).astype("str")
     weights = {

@@ -64,7 +64,7 @@ class Sample:
         """With a count's dispersion fixed at its estimate for these columns. Other outcomes have none."""
         if not isinstance(self.model, NegativeBinomial):
             return self
-        return replace(self, model=self.model.holding_dispersion(self._matrix(columns)[0]))
+        return replace(self, model=self.model.holding_dispersion(self.matrix(columns)[0]))
 
     def fit(self, columns: Floats) -> Estimates:
         """The coefficients of `columns` (N, K), adjusted for the covariates. Raises `NoEstimate` if they have none."""
@@ -76,7 +76,7 @@ class Sample:
         return estimates, scores @ loadings
 
     def _fit(self, columns: Floats) -> tuple[Estimates, Floats, Floats]:
-        x, scales, left = self._matrix(columns)
+        x, scales, left = self.matrix(columns)
         solution, own = self.model.solve(x), slice(-len(scales), None)
         if not np.isfinite(solution.information).all():
             raise NoEstimate("the fit did not converge")
@@ -108,8 +108,8 @@ class Sample:
             return columns
         return self.sets.centred(columns) * np.array([self.sets.vary(column) for column in columns.T])
 
-    def _matrix(self, columns: Floats) -> tuple[Floats, Floats, Floats]:
-        """[1, covariates, columns], standardised; the columns' sds; and their covariance given the covariates."""
+    def matrix(self, columns: Floats) -> tuple[Floats, Floats, Floats]:
+        """[any 1, covariates, columns], standardised; the columns' sds; and their covariance given the covariates."""
         n, (own, scales) = len(self), _standardised(self._as_compared(columns))
         x = np.hstack([np.ones((n, int(self.model.has_intercept))), self._basis, own])
         if n - len(self.sets or ()) < x.shape[1] + _SPARE_ROWS:

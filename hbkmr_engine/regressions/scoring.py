@@ -1,4 +1,4 @@
-"""Exposures scored by quartile, and the contrast of h that matches one quartile more of every exposure."""
+"""Exposures scored by quantile group, and the contrast of h that matches one group more of every exposure."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,12 +11,11 @@ from hbkmr_engine.arrays import Floats
 from hbkmr_engine.errors import quoted
 from hbkmr_engine.model.population import Population
 from hbkmr_engine.preparing.conversion import untransformed
+from hbkmr_engine.regressions.grouping import APART, MERGED, USUAL, Grouping
 from hbkmr_engine.regressions.sample import Sample
 from hbkmr_engine.regressions.tabulating import Tabulator
 
-CUTS = (0.25, 0.5, 0.75)
 _ROUNDING = 1e-12  # of an exposure's largest value: a value this close above a cut is on it
-APART, MERGED = "apart", "merged"
 
 
 class Ends(NamedTuple):
@@ -31,9 +30,9 @@ class Ends(NamedTuple):
         return not np.isin(self.apart, self.merged).all()
 
 
-def ends_of(population: Population) -> list[Ends]:
+def ends_of(population: Population, grouping: Grouping = USUAL) -> list[Ends]:
     found = []
-    for values, cuts in zip(population.transformed.to_numpy().T, population.quantiles(CUTS).T, strict=True):
+    for values, cuts in zip(population.transformed.to_numpy().T, population.quantiles(grouping.levels).T, strict=True):
         slack = _ROUNDING * np.abs(values).max()
         lowest, highest = values.min() + slack, values.max() - slack
         # A value on a cut goes below it, so a cut that parts the highest value from the rest is at the next one down.
@@ -53,24 +52,24 @@ def _with_rows_between(cuts: Floats, values: Floats, slack: float) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Quartiles:
+class Scoring:
     """The cuts are the whole sample's. A value on a cut goes below it, and equal cuts merge.
 
-    Where a cut is at an exposure's lowest or highest value, the rows tied there are a group of their own. With
-    `merge_ties` they join the next group, as in R's qgcomp.
+    Where a cut is at an exposure's lowest or highest value, the rows tied there are a group of their own, unless the
+    grouping merges them with the next, as R's qgcomp does.
     """
 
     tabulator: Tabulator
-    merge_ties: bool = False
+    grouping: Grouping = USUAL
 
     @cached_property
     def cuts(self) -> list[Floats]:
         """For each exposure, after its transform."""
-        return [each.merged if self.merge_ties else each.apart for each in self._ends]
+        return [each.merged if self.grouping.merge_ties else each.apart for each in self._ends]
 
     @cached_property
     def _ends(self) -> list[Ends]:
-        return ends_of(self.tabulator.design.population)
+        return ends_of(self.tabulator.design.population, self.grouping)
 
     @property
     def tied_names(self) -> list[str]:
@@ -80,19 +79,21 @@ class Quartiles:
     @property
     def ties(self) -> str:
         """What was done with rows that are tied at an end. Empty if there are none."""
-        return "" if not self.tied_names else MERGED if self.merge_ties else APART
+        return "" if not self.tied_names else MERGED if self.grouping.merge_ties else APART
 
     def scores(self, sample: Sample) -> Floats:
-        """(N, M), from 0 to 3."""
+        """Each row's group (N, M), counted from 0."""
         slacks = _ROUNDING * np.abs(sample.exposures).max(axis=0)
         columns = zip(self.cuts, slacks, sample.exposures.T, strict=True)
         return np.transpose([(cuts + slack).searchsorted(values) for cuts, slack, values in columns]).astype(float)
 
     @cached_property
     def counts(self) -> Floats:
-        """The rows with each score (tables, M, 4)."""
+        """The rows with each score (tables, M, groups)."""
         scores = (self.scores(sample).T.astype(int) for sample in self.tabulator.samples)
-        return np.array([[np.bincount(column, minlength=len(CUTS) + 1) for column in table] for table in scores])
+        return np.array(
+            [[np.bincount(column, minlength=self.grouping.quantiles) for column in table] for table in scores]
+        )
 
     def groups(self, m: int) -> list[int]:
         """The scores of an exposure that some row has."""
@@ -115,23 +116,26 @@ class Quartiles:
 
     def note_ties(self, method: str) -> None:
         sizes = {name: len(self.groups(m)) for m, name in enumerate(self.tabulator.names)}
-        if few := [name for name, size in sizes.items() if 1 < size <= len(CUTS)]:
+        count, noun = self.grouping.quantiles, self.grouping.noun
+        if few := [name for name, size in sizes.items() if 1 < size < count]:
             why = (
                 "Tied values, or the subgroup's narrow range," if self.tabulator.design.spec.subgroup else "Tied values"
             )
             self.tabulator.note(
-                method, f"{why} leave {quoted(few)} with fewer than four groups, so one step there is not one quartile."
+                method,
+                f"{why} leave {quoted(few)} with fewer than {count} groups, so a step there is not a {noun}.",
             )
         if single := [name for name, size in sizes.items() if size == 1]:
-            self.tabulator.note(method, f"All rows fall in one quartile of {quoted(single)}, which had to be left out.")
+            self.tabulator.note(method, f"All rows fall in one {noun} of {quoted(single)}, which had to be left out.")
 
     def note_tied_ends(self) -> None:
         if not self.tied_names:
             return
-        tied = f"A quarter or more of the rows share the lowest or highest value of {quoted(self.tied_names)}."
+        names, noun = quoted(self.tied_names), self.grouping.noun
+        tied = f"Enough rows to fill a {noun} share the lowest or highest value of {names}."
         done = (
             "They were merged with the next group, as R's qgcomp does."
-            if self.merge_ties
+            if self.grouping.merge_ties
             else "They are a group of their own here. R's qgcomp merges them with the next, and gets another estimate."
         )
         self.tabulator.note("all", f"{tied} {done}")
@@ -139,8 +143,9 @@ class Quartiles:
     def matching_contrast(self) -> pd.DataFrame:
         """Each `exposure`'s `from_value` and `to_value`, which are a number of `steps` apart.
 
-        A score stands for its rows' mean. So the contrast is from the bottom quartile's mean to the top one's, which
-        is three steps. If ties leave an exposure fewer, all take that many average steps about their middle.
+        A score stands for its rows' mean. So the contrast is from the bottom group's mean to the top one's, which
+        for quartiles is three steps. If ties leave an exposure fewer, all take that many average steps about their
+        middle.
         """
         samples = self.tabulator.samples
         values, scores = (np.vstack(list(map(read, samples))) for read in (lambda s: s.exposures, self.scores))

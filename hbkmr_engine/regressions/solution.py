@@ -52,13 +52,13 @@ class Model(Protocol):
 
 
 def maximise(
-    log_likelihood: Callable[[Floats], float], derivatives: Callable[[Floats], tuple[Floats, Floats]], size: int
+    log_likelihood: Callable[[Floats], float], derivatives: Callable[[Floats], tuple[Floats, Floats]], start: Floats
 ) -> tuple[Floats, Floats]:
     """The coefficients and their information, by Newton's method, halving any step that lowers the likelihood.
 
     `derivatives` gives the gradient and the information.
     """
-    beta = np.zeros(size)
+    beta = start
     value = log_likelihood(beta)
     for _ in range(_MOST_STEPS):
         gradient, information = derivatives(beta)

@@ -51,7 +51,7 @@ class Tabulator:
         """By Rubin's rules, if there are several tables."""
         est = np.array([combinations @ each.coefficients for each in found])
         variances = np.einsum("ci,mkij,cj->kmc", combinations, [each.covariances for each in found], combinations)
-        main, *robust = (_tested(est, *kind) for kind in zip(variances, found[0].dfs, strict=True))
+        main, *robust = (tested(est, *kind) for kind in zip(variances, found[0].dfs, strict=True))
         table = self.design.family.effect_table(main)
         for second in robust:
             table = table.join(
@@ -67,10 +67,11 @@ class Tabulator:
         return table * np.nan
 
 
-def _tested(estimates: Floats, variances: Floats, complete_df: float) -> pd.DataFrame:
+def tested(estimates: Floats, variances: Floats, complete_df: float) -> pd.DataFrame:
     """`est`, `se`, `lower`, `upper`, `p_value` and `df`, from arrays (tables, C)."""
     est, se, df = estimates[0], np.sqrt(variances[0]), np.full(estimates.shape[1], complete_df)
     if len(estimates) > 1:
         est, se, df, _ = pool(estimates, variances, complete_df)
     table = with_interval(pd.DataFrame(index=range(len(est))), est, se, df).rename(columns={"sd": "se"})
-    return table.assign(p_value=2 * stdtr(df, -np.abs(est / se)), df=df)
+    with np.errstate(invalid="ignore"):  # a spline's reference point is 0 by definition
+        return table.assign(p_value=2 * stdtr(df, -np.abs(est / se)), df=df)

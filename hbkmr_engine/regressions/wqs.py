@@ -1,6 +1,6 @@
 """Weighted quantile sum regression (Carrico et al. 2015) by repeated holdout (Tanner et al. 2019).
 
-The index is Σ w_m q_m, for quartile scores q and weights w ≥ 0 that add up to 1. Each split finds the weights in its
+The index is Σ w_m q_m, for quantile scores q and weights w ≥ 0 that add up to 1. Each split finds the weights in its
 training rows, and regresses the outcome on the index in the rest.
 
 Since β w_m is the coefficient of q_m, the best weights are the best coefficients of one sign, scaled to add up to 1.
@@ -10,6 +10,7 @@ squares, and to second order otherwise. That is non-negative least squares. The 
 
 from collections import Counter
 from collections.abc import Generator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,11 +18,12 @@ import pandas as pd
 
 from hbkmr_engine.arrays import Floats, Ints
 from hbkmr_engine.model.design import Design
+from hbkmr_engine.regressions import permutation
 from hbkmr_engine.regressions.errors import Clustered, ModelBased
 from hbkmr_engine.regressions.sample import Estimates, Sample
-from hbkmr_engine.regressions.scoring import Quartiles
+from hbkmr_engine.regressions.scoring import Scoring
 from hbkmr_engine.regressions.solution import NoEstimate
-from hbkmr_engine.regressions.tabulating import Tabulator
+from hbkmr_engine.regressions.tabulating import ROBUST, Tabulator
 
 SPLITS, TRAINING_SHARE, BOOTSTRAPS = 100, 0.4, 100
 DIRECTIONS = {"positive": 1, "negative": -1}
@@ -44,16 +46,16 @@ class _Holdouts:
         return Estimates(*(np.mean(part, axis=0) for part in zip(*self.estimates, strict=True)))
 
 
-def wqs(tabulator: Tabulator, quartiles: Quartiles) -> Generator[float, None, tuple[pd.DataFrame, pd.DataFrame]]:
+def wqs(tabulator: Tabulator, scoring: Scoring) -> Generator[float, None, tuple[pd.DataFrame, pd.DataFrame]]:
     """The index's coefficient in each direction, and the weights. Yields the share of the work that is done."""
-    names, units = quartiles.varying_names, _units(tabulator.design)
+    names, units = scoring.varying_names, _units(tabulator.design)
     found: list[dict[str, _Holdouts]] = []
     try:
         _require_mixture(len(names), units, tabulator.design)
-        quartiles.note_ties("wqs")
+        scoring.note_ties("wqs")
         for sample in tabulator.samples:
             found.append({direction: _Holdouts([], [], Counter()) for direction in DIRECTIONS})
-            scored = replace(sample, exposures=quartiles.mixture(sample))
+            scored = replace(sample, exposures=scoring.mixture(sample))
             for split in _hold_out(scored, units, names, tabulator.design.spec.seed, found[-1]):
                 yield (len(found) - 1 + split / SPLITS) / len(tabulator.samples)
     except NoEstimate as failure:
@@ -62,7 +64,30 @@ def wqs(tabulator: Tabulator, quartiles: Quartiles) -> Generator[float, None, tu
     estimates, weights = zip(
         *(_tables(tabulator, names, d, [each[d] for each in found]) for d in DIRECTIONS), strict=True
     )
-    return pd.concat(estimates, ignore_index=True), pd.concat(weights, ignore_index=True)
+    table = pd.concat(estimates, ignore_index=True)
+    obstacle, tests = permutation.obstacle(tabulator.design), dict[int, float]()
+    if table["est"].notna().any() and not obstacle:
+        with suppress(NoEstimate, np.linalg.LinAlgError):
+            tests = permutation.p_values(scored, tabulator.design.spec.seed, index_weights)
+    signs = table["direction"].map(DIRECTIONS)
+    table["permutation_p_value"] = signs.map(tests).astype(float).where(table["est"].notna())
+    table["remark"] = [_remark(row, obstacle) for _, row in table.iterrows()]
+    return table, pd.concat(weights, ignore_index=True)
+
+
+def _remark(row: pd.Series, obstacle: str) -> str:
+    sign, parts = DIRECTIONS[row["direction"]], []
+    if sign * row["est"] < 0:
+        ends = [row.get(ROBUST + end, row[end]) for end in ("lower", "upper")]
+        cause = "that may be chance" if ends[0] < 0 < ends[1] else "the index takes up an association the other way"
+        parts.append(
+            f"The {row['direction']} index has an estimate of the opposite sign. Only its weights are held to one "
+            f"direction, and its estimate comes from other rows, so {cause}. "
+            f"It shows no {row['direction']} association."
+        )
+    if obstacle and not np.isnan(row["est"]):
+        parts.append(f"There is no permutation test, because {obstacle}.")
+    return " ".join(parts)
 
 
 def _units(design: Design) -> Ints | None:
@@ -126,12 +151,16 @@ def _hold_out(
 
 
 def _weights(trained: Estimates, sign: int, noise: Floats) -> Floats | None:
-    """The bootstrap's mean, in which a draw counts by the size of its effect. None if no draw has one of that sign."""
+    return index_weights(sign * trained.coefficients, trained.covariances[0], noise)
+
+
+def index_weights(coefficients: Floats, covariance: Floats, noise: Floats) -> Floats | None:
+    """The bootstrap's mean, in which a draw counts by the size of its effect. None if no draw has a positive one."""
     from scipy.optimize import nnls
 
-    variances, directions = np.linalg.eigh(trained.covariances[0])
+    variances, directions = np.linalg.eigh(covariance)
     whitener = directions.T / np.sqrt(np.maximum(variances, np.finfo(float).eps * variances[-1]))[:, None]
-    targets = sign * whitener @ trained.coefficients + noise
+    targets = whitener @ coefficients + noise
     total = np.sum([nnls(whitener, target, maxiter=_NNLS_STEPS * len(target))[0] for target in targets], axis=0)
     return total / total.sum() if total.any() else None
 

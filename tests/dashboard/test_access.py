@@ -93,6 +93,7 @@ ARGUMENTS = {
     "fit_discoveries": [],
     "renew_regressions": ["JOB"],
     "set_merge_ties": [True],
+    "set_quantile_groups": [10],
     "retry_job": ["JOB"],
     "run": [],
     "run_longer": [[]],

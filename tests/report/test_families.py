@@ -77,8 +77,8 @@ def test_the_paper_is_not_cited_for_priors_that_it_lacks(report, family):
 def test_the_cuts_are_those_of_the_event_times(report, family_folders):
     times = family_folders.data.query("status == 'dead'")["months"]
     count, cuts = re.search(r"each of (\d+) intervals.*?times \((.*?)\)", text_of(report("survival"))).groups()
-    assert int(count) == len(times) // 20 == 4
-    assert numbers(cuts) == pytest.approx(list(times.quantile([0.25, 0.5, 0.75])), rel=0.005)
+    assert int(count) == 10 < len(times) // 5
+    assert numbers(cuts) == pytest.approx(list(times.quantile([step / 10 for step in range(1, 10)])), rel=0.005)
 
 
 @pytest.mark.parametrize(

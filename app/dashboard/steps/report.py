@@ -185,7 +185,9 @@ def _choices(page: Page) -> dict[str, Any]:
         "orders": {name: levels for name, levels in draft.orders.items() if levels},
         "advised": [str(term) for term in page.models.spec.covariate_terms if str(term) in draft.advised],
     }
-    choices["merge_ties"] = _with_regressions(page) and companions.merges_ties(page.analysis)
+    if _with_regressions(page):
+        grouping = companions.grouping_of(page.analysis).arguments()
+        choices |= {"merge_ties": grouping.get("merge_ties"), "quantile_groups": grouping.get("quantiles")}
     choices["scenarios"] = [each.to_dict() for each in page.study.scenarios]
     made = {key: value for key, value in choices.items() if value}
     return made if _with_regressions(page) else made | {"regressions": False}

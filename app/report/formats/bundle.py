@@ -91,6 +91,10 @@ def write(report: Report, document: Document, path: Path) -> Iterator[float]:
             archive.writestr(scripts.STUDY, study_file.text(report, report.study))
             for name, table in study_tables(report.study).items():
                 archive.writestr(f"fits/study/{name}.csv", as_csv(table.drop(columns="problem", errors="ignore")))
+            if "variations-regressions" in document.sheets:
+                archive.writestr(
+                    "fits/study/study_regressions.csv", as_csv(document.sheets["variations-regressions"].table)
+                )
         for found in companions_of(report):
             for name, table in found.tables().items():
                 archive.writestr(f"fits/{found.folder}/{name}.csv", as_csv(table))

@@ -3,7 +3,6 @@
 import pandas as pd
 
 from app.charts import regressions as charts
-from app.charts.per_cents import per_cents
 from app.report.companions import Companions
 from app.report.document import Document, Table
 from app.report.inputs import Report
@@ -17,7 +16,7 @@ def methods(report: Report, document: Document, every: list[Companions]) -> list
         is_line = not is_category(design.data[name]) and design.data[name].nunique() > 2
         sentences.append(
             f"To test for interaction with {report.labels.name(name)}, we added its products with the exposures, or "
-            f"with their quartile scores, to those regressions{', taking it as linear' if is_line else ''}. Wald tests "
+            f"with their scores, to those regressions{', taking it as linear' if is_line else ''}. Wald tests "
             "were of each exposure's products, and of their sums over the scores."
         )
     if any(len(each.fits) > 1 for each in every):
@@ -34,13 +33,17 @@ def write(report: Report, document: Document, found: Companions) -> list[Table]:
         return []
     labels, sheet, written = report.labels, INTERACTIONS + found.suffix, []
     description = "The regressions at each value of a modifier or in each subgroup, with the test for interaction"
-    document.sheet(sheet, description, table.join(per_cents(table)) if labels.percent else table)
+    document.sheet(sheet, description, table)
     groups = table["group"].fillna("") if "group" in table else pd.Series("", table.index)
     for (column, group), rows in table.groupby(["column", groups], sort=False):
         where = f", where {labels.name(str(found.spec.by))} = {group}" if group else ""
         caption = f"{report.scale.caption} by {labels.name(column)}{where}, in the regressions."
         cells = charts.interaction_columns("Estimate (95% CI)", rows, labels)
-        written.append(document.table(sheet, caption, cells, 2, f"{charts.INTERACTIONS} CI, confidence interval."))
+        written.append(
+            document.table(
+                sheet, caption, cells, 2, f"{charts.about_interactions(found.grouping)} CI, confidence interval."
+            )
+        )
         document.paragraph(
             f"{written[-1].label} gives the regressions by {labels.name(column)}{where}.",
             charts.interaction_finding(rows, labels),

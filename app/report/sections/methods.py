@@ -15,7 +15,7 @@ from app.report.sections import (
     model,
     outputs,
     preparation,
-    regressions,
+    regression_methods,
     samplers,
     screening,
     survey,
@@ -49,7 +49,7 @@ def write(report: Report, document: Document) -> None:
         if is_shown:
             document.heading(title)
             write_part(report, document)
-    regressions.methods(report, document)
+    regression_methods.write(report, document)
     screening.methods(report, document)
     variations.methods(report, document)
 

@@ -21,9 +21,9 @@ def methods(report: Report, document: Document) -> None:
     sentences = [
         f"We screened {counted(len(found.screen), 'outcome')}{_TRANSFORMS[used['transform']]}, with the same exposures "
         "and covariates.",
-        f"Quartiles came from the {used['n_rows']:,} {report.people} who had those.",
+        f"{found.grouping.noun.capitalize()}s came from the {used['n_rows']:,} {report.people} who had those.",
         "Each outcome used all of them in whom it was measured.",
-        f"We estimated its association with one quartile more of every exposure (ψ) by quantile g-computation "
+        f"We estimated its association with {found.grouping.step} (ψ) by quantile g-computation "
         f"{document.cite('Keil et al. 2020')}, with {used['regression']} and {used['errors']} standard errors.",
         "Each outcome had imputations of its own, which were pooled by Rubin's rules." if spec.impute else "",
         ""
@@ -50,7 +50,7 @@ def write(report: Report, document: Document) -> None:
     if len(discoveries):
         cells = charts.cells(discoveries.head(_MOST_PRINTED), labels.name, found.spec.family == "logit")
         which = f"The {_MOST_PRINTED} strongest discoveries" if len(discoveries) > _MOST_PRINTED else "The discoveries"
-        note = f"ψ, {charts.measure(found).lower()} for one quartile more of every exposure. CI, confidence interval."
+        note = f"ψ, {charts.measure(found).lower()} for {found.grouping.step}. CI, confidence interval."
         columns = {str(heading): texts for heading, texts in cells.items()}
         table = document.table("screen", f"{which} of the screen.", columns, 1, note)
     if chart := charts.weights(found, labels):

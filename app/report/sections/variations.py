@@ -12,7 +12,7 @@ from app.report.estimates import written
 from app.report.inputs import Report, SubgroupReport
 from app.report.prose import listed
 from app.report.scale import Scale
-from app.report.sections import convergence, loss, mediation, model, modifier, outcome, subgroups
+from app.report.sections import convergence, loss, mediation, model, modifier, outcome, regressions, subgroups
 from hbkmr_engine import Fit, Subgroups
 from hbkmr_engine.analyses.studies.conclusion import by_state, groups_of, missing_differences
 from hbkmr_engine.analyses.studies.plan import Member
@@ -172,6 +172,7 @@ def write(report: Report, document: Document) -> None:
             series, own = study.series([member.label]), studies.labels_of(member, labels)
             modifier.results(document, series, series[0], own, f"modifier-{number}-")
         loss.write(report, document)
+        regressions.of_variations(report, document)
         soundness(report, document, dict(list(study.fits.items())[1:]), "Convergence of the variations")
     document.heading("Variations")
     document.paragraph(

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hbkmr_engine.errors import InputError, counted
+from hbkmr_engine.regressions.grouping import Grouping
 from hbkmr_engine.saving.contents import SCREEN_RECORD, Kind, csv_names, record_at
 from hbkmr_engine.saving.targets import FolderTarget
 from hbkmr_engine.specs.spec import Spec
@@ -26,9 +27,9 @@ class Screen:
     """Made by `screen`.
 
     `screen` has a row for each outcome that could be tested, `weights` each exposure's weight in its ψ, and `left_out`
-    the other outcomes with their `reason`. `methods` has the `spec`, the `outcomes` and `transform` as they were given,
-    the `regression` and its `errors`, the `n_rows` that have the exposures and covariates, any reason for
-    `no_kernel_test`, how many outcomes are strongly skewed (`n_skewed`), and `notes`.
+    the other outcomes with their `reason`. `methods` has the `spec`, the `outcomes`, `transform`, `quantiles` and
+    `merge_ties` as they were given, the `regression` and its `errors`, the `n_rows` that have the exposures and
+    covariates, any reason for `no_kernel_test`, how many outcomes are strongly skewed (`n_skewed`), and `notes`.
     """
 
     screen: pd.DataFrame
@@ -43,6 +44,10 @@ class Screen:
     def spec(self) -> Spec:
         """The model that the outcomes share. Its own outcome is the first of them."""
         return Spec.from_dict(self.methods["spec"])
+
+    @property
+    def grouping(self) -> Grouping:
+        return Grouping(self.methods["quantiles"], self.methods["merge_ties"])
 
     def discoveries(self) -> pd.DataFrame:
         """The rows in which either q-value is at most 0.05, the strongest first."""

@@ -24,9 +24,10 @@ from hbkmr_engine.preparing.recipe import Prepared
 from hbkmr_engine.progress import Progress, repeatable
 from hbkmr_engine.reading import Reading, as_reading
 from hbkmr_engine.regressions.errors import errors_for, within
+from hbkmr_engine.regressions.grouping import QUARTILES, Grouping
 from hbkmr_engine.regressions.models import KINDS, LeastSquares
 from hbkmr_engine.regressions.sample import Sample
-from hbkmr_engine.regressions.scoring import Quartiles
+from hbkmr_engine.regressions.scoring import Scoring
 from hbkmr_engine.regressions.solution import NoEstimate
 from hbkmr_engine.regressions.tabulating import Tabulator
 from hbkmr_engine.specs.spec import Spec
@@ -55,6 +56,7 @@ def screen(
     *,
     transform: str | None = None,
     merge_ties: bool = False,
+    quantiles: int = QUARTILES,
     progress: Callable[[Progress], None] | None = None,
 ) -> Screen:
     """Test each of many outcomes against the spec's mixture, and give false discovery rates.
@@ -69,7 +71,7 @@ def screen(
     _require_suitable(spec, transform)
     tested, left_out = dict[str, _Tested](), dict[str, str]()
     with repeatable():
-        panel = _Panel(reading, spec, names, transform, merge_ties)
+        panel = _Panel(reading, spec, names, transform, Grouping(quantiles, merge_ties))
         for done, name in enumerate(names):
             if progress:
                 progress(Progress("screening", done / len(names), f"Testing {counted(len(names), 'outcome')}"))
@@ -78,7 +80,7 @@ def screen(
             except InputError as error:
                 left_out[name] = " ".join(error.problems)
             except NoEstimate as failure:
-                left_out[name] = f"It has no estimate, because {failure.explained(panel.quartiles.varying_names)}."
+                left_out[name] = f"It has no estimate, because {failure.explained(panel.scoring.varying_names)}."
     if not tested:
         raise InputError(f'No outcome could be tested. For the first, "{names[0]}": {left_out[names[0]]}')
     methods = {
@@ -86,6 +88,7 @@ def screen(
         "outcomes": entries,
         "transform": transform,
         "merge_ties": merge_ties,
+        "quantiles": panel.grouping.quantiles,
         "regression": KINDS[spec.family].name,
         "errors": panel.errors[-1].name,
         "n_rows": panel.shared.n_used,
@@ -94,7 +97,7 @@ def screen(
         "notes": list(dict.fromkeys(map(str, panel.notes(tested)))),
     }
     reasons = pd.DataFrame(left_out.items(), columns=["outcome", "reason"], dtype="str")
-    return Screen(_table(tested), _weights(tested, panel.quartiles.varying_names), reasons, methods)
+    return Screen(_table(tested), _weights(tested, panel.scoring.varying_names), reasons, methods)
 
 
 def outcomes_in(entries: Iterable[str], columns: Sequence[str], spec: Spec) -> list[str]:
@@ -122,13 +125,13 @@ def _require_suitable(spec: Spec, transform: str | None) -> None:
 
 @dataclass(eq=False)
 class _Panel:
-    """What the outcomes share: the rows that have the exposures and covariates, and their quartiles and kernel."""
+    """What the outcomes share: the rows that have the exposures and covariates, and their scores and kernel."""
 
     reading: Reading
     spec: Spec
     names: Sequence[str]
     transform: str | None
-    merge_ties: bool
+    grouping: Grouping
 
     def __post_init__(self) -> None:
         table, spec, reading = self.reading.table, self.spec, self.reading
@@ -140,10 +143,12 @@ class _Panel:
         noise = pd.Series(np.random.default_rng(0).standard_normal(len(table))[person], table.index, name=_PLACEHOLDER)
         self.shared = self._prepared(noise, spec.family if family_of(spec).is_continuous else Spec.family)
         self.errors, self._sample = errors_for(self.shared), Sample.all_of(self.shared)[0]
-        self.quartiles = Quartiles(Tabulator(self.shared, [self._sample]), self.merge_ties)
-        if not self.quartiles.varying:
-            raise InputError("All rows fall in one quartile of every exposure, so there is nothing to test.")
-        self._scores = self.quartiles.mixture(self._sample)
+        self.scoring = Scoring(Tabulator(self.shared, [self._sample]), self.grouping)
+        if not self.scoring.varying:
+            raise InputError(
+                f"All rows fall in one {self.grouping.noun} of every exposure, so there is nothing to test."
+            )
+        self._scores = self.scoring.mixture(self._sample)
 
     def test(self, name: str) -> _Tested:
         column = self.reading.table[name]
@@ -161,7 +166,7 @@ class _Panel:
         if not design.imputation and self._is_continuous:
             tested = self._of_numbers(design.transformed[name].reindex(self.shared.data.index).to_numpy(float))
         else:
-            tested = _psi([(sample, self.quartiles.mixture(sample)) for sample in Sample.all_of(design)])
+            tested = _psi([(sample, self.scoring.mixture(sample)) for sample in Sample.all_of(design)])
         return tested._replace(warnings=design.warnings)
 
     def _of_numbers(self, y: Floats) -> _Tested:
@@ -193,9 +198,9 @@ class _Panel:
         return reason and f"The kernel test needs complete, independent rows with normal errors, but {reason}."
 
     def notes(self, tested: dict[str, _Tested]) -> Iterator[str]:
-        self.quartiles.note_tied_ends()
-        self.quartiles.note_ties("qgcomp")
-        yield from (note for _, note in self.quartiles.tabulator.notes)
+        self.scoring.note_tied_ends()
+        self.scoring.note_ties("qgcomp")
+        yield from (note for _, note in self.scoring.tabulator.notes)
         yield from (warning for warning in self.shared.warnings if _PLACEHOLDER not in warning)
         yield from (warning for each in tested.values() for warning in each.warnings)
         if skewed := _skewed(tested):
@@ -233,7 +238,7 @@ class _Panel:
 
 
 def _psi(tables: Sequence[tuple[Sample, Floats]]) -> _Tested:
-    """From each completed table and its quartile scores, with the most robust errors that it has."""
+    """From each completed table and its scores, with the most robust errors that it has."""
     found = [sample.fit(scores) for sample, scores in tables]
     estimates = np.array([[each.coefficients.sum()] for each in found])
     psi, se, df, _ = pool(estimates, np.array([[each.covariances[-1].sum()] for each in found]), found[0].dfs[-1])

@@ -49,6 +49,8 @@ def end(place: FolderTarget, saved: dict[str, Any]) -> StudyResults:
     found, folders = tables(results), [each["folder"] and f"{FITS}/{each['folder']}" for each in saved["members"]]
     if len(scenarios := results.whatif()):
         found["whatif"] = scenarios
+    if len(regressions := results.regressions()):
+        found["study_regressions"] = regressions
     with place.writing() as draft:
         for name, table in found.items():
             write_csv(

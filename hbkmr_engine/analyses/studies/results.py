@@ -13,7 +13,7 @@ import pandas as pd
 
 from hbkmr_engine.analyses.mediation import Mediation
 from hbkmr_engine.analyses.prior_dependence import are_twins, prior_dependence
-from hbkmr_engine.analyses.studies import changes, conclusion
+from hbkmr_engine.analyses.studies import changes, conclusion, regressions
 from hbkmr_engine.analyses.studies.changes import Name
 from hbkmr_engine.analyses.studies.plan import Member
 from hbkmr_engine.analyses.studies.states import FitState
@@ -26,6 +26,8 @@ from hbkmr_engine.fitted import Fit
 from hbkmr_engine.model.describe import exposures_at
 from hbkmr_engine.posterior import intervals
 from hbkmr_engine.preparing.recipe_steps import Derive
+from hbkmr_engine.regressions.companions import in_brief
+from hbkmr_engine.regressions.grouping import QUARTILES, Grouping
 from hbkmr_engine.results.series import Results
 from hbkmr_engine.results.shown import for_showing, newest_last
 
@@ -43,6 +45,7 @@ class StudyResults:
     members: Sequence[Member]
     tried: int = 0
     _overalls: dict[tuple[Fit, float], pd.DataFrame] = field(default_factory=dict, init=False, repr=False)
+    _regressions: dict[Grouping, pd.DataFrame] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def main(self) -> Member:
@@ -140,6 +143,14 @@ class StudyResults:
                     table.assign(scenario=scenario.title(), label=member.label, converged=member.fit.converged)
                 )
         return _first(tables, ["scenario", "label"])
+
+    def regressions(self, quantiles: int = QUARTILES, merge_ties: bool = False) -> pd.DataFrame:
+        """The single-exposure and joint regressions and ψ of each fit, by `label`, with q-values over the outcomes."""
+        if (grouping := Grouping(quantiles, merge_ties)) not in self._regressions:
+            members = regressions.regressed(self.members)
+            tables = {member.label: in_brief(self.fits[member.label].design, grouping) for member in members}
+            self._regressions[grouping] = regressions.side_by_side(members, tables)
+        return self._regressions[grouping]
 
     def pips(self) -> pd.DataFrame:
         """Inclusion probabilities, in the fits that have selection."""

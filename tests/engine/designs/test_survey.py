@@ -163,15 +163,15 @@ def test_what_does_not_go_with_a_design_is_refused(survey_spec, changes, words):
 @pytest.mark.slow
 @pytest.mark.parametrize("family", ["probit", "student", "count", "survival"])
 def test_every_other_family_finds_a_known_effect_when_weighted_and_imputed(people, survey_spec, family):
-    data, rng = people(160), np.random.default_rng(4)
+    data, rng = people(240), np.random.default_rng(4)
     eta = 0.6 * np.log(data["lead"])
     outcomes = {
-        "probit": (eta + rng.normal(size=160) > 0) * 1,
-        "student": eta + 0.5 * rng.standard_t(4, 160),
+        "probit": (eta + rng.normal(size=240) > 0) * 1,
+        "student": eta + 0.5 * rng.standard_t(4, 240),
         "count": rng.poisson(2 * np.exp(eta)),
         "survival": rng.exponential(np.exp(-eta)),
     }
-    data = data.assign(y=outcomes[family], died=rng.random(160) < 0.95, age=data["age"].mask(data.index % 7 == 0))
+    data = data.assign(y=outcomes[family], died=rng.random(240) < 0.95, age=data["age"].mask(data.index % 7 == 0))
     changes = {"exposures": ["lead"], "r_prior": "uniform:0.05", "event": "died" if family == "survival" else None}
     fit = hb.fit(data, survey_spec.replace(family=family, impute=2, **changes))
     row, truth = fit.overall().iloc[7], 0.6 * np.ptp(fit.design.population.quantiles([0.5, 0.8]))

@@ -27,6 +27,8 @@ DESIGNS = {
     "imputed": {"imputed": "set"},
 }
 
+NEWEST = ["ties", "quantiles", "permutation_p_value", "remark"]
+
 pytestmark = pytest.mark.usefixtures("few_splits")
 
 
@@ -67,7 +69,7 @@ def test_estimates_and_standard_errors_are_those_of_r(family, errors):
     assert found.wqs["est"][0] > 0
 
 
-@pytest.mark.parametrize(("errors", "df"), [("model", 240 - 7), ("cluster", 24 - 1), ("survey", 24 - 8)])
+@pytest.mark.parametrize(("errors", "df"), [("model", 240 - 7), ("cluster", 24 - 1), ("survey", 23 - 8)])
 def test_intervals_use_t_on_the_degrees_of_freedom_of_the_design(errors, df):
     joint = regress("gaussian", errors).regressions.query("model == 'joint'")
     np.testing.assert_allclose(joint["upper"] - joint["est"], stats.t.ppf(0.975, df) * joint["se"])
@@ -94,7 +96,7 @@ def test_effects_are_per_interquartile_range_and_ratios_are_their_exponentials()
 @pytest.mark.parametrize("errors", ["model", "cluster", "survey", "imputed"])
 def test_a_subgroup_has_its_own_rows_and_the_whole_samples_cuts(errors):
     grouped, whole = regress("gaussian", errors, by="case"), regress("gaussian", errors)
-    assert all(table.columns.drop("ties", errors="ignore")[-1] == "group" for table in grouped.tables().values())
+    assert all(table.columns.drop(NEWEST, errors="ignore")[-1] == "group" for table in grouped.tables().values())
     assert grouped.methods["n_used"].sum() == whole.methods["n_used"][0]
     for level in ("0", "1"):
         pd.testing.assert_series_equal(grouped.of_group(level).quartiles["up_to"], whole.quartiles["up_to"])

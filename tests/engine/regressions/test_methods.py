@@ -108,7 +108,7 @@ class TestWithFewSplits:
         assert tied["up_to"].tolist()[:2] == pytest.approx([0.1, 0.7])
         assert found.quartiles.query("exposure == 'c'")["n"].tolist() == [40, 360]
         assert found.qgcomp_weights["weight"].notna().all()
-        assert 'leave "b" and "c" with fewer than four groups' in note(found, "qgcomp")
+        assert 'leave "b" and "c" with fewer than 4 groups' in note(found, "qgcomp")
         assert found.matching_contrast["steps"].tolist() == [1, 1, 1, 1]
 
         found = hb.regress(data, SPEC.replace(log=["b"]), merge_ties=True)

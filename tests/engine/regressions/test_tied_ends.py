@@ -10,7 +10,8 @@ import hbkmr_engine as hb
 from app.cli import main
 from hbkmr_engine.model.population import Population
 from hbkmr_engine.regressions.companions import corrections_missed
-from hbkmr_engine.regressions.scoring import APART, MERGED, ends_of
+from hbkmr_engine.regressions.grouping import APART, MERGED
+from hbkmr_engine.regressions.scoring import ends_of
 
 FOODS = hb.Spec("y", ["fish", "nuts", "soy"])
 

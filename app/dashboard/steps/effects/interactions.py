@@ -31,7 +31,7 @@ def interactions(page: Page) -> Card | None:
     def table() -> pd.DataFrame:
         if not (spec := specs[column]).by:
             return finished(companions.job_of(page.analysis, spec)).result("interactions")
-        arguments = regress_arguments(spec, companions.merges_ties(page.analysis))
+        arguments = regress_arguments(spec, companions.grouping_of(page.analysis))
         return finished(page.analysis.calculate("subgroup_interactions", arguments)).result("table")
 
     def body(rows: pd.DataFrame) -> list[Any]:
@@ -39,7 +39,7 @@ def interactions(page: Page) -> Card | None:
         return [
             html.P(charts.interaction_finding(rows, page.labels)),
             display.table(f"The regressions by {page.name(column)}", cells, 2),
-            display.note(charts.INTERACTIONS),
+            display.note(charts.about_interactions(companions.grouping_of(page.analysis))),
         ]
 
     reading = (

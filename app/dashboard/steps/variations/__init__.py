@@ -8,7 +8,7 @@ from app.dashboard.steps.variations.history import model_history
 from app.dashboard.steps.variations.listing import filter_form, study_progress, variations
 from app.dashboard.steps.variations.loss import loss_weights
 from app.dashboard.steps.variations.mediation import mediation_effects
-from app.dashboard.steps.variations.results import forest, group_differences, inclusion_map
+from app.dashboard.steps.variations.results import forest, group_differences, inclusion_map, variation_regressions
 from app.dashboard.steps.variations.screening import many_outcomes
 from app.dashboard.study import variations_in
 
@@ -25,6 +25,7 @@ STEP = Step(
         mediation_effects,
         group_differences,
         inclusion_map,
+        variation_regressions,
         loss_weights,
         closer_look,
         many_outcomes,

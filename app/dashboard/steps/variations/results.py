@@ -5,13 +5,15 @@ from typing import Any
 import pandas as pd
 from dash import html
 
-from app.charts import studies
+from app.charts import studies, study_regressions
 from app.charts.wording import percentile, written
-from app.dashboard import display
+from app.dashboard import companions, display
+from app.dashboard.calculating import finished
 from app.dashboard.controls import option_select
 from app.dashboard.page import Page
 from app.dashboard.panels import Card
 from hbkmr_engine.analyses.studies.conclusion import missing_differences
+from hbkmr_engine.analyses.studies.regressions import regressed, side_by_side
 from hbkmr_engine.estimands.catalogue import QUANTILES
 
 
@@ -86,6 +88,32 @@ def inclusion_map(page: Page) -> Card | None:
 
     reading = "Inclusion probabilities in every fit. An exposure that is dark throughout does not rest on one choice."
     return Card("Do the same exposures matter?", reading, body, lambda: pips)
+
+
+def variation_regressions(page: Page) -> Card | None:
+    """It waits for all the fits, so that a q-value allows for every outcome."""
+    if not page.study.has_started or page.study.active:
+        return None
+    results, grouping = page.study.results, companions.grouping_of(page.analysis)
+    members, jobs = regressed(results.members), {each.member.label: each.job for each in page.study.planned if each.job}
+    if len(members) < 2:
+        return None
+
+    def table() -> pd.DataFrame:
+        fits = list({jobs[member.label].id: jobs[member.label] for member in members}.values())
+        found = finished(page.analysis.calculate("regress_each", grouping.arguments(), fits)).result("table")
+        own = {fit.id: found[found["fit"] == place].drop(columns="fit") for place, fit in enumerate(fits)}
+        return side_by_side(members, {member.label: own[jobs[member.label].id] for member in members})
+
+    def body(found: pd.DataFrame) -> list[Any]:
+        parts: list[Any] = []
+        for each in study_regressions.tables(results, found, page.labels, grouping):
+            numbers = display.table(each.caption, each.cells, each.text_columns)
+            parts += [html.H3(each.name), display.note(each.caption), numbers, display.note(each.note)]
+        return parts
+
+    reading = "Ordinary regressions under each variation. The Effects step has all the other methods for any of them."
+    return Card("Do the regressions hold?", reading, body, table)
 
 
 def _numbers(name: str, rows: pd.DataFrame) -> html.Div:

@@ -20,3 +20,9 @@ def per_cents(effects: pd.DataFrame) -> pd.DataFrame:
     """100 (exp(d) − 1) for each estimate and each end of an interval, with the same index."""
     differences = effects.filter(list(_NAMES)).astype(float)
     return (100 * differences.apply(np.expm1)).rename(columns=_NAMES)
+
+
+def with_per_cents(table: pd.DataFrame) -> pd.DataFrame:
+    """Add or renew those columns, in a table whose estimate is `est` or `psi`. Any other is left as it is."""
+    effects = table.rename(columns={"psi": "est"})
+    return table.assign(**per_cents(effects)) if "est" in effects else table
