@@ -67,12 +67,15 @@ def _judged(rows: pd.DataFrame, labels: Labels, unit: str = "") -> pd.DataFrame:
     ends, names = shown(rows), value_names([*rows["at"], *rows["against"]], labels)
 
     def words(row: Any, amount: Any) -> str:
-        at, against = (f"“{names[v]}”" if isinstance(v, str) else names[v] for v in (row.at, row.against))
+        at, against = names[row.at], names[row.against]
         place = "for" if isinstance(row.at, str) else "at"
-        return f"{amount.text(unit, f'95% {labels.interval.short}')} {place} {at} against {against}"
+        return (
+            f"{amount.text('%' if labels.percent else unit, f'95% {labels.interval.short}')} {place} {at} against "
+            f"{against}"
+        )
 
     return rows.assign(
         is_overall=rows["exposure"] == ALL_EXPOSURES,
         is_clear=(ends["lower"] > 0) | (ends["upper"] < 0),
-        words=list(map(words, rows.itertuples(), figures(rows))),
+        words=list(map(words, rows.itertuples(), figures(labels.scaled(rows)))),
     )

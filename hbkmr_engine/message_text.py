@@ -10,6 +10,7 @@ from enum import StrEnum
 from itertools import islice
 from typing import Any, NamedTuple
 
+WITHHELD = "row numbers withheld"
 ROWS_KEPT = 4  # as many as a sentence needs to name the first few
 
 
@@ -20,6 +21,7 @@ class Role(StrEnum):
     FLAG = "flag"  # A command-line flag, in parentheses.
     ROWS = "rows"  # Row numbers, which can identify someone.
     QUOTE = "quote"  # A line of the user's file, which can too.
+    ADVICE = "advice"  # What the analyst might do about it, which has no place in a paper.
     STEP = "step"  # The opening that says which step of a recipe failed.
     PLACE = "place"  # The place in a formula. It stays last, since nothing after it could be told from the formula.
 
@@ -79,6 +81,12 @@ def flag_usage(name: str, usage: str = "") -> Wording:
     return Wording(Part(f" (--{name} {usage}".rstrip() + ")", Role.FLAG, name))
 
 
+def advice(text: str) -> Wording:
+    """Whole sentences of advice to the analyst, after a space."""
+    parts = parts_of(" " + text)
+    return Wording(*(part._replace(role=Role.ADVICE) if part.role is Role.WORDS else part for part in parts))
+
+
 def first_few(numbers: Iterable[object], noun: str) -> str:
     """The first few numbers after their noun: "line 3", or "lines 12, 40, 77, …"."""
     first = [str(number) for number in islice(numbers, ROWS_KEPT)]
@@ -108,7 +116,7 @@ def flags_in(text: str) -> list[str]:
 
 def without(text: str, *roles: Role) -> str:
     """The text less the parts with these roles. Row numbers leave a notice that they were withheld."""
-    left = {Role.ROWS: "row numbers withheld"}
+    left = {Role.ROWS: WITHHELD}
     return "".join(left.get(part.role, "") if part.role in roles else part.text for part in parts_of(text))
 
 

@@ -33,6 +33,7 @@ _PARTS = re.compile(
     r'|(?P<words>(?<![^\s(])"(?!\s).*?"(?![^\s.,;:?)]))'  # What stands in quotation marks is the user's.
     rf'|(?P<flag> ?\(--[a-z](?:{_ARGUMENT}|[^"()]|\([^"()]*\))*+{_END}'
     rf'| ?\(--[a-z-]+ ".*?"{_END})'  # 0.1.0 put no backslash before a quotation mark in an argument.
+    r"|(?P<advice>(?<=\.) (?:Check|Run|Use|Merge|Derive|Compare|Add|Try|Take|Consider) [^.\"(]*\.$)"
     r"|(?P<rows>(?<=\()rows? \d[\d, …]*)",
     re.DOTALL,
 )

@@ -30,3 +30,11 @@ def number(value: float, digits: int = 3) -> str:
 
 def _significant(value: float, digits: int) -> Decimal:
     return Context(prec=digits, rounding=ROUND_HALF_UP).create_decimal(f"{value:.{digits + _GUARD_DIGITS}g}")
+
+
+def to_places(value: float, places: int) -> str:
+    """A number to so many decimal places, rounded as `number` rounds."""
+    if not math.isfinite(value):
+        return number(value)
+    exact = Decimal(f"{value:.{places + _GUARD_DIGITS}f}")
+    return f"{exact.quantize(Decimal(10) ** -places, ROUND_HALF_UP, Context(prec=400)):z,f}".replace("-", "−")

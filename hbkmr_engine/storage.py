@@ -117,6 +117,7 @@ def _write(
         "level_orders": dict(design.level_orders),
         "n_total": design.n_total,
         "exclusions": design.exclusions.to_dict("list"),
+        "excluded": None if design.excluded is None else design.excluded.replace(np.nan, None).to_dict("list"),
         "warnings": list(design.warnings),
         "assumptions": list(design.assumptions),
         "below_limit": [found.to_dict() for found in design.below_limit],
@@ -169,6 +170,9 @@ def _read(directory: Path) -> tuple[Design, Draws, Summary]:
             preparation=record.get("preparation") and Record.from_dict(record["preparation"]),
             level_orders=record.get("level_orders", {}),
             assumptions=tuple(assumptions_in(record.get("assumptions", ()))),
+            excluded=pd.DataFrame(excluded).astype({"mean": float, "sd": float})
+            if (excluded := record.get("excluded"))
+            else None,
         )
         design = revisions.as_saved(_with_sampling(design, state, record), record.get("revisions", ()))
         with np.load(state / "draws.npz") as arrays:

@@ -12,7 +12,7 @@ from app.charts.axes import ROW_ROOM, column_axis, effect_axis, forest_rows
 from app.charts.description import Axis, Chart, Panel, Row, Rows
 from app.charts.marks import Bars, HeatMap, Line, Mark, Points, Rug, Symbol
 from app.charts.series import RING_KEY, Series, by_series
-from app.charts.wording import Labels, log_ticks, percentile, percentiles
+from app.charts.wording import Labels, as_shown, log_ticks, percentile, percentiles, written
 from hbkmr_engine.model import ties
 from hbkmr_engine.results.shown import is_fixed, is_unsupported
 
@@ -97,7 +97,8 @@ def repeats_reference(table: pd.DataFrame, reference: float) -> pd.Series:
 
 def single(table: pd.DataFrame, order: list[str], labels: Labels) -> Chart:
     """A row for each exposure in `order`, with a mark for each series and level of the other exposures."""
-    table, x = effect_axis(labels.effect, table[table["exposure"].isin(order)])
+    table, x = effect_axis(labels.effect, table)  # so that the parts of a long list share their axis
+    table = table[table["exposure"].isin(order)]
     fixed = sorted(set(table["fixed_quantile"]))
     symbols = dict(zip(fixed, _SYMBOLS[len(fixed)], strict=True))
     marks: list[Mark] = []
@@ -117,16 +118,19 @@ def single(table: pd.DataFrame, order: list[str], labels: Labels) -> Chart:
         marks += series.rings("x", places)
     marks += [Points([], [], _GREY, f"Others at {percentile(q)}", symbol=symbol) for q, symbol in symbols.items()]
     moves = table.drop_duplicates("exposure").set_index("exposure").loc[order]
+    unit = labels.shared_unit if len(order) > _LISTED else ""
+    bare = replace(labels, units={}) if unit else labels
     names = [
-        Row(labels.name(name), [labels.amount(name, move.from_value, move.to_value), *_remark_on_ties(move.contrast)])
+        Row(labels.name(name), [bare.amount(name, move.from_value, move.to_value), *_remark_on_ties(move.contrast)])
         for name, move in zip(order, moves.itertuples(), strict=True)
     ]
     y = forest_rows(names, len(fixed) * table["model"].nunique())
-    return _with_ring_key(Panel("Single-exposure effects", marks, x, y), table, labels)
+    chart = _with_ring_key(Panel("Single-exposure effects", marks, x, y), table, labels)
+    return replace(chart, caption=f"{chart.caption} Exposures are in {unit}.") if unit else chart
 
 
 def interaction(table: pd.DataFrame, order: list[str], labels: Labels) -> Chart:
-    table, x = effect_axis(labels.interaction, table[table["exposure"].isin(order)])
+    table, x = effect_axis(labels.interaction, labels.scaled(table[table["exposure"].isin(order)]))
     marks = []
     for series in by_series(table):
         exposures = series.rows["exposure"]
@@ -160,6 +164,24 @@ def slices(table: pd.DataFrame, first: str, second: str, labels: Labels) -> Char
         marks = _ribbons(table[table["second_quantile"] == quantiles[0]], first, labels)
         panels.append(Panel(title, marks, x, y, height=290, title=title, subtitle=labels.amount(second, value)))
     return Chart(panels, f"{_bands(labels)}.", small_multiples=True)
+
+
+def pairs(table: pd.DataFrame, labels: Labels) -> Chart:
+    """One series' curve of each `exposure` at three percentiles of each `other`."""
+    table = as_shown(table)
+    _, y = effect_axis(labels.effect, table.assign(**dict.fromkeys(table.filter(regex="lower|upper"), table["est"])))
+    panels, looks = [], (style.Look(style.PALETTE[0], dashed=True), style.Look(style.INK), style.Look(style.PALETTE[1]))
+    for (first, second), rows in table.groupby(["exposure", "other"], sort=False):
+        marks = []
+        for look, (quantile, own) in zip(looks, rows.groupby("other_quantile"), strict=True):
+            tooltips = [
+                [text, f"At {labels.amount(first, at)}"] for text, at in zip(written(own), own["value"], strict=True)
+            ]
+            marks.append(Line(own["value"], own["est"], look, f"{percentile(quantile)} percentile", tooltips))
+        title, x = f"By {labels.name(second)}", column_axis(first, rows["value"], labels)
+        panels.append(Panel(f"{labels.name(first)} by {labels.name(second)}", marks, x, y, height=240, title=title))
+    caption = "Parallel lines suggest no interaction. Intervals are left out for clarity."
+    return Chart(panels, caption, small_multiples=len(panels) > 2)
 
 
 def surface(table: pd.DataFrame, first: str, second: str, labels: Labels) -> Chart:

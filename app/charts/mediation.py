@@ -131,6 +131,7 @@ class Mediated:
             f"Moving {self.move} was associated with a change in {_measure(self._labels[0])} of {total}.",
             f"The indirect effect, through {self.mediator}, was {indirect}, and the direct effect was {direct}.",
             _proportion(table),
+            "These are on the log scale, on which the parts add up." if self.given.percent else "",
             ""
             if table["supported"].all()
             else "This is an extrapolation: few or no rows have exposures like those compared.",

@@ -49,7 +49,7 @@ def curves(rows: pd.DataFrame, observed: Mapping[str, pd.Series], labels: Labels
 def differences(table: pd.DataFrame, order: list[str], labels: Labels) -> Chart:
     """A panel for each comparison, with a row for all exposures together and one for each in `order`."""
     order = [ALL_EXPOSURES, *order] if len(labels.spec.exposures) > 1 else order
-    table, x = effect_axis(labels.interaction, table[table["exposure"].isin(order)])
+    table, x = effect_axis(labels.interaction, labels.scaled(table[table["exposure"].isin(order)]))
     rows = [Row("All together" if name == ALL_EXPOSURES else labels.name(name)) for name in order]
     names, panels = value_names([*table["at"], *table["against"]], labels), []
     for (at, against), part in table.groupby(["at", "against"], sort=False):

@@ -26,7 +26,7 @@ def mixture(table: pd.DataFrame, labels: Labels, grouping: Grouping, converged: 
     table, x = effect_axis(labels.effect, scaled(safest(table), labels).dropna(subset="est"))
     names, marks = method_names(table, converged), []
     for place, (name, text, row) in enumerate(zip(names, written(table), table.itertuples(), strict=True)):
-        look = style.MODELS.get(row.method, style.Look(style.MUTED))
+        look = style.looks([row.method])[row.method] if row.method in style.MODELS else style.Look(style.MUTED)
         marks.append(Intervals("x", [place], [row.est], [row.lower], [row.upper], look, tooltips=[[f"{name}: {text}"]]))
     y = forest_rows([Row(name) for name in names], 1)
     return Chart([Panel(capitalised(grouping.step), marks, x, y, legend=False)], caption)
@@ -85,12 +85,12 @@ def splines(table: pd.DataFrame, order: Sequence[str], labels: Labels) -> Chart:
         ]
         marks: list[Mark] = [Band(rows["value"], rows["lower"], rows["upper"], look)]
         marks.append(Line(rows["value"], rows["est"], look, tooltips=tooltips))
-        test = "" if np.isnan(p := rows["p_nonlinear"].iloc[0]) else f"Nonlinearity {p_equals(p)}"
+        test = "" if np.isnan(p := rows["p_nonlinear"].iloc[0]) else p_equals(p)
         x = column_axis(name, rows["value"], labels)
         panels.append(Panel(f"Spline of {labels.name(name)}", marks, x, y, height=250, title=test))
     caption = (
         "Each exposure against its median, adjusted for any covariates and not for the other exposures. Bands are "
-        "pointwise 95% confidence intervals. The test is against a line that is straight after any transform."
+        "pointwise 95% confidence intervals. Each p is for nonlinearity after any transform."
     )
     return Chart(panels, caption, small_multiples=True)
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from app.charts import style
-from app.charts.wording import CREDIBLE, Labels, decimal, figures, flagged, number, p_value, written
+from app.charts import aligned, style
+from app.charts.wording import CREDIBLE, Labels, decimal, figures, flagged, number, p_value
 from hbkmr_engine.analyses.screening import SIGNIFICANT
 from hbkmr_engine.phrases import listed
 from hbkmr_engine.regressions.agreement import safest
@@ -34,7 +34,8 @@ def intervals(table: pd.DataFrame, labels: Labels, robust: bool = False) -> list
     """Each row's estimate and interval, from the robust errors if asked, or a dash if it has none."""
     known = table[f"{ROBUST}se" if robust else "est"].notna().to_numpy()
     texts = np.full(len(table), NONE, dtype=object)
-    texts[known] = written(scaled(safest(table) if robust else table, labels)[known])
+    rows = scaled(safest(table) if robust else table, labels)[known]
+    texts[known] = [each.text() for each in aligned.estimates(rows)]
     return list(texts)
 
 
@@ -56,10 +57,10 @@ def weight_columns(exposures: pd.DataFrame) -> dict[str, list[str]]:
 
 def quartile_columns(heading: str, quartiles: pd.DataFrame, labels: Labels) -> dict[str, list[str]]:
     """An exposure's first row has its name and its test for trend."""
-    is_first = ~quartiles["exposure"].duplicated()
+    is_first, unit = ~quartiles["exposure"].duplicated(), labels.shared_unit
     cells = {
-        "Exposure": quartiles["exposure"].map(labels.axis).where(is_first, ""),
-        "Values": map(_range, quartiles["above"], quartiles["up_to"]),
+        "Exposure": quartiles["exposure"].map(labels.name if unit else labels.axis).where(is_first, ""),
+        f"Values ({unit})" if unit else "Values": map(_range, quartiles["above"], quartiles["up_to"]),
         "n": quartiles["n"].map("{:,}".format),
     }
     for title, texts in interval_columns(heading, quartiles, labels).items():

@@ -125,7 +125,7 @@ def inclusion(table: pd.DataFrame, labels: Labels) -> Chart:
 
 def differences(table: pd.DataFrame, labels: Labels) -> Chart:
     """Each `group`'s overall effect less that of the one that it is set `against`, or their ratio."""
-    table, y = effect_axis(labels.interaction, as_series(table))
+    table, y = effect_axis(labels.interaction, labels.scaled(as_series(table)))
     marks = []
     for series in by_series(table):
         quantiles = series.rows["quantile"]

@@ -31,7 +31,12 @@ MODELS = {"BKMR": Look(ORANGE, dashed=True, filled=False), "HBKMR": Look(BLUE)}
 
 
 def looks(labels: Iterable[str]) -> dict[str, Look]:
-    """BKMR and HBKMR keep their own. Other series take the palette in turn, every second one dashed and hollow."""
+    """BKMR and HBKMR keep their own. Other series take the palette in turn, every second one dashed and hollow.
+
+    BKMR's own look is that of a baseline, so with nothing beside it, it is solid and dark.
+    """
+    if (labels := list(labels)) == ["BKMR"]:
+        return {"BKMR": Look(INK)}
     found, others = {}, 0
     for label in labels:
         if label in MODELS:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
@@ -63,6 +64,12 @@ class Labels:
         return f"{' → '.join(map(number, values))} {self.units.get(column, '')}".strip()
 
     @property
+    def shared_unit(self) -> str:
+        """The unit of the exposures, if there are several and all have the same."""
+        units = {self.units.get(name, "") for name in self.spec.exposures}
+        return units.pop() if len(units) == 1 and len(self.spec.exposures) > 1 else ""
+
+    @property
     def family(self) -> Family:
         return family_of(self.spec)
 
@@ -97,6 +104,8 @@ class Labels:
     def interaction(self) -> str:
         """The axis of one effect against another."""
         ratio = self.family.words.ratio
+        if self.percent:
+            return f"Relative difference in the association with {self.outcome} (%)"
         return f"Ratio of {ratio}s for {self.outcome}" if ratio else f"Difference in {self.linear_scale}"
 
     @property
@@ -245,7 +254,14 @@ def log_ticks(low: float, high: float, most: int = 6) -> dict[float, str]:
         return {low: number(low), high: number(high)}
     stride = math.ceil(len(ticks) / most)
     first = ticks.index(1) % stride if 1 in ticks else 0  # a ratio's axis must name its null
-    return {tick: f"{tick:,g}" for tick in ticks[first::stride]}
+    return {tick: tick_text(tick) for tick in ticks[first::stride]}
+
+
+def tick_text(value: float) -> str:
+    """A round number in plain digits, unless it would take more than a dozen."""
+    if value and not 1e-9 <= abs(value) < 1e12:
+        return f"{value:.3g}".replace("-", "−")
+    return f"{Decimal(f'{value:.10g}'):z,f}".replace("-", "−")
 
 
 def _even_ticks(low: float, high: float, most: int) -> list[float]:

@@ -17,6 +17,7 @@ from app.commands.regress import add_grouping
 from app.commands.whatif import scenario_in
 from app.flags.model import names_in
 from app.flags.quantiles import quantiles_in
+from app.parts import MANUSCRIPT, SUPPLEMENT
 from app.searches import Search, bearing_on
 from app.source import Source
 from hbkmr_engine import Fit, InputError, Screen, Spec, Subgroups, load
@@ -76,6 +77,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="Q,Q|FROM:TO:STEP",
         help="where the overall effect is estimated, such as 0.25:0.75:0.05; default: 0.1:0.9:0.1",
     )
+    add("--headline", type=float, metavar="Q", help="the quantile that the text leads with; default: the farthest")
+    add("--group-name", action="append", default=[], metavar="COLUMN=TEXT", help="the name of that exposure's group")
+    for part in (MANUSCRIPT, SUPPLEMENT):
+        words = f"move a table or figure to the {part}; the workbook's sheet `layout` has the keys"
+        add(f"--to-{part}", action="append", default=[], metavar="KEY", help=words)
     add("--percent", action="store_true", help="show effects on a logged outcome as per cent changes")
     add("--include-rows", action="store_true", help="include individual rows, in plots and as tables")
     add("--no-regressions", action="store_true", help="leave out the companion regressions")
@@ -131,6 +137,9 @@ def run(args: argparse.Namespace) -> int:
         regressions=not args.no_regressions,
         merge_ties=args.merge_ties,
         quantile_groups=args.quantile_groups,
+        headline=args.headline,
+        moved=_moved(args),
+        group_names=_by_column(args.group_name, columns),
         study=study,
         screen=args.screen and _screen(args.screen, source),
         scenarios=list(dict.fromkeys([*(study.study.scenarios if study else ()), *map(scenario_in, args.whatif)])),
@@ -145,6 +154,12 @@ def run(args: argparse.Namespace) -> int:
         return 0
     print("NOT EVERY FIT CONVERGED. The report says which, at the top.", file=sys.stderr)
     return NOT_CONVERGED
+
+
+def _moved(args: argparse.Namespace) -> dict[str, str]:
+    if both := set(args.to_manuscript) & set(args.to_supplement):
+        raise InputError(f"{quoted(sorted(both))} cannot go to both the manuscript and the supplement.")
+    return dict.fromkeys(args.to_manuscript, MANUSCRIPT) | dict.fromkeys(args.to_supplement, SUPPLEMENT)
 
 
 def _require_one_result(folder: Path) -> None:

@@ -53,6 +53,7 @@ class Draft:
     kinds: dict[str, dict[str, str]] = field(default_factory=dict)  # the `_KIND` of each earlier outcome
     considered: list[str] = field(default_factory=list)  # the keys of warnings that the user has marked so
     group_ids: list[int] = field(default_factory=list)  # one for each of the model's `groups`
+    group_names: dict[str, str] = field(default_factory=dict)  # by id
     groups_made: int = 0  # so that no id is used twice
     default_logs: list[str] = field(default_factory=list)  # columns that were logged only as skewed exposures
     unlogged: list[str] = field(default_factory=list)  # former exposures that had no log when they were taken out
@@ -153,6 +154,12 @@ class Draft:
         groups = self.listed("groups")
         ids = self.group_ids if len(self.group_ids) == len(groups) else range(len(groups))
         return dict(zip(ids, groups, strict=True))
+
+    @property
+    def named_groups(self) -> dict[str, str]:
+        """Each group's name, by its first exposure."""
+        names = ((group, self.group_names.get(str(key))) for key, group in self.groups.items())
+        return {group[0]: name for group, name in names if group and name}
 
     def change_groups(self, kept: Mapping[int, list[str]], added: Sequence[list[str]] = ()) -> None:
         first = max(self.groups_made, len(self.groups))

@@ -8,6 +8,7 @@ from typing import Any
 from app.dashboard.page import Page
 
 REPORT = "last_report"  # its `options`, and the id of its `job`
+MOVED = "moved"  # the part of the report that a table or figure was moved to, by its key
 CONTRAST = "contrast"  # the profiles `from` and `to`, each a value by exposure
 
 

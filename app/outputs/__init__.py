@@ -18,7 +18,7 @@ OUTPUTS: list[Output | Custom] = [
     Custom("sample:write"),
     Custom("imputation:write", "checks", _IMPUTATION, needs.imputation, shift=1),
     Custom("residuals:write", need=needs.variance_model),
-    Custom("variance:write", need=needs.variance_model, summary="variance:summary"),
+    Custom("variance:write", need=needs.variance_model),
     Custom("overall:write", "effects", ["effects.mixture:overall", "effects.prior:prior_check"]),
     Custom("modifier:write", "effects", _MODIFIER, needs.modifier, "modifier:summary", method="modifier:defined"),
     Custom("risks:write", "effects", _RISKS, needs.risks, "risks:summary", method="risks:defined"),

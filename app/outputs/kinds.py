@@ -27,7 +27,7 @@ class Output(NamedTuple):
     cells: Callable[[pd.DataFrame, Labels], Mapping[str, Iterable[str]]] | None = None  # a table to print, by column
     method: str = ""  # in which each {} cites one of the `works`
     works: Sequence[str] = ()
-    is_in_summary: bool = False  # whether the report's summary has its finding
+    is_in_summary: bool = False  # whether the manuscript's abstract has its finding
     is_difference_in_h: bool = False  # and so is shown as a per cent change when those are asked for
 
     def findings(self, table: pd.DataFrame, labels: Labels) -> list[str]:

@@ -1,13 +1,12 @@
 """Estimates in words and in cells. Whether one is a finding is decided here alone, before any rounding."""
 
-import math
 from typing import Protocol
 
 import pandas as pd
 
-from app.charts import remarks, wording
+from app.charts import aligned, remarks
 from app.charts.series import by_series
-from app.charts.wording import Figures, Interval, decimal, per_cent
+from app.charts.wording import Figures, Interval, per_cent
 from app.report.scale import Scale
 from hbkmr_engine.results.shown import is_unsupported, shown
 
@@ -37,12 +36,11 @@ def written(table: pd.DataFrame, null: float = 0.0, by: str | None = None) -> pd
     A table that has the columns `ratio`, `ratio_lower` and `ratio_upper` is written as those.
     """
     rows = list(shown(table).itertuples())
-    if "ratio" in table:
-        null, figures = 0, wording.figures(table)
-    else:
-        widths = table["upper"] - table["lower"]
-        widest = widths.groupby(table[by]).transform("max") if by else [widths.max()] * len(table)
-        figures = [_figures(row, null, 2 if null else _places(width)) for row, width in zip(rows, widest, strict=True)]
+    places = pd.Series(range(len(table))).groupby(table[by].to_numpy() if by else [0] * len(table)).indices.values()
+    by_place = {
+        at: each for own in places for at, each in zip(own, aligned.estimates(table.iloc[own], null), strict=True)
+    }
+    figures, null = [by_place[at] for at in range(len(table))], 0 if "ratio" in table else null
     return table.assign(
         found=[_found(row, null) for row in rows],
         figures=figures,
@@ -55,18 +53,6 @@ def _found(row: Estimate, null: float) -> str:
     if not row.converged:
         return ""
     return "higher" if row.lower > null else "lower" if row.upper < null else ""
-
-
-def _places(width: float) -> int:
-    """Enough for an interval of this width to span between 50 and 500 steps."""
-    return max(0, math.ceil(math.log10(50 / width))) if width > 0 else 2
-
-
-def _figures(row: Estimate, null: float, places: int) -> Figures:
-    # An end that would round onto the null gets more places, so that the reader sees which side it is on.
-    while any(round(end, places) == null != end for end in (row.lower, row.upper)):
-        places += 1
-    return Figures(*(decimal(value, places) for value in (row.est, row.lower, row.upper)))
 
 
 def estimate(row: Estimate, interval: Interval, unit: str = "") -> str:

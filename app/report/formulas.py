@@ -1,7 +1,7 @@
 """A recipe's formulas for a reader: under the user's names, and in words where they are of a usual kind."""
 
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import product
 
 from app.report.prose import listed
@@ -38,7 +38,7 @@ def readable(formula: Formula, named: Named, node: Node | None = None) -> str:
 
 
 def criterion(formula: Formula, named: Named) -> str:
-    """What follows "We kept the rows with"."""
+    """What follows "We included records with"."""
     match formula.root:
         case Chain(operands=(Call(function="abs", arguments=(Call(function="z_score") as z,)), sds), operators=("<=",)):
             return f"{readable(formula, named, z.arguments[0])} within {readable(formula, named, sds)} SDs of its mean"
@@ -51,7 +51,7 @@ def criterion(formula: Formula, named: Named) -> str:
 
 
 def definition(formula: Formula, named: Named, dates: Collection[str] = ()) -> str:
-    """What follows "We derived X as". `dates` names the columns that it read as dates."""
+    """What follows "We defined X as". `dates` names the columns that it read as dates."""
     root, dated = formula.root, Names(dates)
 
     def is_date(node: Node) -> bool:
@@ -79,9 +79,31 @@ def definition(formula: Formula, named: Named, dates: Collection[str] = ()) -> s
         case "z_score":
             return f"the z-score of {first}"
         case "if_else":
-            cases = [f"{value} where {case}" for case, value in zip(arguments[:-1:2], arguments[1::2], strict=True)]
-            return f"{', else '.join(cases)}, and otherwise {arguments[-1]}"
+            return _cases(formula, named, root.arguments)
     return readable(formula, named)
+
+
+def condition(formula: Formula, named: Named) -> str:
+    """The formula in words if it is true or false, and otherwise nothing."""
+    return readable(formula, named) if _is_condition(formula.root) else ""
+
+
+def _cases(formula: Formula, named: Named, arguments: Sequence[Node]) -> str:
+    """Word an `if_else`. One that only names a column's codes says so."""
+
+    def value(node: Node) -> str:
+        text = readable(formula, named, node)
+        return f"“{text[1:-1]}”" if isinstance(node, Text) else text
+
+    pairs, last = list(zip(arguments[:-1:2], arguments[1::2], strict=True)), value(arguments[-1])
+    coded = [c.operands for c, _ in pairs if isinstance(c, Chain) and c.operators in (("==",), ("=",))]
+    columns = {column.name if isinstance(column, Column) and not any(_words(code)) else None for column, code in coded}
+    if len(coded) == len(pairs) and len(columns) == 1 and (column := columns.pop()):
+        levels = [f"{value(level)} (code {value(code)})" for (_, level), (_, code) in zip(pairs, coded, strict=True)]
+        return f"{listed([*levels, f'{last} (any other code)'], 'or')}, from {named(column)}"
+    cases = [f"{value(level)} if {readable(formula, named, case)}" for case, level in pairs]
+    first = ", taking the first that applied" if len(cases) > 1 else ""
+    return f"{listed([*cases, f'{last} otherwise'])}{first}"
 
 
 def _is_condition(node: Node) -> bool:

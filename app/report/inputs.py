@@ -9,6 +9,7 @@ import pandas as pd
 
 from app.charts.wording import flagged, r_prior
 from app.outputs.kinds import Output
+from app.parts import MANUSCRIPT, SUPPLEMENT
 from app.report.columns import Columns
 from app.report.compatibility import is_same, require_one_mean_model
 from app.report.likelihoods import Account, account_of
@@ -20,7 +21,11 @@ from hbkmr_engine.estimands.catalogue import QUANTILES
 from hbkmr_engine.estimands.interventions import Intervention
 from hbkmr_engine.estimands.question import Estimand
 from hbkmr_engine.fitted import estimate
+from hbkmr_engine.model.describe import exposures_at
+from hbkmr_engine.regressions.per_cents import with_per_cents
 from hbkmr_engine.results.series import stack
+
+FEW_EXPOSURES, LEADING = 6, 4  # up to the first, one figure shows every curve large; beyond it, only the leading ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +52,14 @@ class Report(Columns):
             raise InputError("The reference quantile must lie between 0 and 1: write 0.25 for the 25th percentile.")
         if not all(0 <= quantile <= 1 for quantile in self.quantiles):
             raise InputError("A quantile must lie between 0 and 1: write 0.25 for the 25th percentile.")
+        if self.headline is not None and not (0 <= self.headline <= 1 and self.headline != self.reference):
+            raise InputError("The headline's quantile must lie between 0 and 1, and differ from the reference.")
+        if unknown := set(self.moved.values()) - {MANUSCRIPT, SUPPLEMENT}:
+            raise InputError(
+                f'A table or figure goes in the "{MANUSCRIPT}" or the "{SUPPLEMENT}", not {quoted(unknown)}.'
+            )
+        if unknown := self.group_names.keys() - {name for group in self.spec.groups for name in group}:
+            raise InputError(f"A group is named by one of its exposures, and {quoted(unknown)} is in no group.")
         if not set(self.quantiles) - {self.reference}:
             raise InputError("The overall effect needs at least one quantile other than the reference.")
         if self.screen and _mean_model(self.screen.spec) != _mean_model(self.spec):
@@ -101,6 +114,16 @@ class Report(Columns):
         table = self._tables[output.name]
         return self.labels.scaled(table) if output.is_difference_in_h else table
 
+    def of_estimand(self, estimand: Estimand) -> pd.DataFrame:
+        """The main fit's stacked table, on the model's scale. It is kept too."""
+        if (key := repr(estimand)) not in self._tables:
+            self._tables[key] = self.stacked(partial(estimate, estimand=estimand), [self.main])
+        return self._tables[key]
+
+    def with_per_cents(self, table: pd.DataFrame) -> pd.DataFrame:
+        """For a sheet that stays on the log scale, where the report shows per cents."""
+        return with_per_cents(table) if self.percent else table
+
     def effect(self, kind: str, fits: Sequence[Fit] | None = None, **arguments: Any) -> pd.DataFrame:
         """The "overall", "single" or "curves" table, as per cent changes if those were asked for."""
         return self.labels.scaled(self.stacked(lambda fit: getattr(fit, kind)(**arguments), fits))
@@ -113,7 +136,41 @@ class Report(Columns):
     @property
     def overall_at(self) -> list[float]:
         """The quantiles of the overall effect, in order, and without the noise that `arange` leaves in them."""
-        return sorted({round(float(quantile), 10) for quantile in self.quantiles})
+        asked = [*self.quantiles, *([] if self.headline is None else [self.headline])]
+        return sorted({round(float(quantile), 10) for quantile in asked})
+
+    @cached_property
+    def headline_at(self) -> float:
+        """The quantile that the text leads with. The user, the reference and any ties set it, never the results."""
+        ends = [self.overall_at[-1], self.overall_at[0]]
+        ends = ends if self.reference <= 0.5 else ends[::-1]
+        ends = ends if self.headline is None else [round(self.headline, 10), *ends]
+        *amounts, reference = exposures_at(self.design, [*ends, self.reference]).to_numpy()
+        return next((end for end, row in zip(ends, amounts, strict=True) if (row != reference).any()), ends[0])
+
+    @property
+    def ranked(self) -> list[str]:
+        """The exposures as given or, if they are many, with the strongest evidence first."""
+        return list(self.spec.exposures) if len(self.spec.exposures) <= FEW_EXPOSURES else self.by_evidence
+
+    @cached_property
+    def by_evidence(self) -> list[str]:
+        if self.spec.selection:
+            evidence = self.main.pips().set_index("exposure")["pip"]
+        else:
+            single = self.main.single().query("fixed_quantile == 0.5").set_index("exposure")
+            evidence = (single["est"] / single["sd"]).abs()
+        return list(evidence.sort_values(ascending=False, kind="stable").index)
+
+    @property
+    def leading(self) -> list[str]:
+        return self.ranked if len(self.ranked) <= FEW_EXPOSURES else self.ranked[:LEADING]
+
+    def group_name(self, number: int) -> str:
+        """The name of a group of exposures, counted from 1. One that stands alone goes by its own."""
+        group = self.spec.all_groups[number - 1]
+        unnamed = f"group {number}" if len(group) > 1 else self.labels.name(group[0])
+        return next((self.group_names[name] for name in group if self.group_names.get(name)), unnamed)
 
     @cached_property
     def variance_tests(self) -> pd.DataFrame:

@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from app.report import companions, scenarios, write_report
+from app.report import companions, scenarios
+from app.report.writing import write_and_lay_out
 from app.searches import Search
 from app.source import Source
 from hbkmr_engine import Fit, InputError, Regressions, Scenario, Screen, Spec, Study
@@ -15,13 +16,14 @@ from hbkmr_engine.analyses.studies.results import StudyResults
 from hbkmr_engine.model import revisions
 from hbkmr_engine.regressions.companions import is_of_an_earlier_version
 from hbkmr_engine.regressions.grouping import QUARTILES, Grouping
+from hbkmr_engine.saving.targets import NO_INPUTS
 from hbkmr_store.stages import RESULT, Values
 from worker.calculations import regress_arguments, scenario_arguments
 from worker.task import Task
 
 
 def build(task: Task, study: dict[str, Any] | None = None, **arguments: Any) -> Values:
-    """The job's first fit is the chosen one. Its result is its files.
+    """The job's first fit is the chosen one. Its result is its files, and their `layout`.
 
     With a `study`, the first `own` fits are the report's own, and each member has the position of its fit.
     """
@@ -33,15 +35,19 @@ def build(task: Task, study: dict[str, Any] | None = None, **arguments: Any) -> 
         if not (screened := task.calculated("screen", asked, 0)):
             raise InputError("The screen's results are no longer there. Screen the outcomes again.")
         arguments["screen"] = Screen(**screened.stage(RESULT) or {})
-    write_report(
+    options = options_of(**arguments) | {
+        "chosen": task.fits[0],
+        "study": results_of(study, task.fits) if study else None,
+    }
+    _, layout = write_and_lay_out(
         task.fits[: study["own"]] if study else task.fits,
         task.directory,
-        progress=lambda progress: task.progress(progress.fraction, progress.message),
-        chosen=task.fits[0],
-        study=results_of(study, task.fits) if study else None,
-        **options_of(**arguments),
+        lambda progress: task.progress(progress.fraction, progress.message),
+        NO_INPUTS,
+        options,
+        is_strict=False,
     )
-    return {}
+    return {"layout": layout}
 
 
 def _reuse_regressions(task: Task, place: int, grouping: Grouping) -> None:

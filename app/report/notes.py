@@ -1,10 +1,11 @@
 """What a report passes on of the notes and warnings that were written for the analyst."""
 
-from app.cautions import ranked
+from app.cautions import Caution, ranked
 from app.report.inputs import Report
 from hbkmr_engine import Fit
-from hbkmr_engine.message_text import Role, Wording, without, without_flags
-from hbkmr_engine.messages import columns_of
+from hbkmr_engine.message_text import WITHHELD, Role, Wording, parts_of, without, without_flags
+from hbkmr_engine.messages import Message, columns_of
+from hbkmr_engine.phrases import capitalised
 from hbkmr_engine.released_wording import message_from
 
 
@@ -12,14 +13,32 @@ def warnings(report: Report, fit: Fit) -> list[str]:
     return [for_readers(report, warning) for warning in fit.summary()["warnings"]]
 
 
-def cautions(report: Report, at_the_top: bool) -> list[str]:
-    """The serious warnings head the report until they have been considered, and the rest follow the results."""
+def for_the_author(report: Report, are_urgent: bool) -> list[str]:
+    """A serious warning is urgent until it has been considered. Of the minor ones, only those with advice are given."""
+    found = [each for each in _cautions(report) if each.key not in report.considered and each.is_serious == are_urgent]
+    return [for_readers(report, each.words) for each in found if are_urgent or parts_of(each.words, Role.ADVICE)]
+
+
+def for_the_paper(report: Report, are_serious: bool) -> list[str]:
+    found = (each.words for each in _cautions(report) if each.is_serious == are_serious)
+    return [as_a_finding(report, words) for words in found]
+
+
+def _cautions(report: Report) -> list[Caution]:
     shown = [] if report.subgroups else report.shown  # each subgroup's stand with its diagnostics
-    return [
-        for_readers(report, caution.words)
-        for caution in ranked(warning for fit in shown for warning in fit.summary()["warnings"])
-        if at_the_top == (caution.is_serious and caution.key not in report.considered)
-    ]
+    return ranked(warning for fit in shown for warning in fit.summary()["warnings"])
+
+
+def as_a_finding(report: Report, warning: str) -> str:
+    """A warning as a paper states it: under the display names, and without advice, flags or row numbers."""
+    message = warning if isinstance(warning, Wording) else message_from(warning)
+    if isinstance(message, Message) and message.is_guess:
+        message = Wording(*parts_of(message.statement(with_rows=False)))
+    text = without(message, Role.FLAG, Role.ROWS, Role.QUOTE, Role.ADVICE)
+    text = text.replace(f" ({WITHHELD})", "").replace(f"({WITHHELD}; ", "(")
+    for column in {name for fit in report.every_fit for name in fit.spec.columns}:
+        text = text.replace(f'"{column}"', report.labels.name(column))
+    return capitalised(text)
 
 
 def reading_notes(report: Report) -> list[str]:

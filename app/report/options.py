@@ -41,3 +41,6 @@ class Options:
     screen: Screen | None = None
     scenarios: Sequence[Scenario] = ()
     quantile_groups: int = QUARTILES
+    headline: float | None = None
+    moved: Mapping[str, str] = field(default_factory=dict)
+    group_names: Mapping[str, str] = field(default_factory=dict)

@@ -100,6 +100,10 @@ class Roles(Options):
         return self.main.design
 
     @property
+    def analysed(self) -> int:
+        return sum(fit.design.n_used for fit in self.fits) if self.subgroups else self.design.n_used
+
+    @property
     def is_grouped(self) -> bool:
         """Groups of one exposure each are component-wise selection, whatever was asked for."""
         return any(len(group) > 1 for group in self.spec.groups)

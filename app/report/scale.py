@@ -48,14 +48,14 @@ class Scale:
 
     @property
     def contrast(self) -> str:
-        """What a coefficient or an interaction is, in mid-sentence. Neither is ever a per cent difference."""
+        """What a coefficient or an interaction is, in mid-sentence."""
+        if self.labels.percent:
+            return f"per cent difference in {self.subject}"
         return f"{self.ratio} for {self.subject}" if self.ratio else f"difference in {self.linear}"
 
     @property
     def caption(self) -> str:
         """What the numbers in a table of effects are, to start a caption."""
-        if self.labels.percent:
-            return f"Per cent difference in {self.subject}"
         return capitalised(self.contrast)
 
     @property

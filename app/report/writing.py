@@ -4,7 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from app.report import sections
+import pandas as pd
+
+from app.report.composing import compose
 from app.report.document import Document
 from app.report.formats import bundle, journal, spreadsheets, webpage, word
 from app.report.inputs import Report, SubgroupReport
@@ -12,6 +14,7 @@ from app.report.recognising import IS_EARLIER
 from app.source import Source
 from hbkmr_engine import Fit, InputError, Progress, Subgroups
 from hbkmr_engine.analyses.studies.results import StudyResults
+from hbkmr_engine.errors import quoted
 from hbkmr_engine.saving.targets import NO_INPUTS, FileTarget, Inputs
 
 # A writer that takes long yields the share of its work that is done.
@@ -69,20 +72,37 @@ def write_report(
         study      the results of a study whose main model is among the fits, for a supplement of its variations
         screen     a screen of many outcomes, with the same exposures and covariates
         tried      how many distinct models were fitted in the whole analysis, if more than these
-        considered the dashboard's keys of warnings that were marked so, which then follow the results
+        considered the dashboard's keys of warnings that were marked so, which then leave the cover note
+        headline   the quantile that the text leads with; by default, the farthest of the `quantiles`
+        moved      "manuscript" or "supplement", by the key of a table or figure, which the sheet `layout` gives
+        group_names  the name of each group of exposures, by one of its members
     """
+    return write_and_lay_out(fits, Path(out), progress, inputs, options, is_strict=True)[0]
+
+
+def write_and_lay_out(
+    fits: Sequence[Fit] | StudyResults | Subgroups,
+    out: Path,
+    progress: Callable[[Progress], None] | None,
+    inputs: Inputs,
+    options: dict[str, Any],
+    is_strict: bool,
+) -> tuple[list[Path], pd.DataFrame]:
+    """Return the document's layout too. Unless it `is_strict`, the move of what is not in this report is ignored."""
 
     def say(fraction: float, message: str) -> None:
         if progress:
             progress(Progress("writing", fraction, message))
 
-    report, targets = _report(fits, options), _targets(Path(out))
+    report, targets = _report(fits, options), _targets(out)
     if report.source:
         inputs = Inputs(inputs.paths, {*inputs.checksums, report.source.sha256})
     tests = {path: IS_EARLIER[name] for name, path in targets.items()}
     place = FileTarget(tests, "an earlier report as hbkmr wrote it", inputs)
     say(0, "Writing the text")
-    document = sections.compose(report)
+    document = compose(report)
+    if is_strict and (unknown := sorted(report.moved.keys() - document.exhibits.keys())):
+        raise InputError(f"This report has no {quoted(unknown)} to move. Choose from {', '.join(document.exhibits)}.")
     done, unit = _COMPOSING_SHARE, (1 - _COMPOSING_SHARE) / sum(_FILES[name][1] for name in targets)
     with place.writing() as draft:
         for name, path in targets.items():
@@ -92,7 +112,7 @@ def write_report(
                 say(done + part * share * unit, message)
             done += share * unit
     say(1, "Done")
-    return list(targets.values())
+    return list(targets.values()), document.layout()
 
 
 def _report(fits: Sequence[Fit] | StudyResults | Subgroups, options: dict[str, Any]) -> Report:

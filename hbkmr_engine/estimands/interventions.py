@@ -11,7 +11,7 @@ from hbkmr_engine.arrays import Bools, Floats, Ints
 from hbkmr_engine.errors import InputError, counted, quoted
 from hbkmr_engine.estimands.scenarios import CUT, Change, Scenario, quantile_in
 from hbkmr_engine.families import Family
-from hbkmr_engine.message_text import at_rows, flag
+from hbkmr_engine.message_text import advice, at_rows, flag
 from hbkmr_engine.messages import Message, note, serious
 from hbkmr_engine.model.design import Design, apply_transforms
 from hbkmr_engine.model.population import weighted_quantiles
@@ -116,8 +116,8 @@ class Intervention:
         for name, formula in self.formulas.items():
             change, own = Change.of(name, formula.text), sources_of(record, name) or {name}
             if change and change.kind == CUT and design.data[name].min() < 0:
-                text = f'"{name}" has values below 0, which a cut by a per cent raises. Is it on a log scale already?'
-                yield serious("cut-of-negative", text, name)
+                text = f'"{name}" has values below 0, which a cut by a per cent raises.'
+                yield serious("cut-of-negative", text + advice("Is it on a log scale already?"), name)
             others = [other for other in design.data if other not in (*self.formulas, outcome.name)]
             if tied := [other for other in others if own <= sources_of(record, other)]:
                 text = (

@@ -11,7 +11,7 @@ from hbkmr_engine.columns.levels import level_names, levels_of
 from hbkmr_engine.columns.tables import is_category
 from hbkmr_engine.errors import InputError, quoted
 from hbkmr_engine.families.base import Family, NormalPrior, Own
-from hbkmr_engine.message_text import flag
+from hbkmr_engine.message_text import advice, flag
 from hbkmr_engine.messages import serious
 from hbkmr_engine.specs.spec import Spec
 
@@ -41,14 +41,12 @@ class Continuous(Family):
     def cautions(self, data: pd.DataFrame, spec: Spec, covariate_columns: int) -> Iterable[str]:
         outcome = data[spec.outcome]
         if codes.are_category_codes(outcome.to_numpy()):
-            counts = (
-                " If it counts events, fit it as a count" + flag("family", "count") + "." if outcome.min() == 0 else ""
-            )
+            counts = advice("If it counts events, fit it as a count" + flag("family", "count") + ".")
             yield serious(
                 "few-outcome-values",
                 f'"{outcome.name}" takes only {outcome.nunique()} whole values, from {outcome.min():g} to '
                 f"{outcome.max():g}. The model is for an outcome on a continuous scale, so its intervals are rough."
-                + counts,
+                + (counts if outcome.min() == 0 else ""),
             )
         if self.discounts_outliers or spec.variance:
             yield from self._ties(data, spec)
@@ -62,9 +60,12 @@ class Continuous(Family):
             yield serious(
                 "tied-outcome",
                 f'Most outcomes are one value: "{outcome.name}" is {value:g} in {tied:,} of {len(outcome):,} rows. '
-                f"{consequence} Derive a column that says whether it is {value:g}, and fit that as a yes/no outcome"
-                + flag("family", "logit")
-                + ", or keep only the other rows.",
+                f"{consequence}"
+                + advice(
+                    f"Derive a column that says whether it is {value:g}, and fit that as a yes/no outcome"
+                    + flag("family", "logit")
+                    + ", or keep only the other rows."
+                ),
                 outcome.name,
             )
             return
@@ -76,7 +77,7 @@ class Continuous(Family):
                     yield serious(
                         "tied-outcome",
                         f'"{outcome.name}" has one value in all the rows with {quoted(levels[:5])} in "{name}". '
-                        f'{consequence} Merge levels, or take "{name}" out of the variance predictors.',
+                        f"{consequence}" + advice(f'Merge levels, or take "{name}" out of the variance predictors.'),
                         outcome.name,
                         name,
                     )

@@ -9,7 +9,7 @@ from hbkmr_engine.columns.tables import is_category
 from hbkmr_engine.errors import InputError, counted, quoted
 from hbkmr_engine.families import cases
 from hbkmr_engine.families.separating import Split, Splitter
-from hbkmr_engine.message_text import at_rows, flag
+from hbkmr_engine.message_text import advice, at_rows, flag
 from hbkmr_engine.messages import serious
 from hbkmr_engine.preparing.conversion import as_category, as_numbers, transformed
 from hbkmr_engine.specs.spec import Spec
@@ -78,7 +78,7 @@ def few_events(count: int, noun: str, covariate_columns: int) -> Iterable[str]:
             yield serious(
                 "few-events",
                 f"{found} for {covariate_columns} covariate columns, under the usual {EVENTS_FOR_A_COLUMN} for "
-                "each. The results will lean on the priors. Use fewer covariates, or merge levels.",
+                "each. The results will lean on the priors." + advice("Use fewer covariates, or merge levels."),
             )
         else:
             yield serious("few-events", f"{found}, so the results will lean on the priors.")
@@ -131,7 +131,7 @@ def _empty_levels(column: pd.Series, has_event: pd.Series, noun: str, either_way
         serious(
             "separation",
             f'{words} of the rows with {quoted(levels[:5])} in "{column.name}" are {noun}, so its coefficient rests '
-            "on the prior. Merge levels, or leave the column out.",
+            "on the prior." + advice("Merge levels, or leave the column out."),
         )
         for share, words in (((0, "None"), (1, "All")) if either_way else ((0, "None"),))
         if len(levels := shares.index[shares == share])
@@ -147,12 +147,9 @@ def _separates(split: Split, rows: str) -> str:
 def _by_covariates(split: Split | None, rows: str) -> list[str]:
     if not split:
         return []
-    consequence = (
-        "its coefficient rests on the prior. If the outcome was defined from it, leave it out."
-        if len(split.columns) == 1
-        else "their coefficients rest on the prior. If the outcome was defined from them, leave them out."
-    )
-    return [serious("separation", f"{_separates(split, rows)}, so {consequence}")]
+    rests, it = ("its coefficient rests", "it") if len(split.columns) == 1 else ("their coefficients rest", "them")
+    remedy = advice(f"If the outcome was defined from {it}, leave {it} out.")
+    return [serious("separation", f"{_separates(split, rows)}, so {rests} on the prior." + remedy)]
 
 
 def _by_exposures(split: Split, rows: str) -> str:
@@ -160,7 +157,10 @@ def _by_exposures(split: Split, rows: str) -> str:
     return serious(
         "separating-exposure",
         f"{_separates(split, rows)}. The size of the effect then rests on the prior, and the fit may be slow or not "
-        f"converge. If the outcome was defined from {it}, leave {it} out. If it was cut from a measurement, model "
-        "that measurement.",
+        f"converge."
+        + advice(
+            f"If the outcome was defined from {it}, leave {it} out. If it was cut from a measurement, model "
+            "that measurement."
+        ),
         *split.columns,
     )

@@ -18,6 +18,7 @@ from hbkmr_engine.families.base import Checks, Estimates, Observed, Own, Positio
 from hbkmr_engine.families.binary import calibration
 from hbkmr_engine.families.logit import Logit
 from hbkmr_engine.families.sets import Sets
+from hbkmr_engine.message_text import advice
 from hbkmr_engine.messages import serious
 from hbkmr_engine.specs.spec import Spec
 
@@ -102,7 +103,6 @@ def _separation_within(data: pd.DataFrame, spec: Spec, sets: Sets, is_case: np.n
             continue
         found = (
             f'In {"all " if differ.sum() > 1 else "the "}{counted(int(differ.sum()), "set")} in which "{name}" varies, '
-            "the case differs from its controls in the same direction, so the size of its effect rests on the prior. "
-            "If the outcome was defined from it, leave it out."
-        )
+            "the case differs from its controls in the same direction, so the size of its effect rests on the prior."
+        ) + advice("If the outcome was defined from it, leave it out.")
         yield serious("separating-exposure" if name in spec.exposures else "separation", found, name)

@@ -9,7 +9,7 @@ from hbkmr_engine.columns.cells import is_estimate, numbers_in
 from hbkmr_engine.columns.levels import level_names
 from hbkmr_engine.columns.tables import is_category
 from hbkmr_engine.errors import counted, quoted
-from hbkmr_engine.message_text import at_rows
+from hbkmr_engine.message_text import advice, at_rows
 from hbkmr_engine.messages import Alternative, Message, Severity, minor, serious
 from hbkmr_engine.model import ties
 from hbkmr_engine.preparing import flags
@@ -76,7 +76,8 @@ def _mostly_undetected(records: Sequence[BelowLimit]) -> Iterable[str]:
     if records and sum(record.below for record in records) > records[0].total / 2:
         found = " ".join(map(str, records))
         yield serious(
-            "mostly-undetected", f"{found} With most of it undetected, its effect says little: consider leaving it out."
+            "mostly-undetected",
+            f"{found} With most of it undetected, its effect says little." + advice("Consider leaving it out."),
         )
 
 
@@ -113,8 +114,8 @@ def _high_limits(below: NonDetects, measured: pd.Series) -> Iterable[str]:
             "high-limit",
             f'"{below.name}" has a detection limit of {high.iloc[0]:g}'
             + at_rows(high.index)
-            + f", above every value that was measured, of which the greatest is {measured.max():g}. Check that they "
-            "are in the same unit.",
+            + f", above every value that was measured, of which the greatest is {measured.max():g}."
+            + advice("Check that they are in the same unit."),
         )
 
 
@@ -133,7 +134,8 @@ def _thin_levels(given: pd.Series, used: pd.Series) -> Iterable[str]:
             "lone-level",
             f'"{used.name}" has {counted(len(lone), "level")} with a single row, such as "{lone.iloc[0]}"'
             + at_rows(lone.index)
-            + ". Check the spelling, or merge rare levels.",
+            + "."
+            + advice("Check the spelling, or merge rare levels."),
         )
 
 

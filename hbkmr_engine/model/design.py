@@ -20,6 +20,7 @@ from hbkmr_engine.messages import Message, assumptions_in, is_assumed
 from hbkmr_engine.model import assumptions, checks, loss, matching, obstacles, subgroups
 from hbkmr_engine.model.coding import Coding
 from hbkmr_engine.model.detection_rules import with_rules_of_recipe
+from hbkmr_engine.model.excluded import summary_of_excluded
 from hbkmr_engine.model.hidden_designs import hidden_designs, repeated_rows
 from hbkmr_engine.model.imputing.given import Stack, set_numbers
 from hbkmr_engine.model.imputing.planning import asks_to_impute, impute, may_impute
@@ -49,6 +50,7 @@ class Design:
     `cell_units` has the unit of each column whose cells stated one, which new rows must share.
     `preparation` records what a recipe did, if there was one; `n_total` counts the rows that it left.
     `level_orders` has the order of each column whose levels came in a deliberate one.
+    `excluded` summarises the rows that were left out, if there were enough. Versions 0.1.0 and 0.2.0 saved none.
     `assumptions` are the guesses about the data that bear on this model. Its doubtful ones are `warnings` too.
 
     With an `imputation`, `data` is the first of the completed `tables`. A row of `exclusions` for a `survey`'s weights
@@ -71,6 +73,7 @@ class Design:
     survey: Survey | None = field(default=None, kw_only=True)
     whole: Population | None = field(default=None, kw_only=True)
     assumptions: tuple[Message, ...] = field(default=(), kw_only=True)
+    excluded: pd.DataFrame | None = field(default=None, kw_only=True, repr=False)
     part_of: "Design | None" = field(default=None, kw_only=True, repr=False)
     predates: frozenset[str] = field(default=frozenset(), kw_only=True)
 
@@ -127,6 +130,7 @@ class Design:
                 imputation=self.imputation and self.imputation.within(data),
                 survey=self.survey and self.survey.within(rows),
                 whole=self.population,
+                excluded=None,
             )
             return _with_cautions(_checked(part))
         except InputError as error:
@@ -298,6 +302,7 @@ def _design(reading: Reading, spec: Spec, record: Record | None) -> Design:
         imputation=imputation,
         assumptions=tuple(assumptions_in([*said, *assumptions.of_the_files(reading, spec)])),
         survey=survey,
+        excluded=summary_of_excluded(data, rows.data, spec),
     )
     if spec.by:
         subgroups.require_levels(rows.data[spec.by])

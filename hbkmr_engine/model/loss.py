@@ -15,7 +15,7 @@ from hbkmr_engine import limits
 from hbkmr_engine.arrays import Bools, Floats
 from hbkmr_engine.columns.tables import each_column, is_category, pick
 from hbkmr_engine.errors import InputError, counted, quoted
-from hbkmr_engine.message_text import at_rows
+from hbkmr_engine.message_text import advice, at_rows
 from hbkmr_engine.messages import Message, Severity, columns_of, minor, serious
 from hbkmr_engine.model.coding import features, matrix
 from hbkmr_engine.model.survey import Survey
@@ -76,7 +76,7 @@ def cautions(survey: Survey, rows: pd.Index) -> Iterable[str]:
             + at_rows([rows[int(np.argmax(weights))]])
             + f" is {multiple:.0f} times their mean, and {len(weights):,} rows carry as much information as "
             f"{survey.effective_size:,.0f} equal ones. A few rows may decide the result, and intervals may be too "
-            "narrow. Try the weights from fewer columns.",
+            "narrow." + advice("Try the weights from fewer columns."),
         )
 
 

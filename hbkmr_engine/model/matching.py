@@ -46,7 +46,7 @@ def whole_sets(table: pd.DataFrame, is_complete: pd.Series, spec: Spec) -> tuple
     lost = table.index[is_complete & ~is_usable]
     text = f'{(~is_whole).sum():,} of the {len(is_whole):,} sets of "{spec.matched}" had to be left out: {why} to use.'
     if len(lost):
-        text = f"{text} That loses {counted(len(lost), 'complete row')}" + at_rows(lost) + "."
+        text += f" That loses {counted(len(lost), 'complete row')}" + at_rows(lost) + "."
     return is_usable, [minor("dropped-sets", text, spec.matched)]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from hbkmr_engine.message_text import flag
+from hbkmr_engine.message_text import advice, flag
 from hbkmr_engine.messages import Message, code_of, serious
 from hbkmr_engine.model.coding import Coding, matrix
 from hbkmr_engine.model.kernel import ALL, Kernel
@@ -44,7 +44,7 @@ def rough_prior(transformed: pd.DataFrame, coding: Coding, spec: Spec) -> Iterab
     yield serious(
         "rough-prior",
         f"The prior on r is too rough for {which}: it expects the mixture's effect in one row to say almost nothing "
-        "of that in any other. The effect then cannot be told from noise, and the fit may be slow or not converge. "
-        + remedy,
+        "of that in any other. The effect then cannot be told from noise, and the fit may be slow or not converge."
+        + advice(remedy),
         *names,
     )

@@ -13,7 +13,7 @@ from hbkmr_engine.arrays import Bools, Floats, Ints
 from hbkmr_engine.columns.levels import level_names
 from hbkmr_engine.columns.tables import pick
 from hbkmr_engine.errors import InputError, counted, quoted
-from hbkmr_engine.message_text import at_rows
+from hbkmr_engine.message_text import advice, at_rows
 from hbkmr_engine.messages import minor, serious
 from hbkmr_engine.model.hidden_designs.nhanes_cycles import GAP, about_cycles
 from hbkmr_engine.preparing.conversion import as_numbers
@@ -123,16 +123,16 @@ class Survey:
                 f'The weights in "{spec.weights}" are extreme: {count:,} rows carry as much information as '
                 f"{self.effective_size:,.0f} equal ones, and one alone"
                 + at_rows([rows[heaviest]])
-                + f" has {share:.1%} of the total. Intervals may be too narrow. Check that this is the right weight, "
-                "and try it trimmed.",
+                + f" has {share:.1%} of the total. Intervals may be too narrow."
+                + advice("Check that this is the right weight, and try it trimmed."),
             )
         present = self.psus_in_use
         if (df := self.df_in_use) < FEW_DEGREES_OF_FREEDOM:
             yield serious(
                 "few-psus",
                 f"The rows used lie in {counted(len(present), 'PSU')}, which give {counted(df, 'degree')} of "
-                f"freedom. With fewer than {FEW_DEGREES_OF_FREEDOM}, the intervals are themselves unreliable. Add "
-                "survey cycles or rows if you can.",
+                f"freedom. With fewer than {FEW_DEGREES_OF_FREEDOM}, the intervals are themselves unreliable."
+                + advice("Add survey cycles or rows if you can."),
             )
         if self.lone_psus:
             have = "stratum has" if self.lone_psus == 1 else "strata have"

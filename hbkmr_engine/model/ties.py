@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hbkmr_engine.arrays import Floats
+from hbkmr_engine.message_text import advice
 from hbkmr_engine.messages import minor
 from hbkmr_engine.model.population import weighted_quantiles
 from hbkmr_engine.phrases import percentile
@@ -82,7 +83,7 @@ def cautions(column: pd.Series, low: float = 0.25, high: float = 0.75) -> Iterab
             "two-valued-exposure",
             f'"{column.name}" has only two values, and is {column.min():g} in {(column == column.min()).mean():.0%} of '
             f"rows. The overall effect switches it to {column.max():g} all at once, so a step in that curve may be its "
-            "doing, and no threshold. To keep it out of the curve, make it a covariate.",
+            "doing, and no threshold." + advice("To keep it out of the curve, make it a covariate."),
         )
 
 

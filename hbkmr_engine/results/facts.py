@@ -8,7 +8,7 @@ import pandas as pd
 from hbkmr_engine.arrays import Floats
 from hbkmr_engine.errors import counted
 from hbkmr_engine.inference.draws import Draws
-from hbkmr_engine.message_text import rows_named
+from hbkmr_engine.message_text import advice, rows_named
 from hbkmr_engine.messages import minor, serious
 from hbkmr_engine.model import loss
 from hbkmr_engine.model.design import Design
@@ -24,7 +24,8 @@ MAX_SD_ERROR = 0.08  # relative; about twice what 400 independent normal draws l
 UNSURE_WIDTHS = serious(
     "unsure-widths",
     "Some of the narrowest intervals for effects, such as those for a small change in the exposures, rest on a few "
-    f"rare draws. Their widths have a Monte Carlo error of over {MAX_SD_ERROR:.0%}. Run longer if you rely on them.",
+    f"rare draws. Their widths have a Monte Carlo error of over {MAX_SD_ERROR:.0%}."
+    + advice("Run longer if you rely on them."),
 )
 MAX_SHARE_WITH_NONE_IN = 0.25  # which draws every estimate a quarter of the way to 0
 # A wild proposal fails now and then, where the posterior has no mass. More than this may be cutting some off.
@@ -55,7 +56,8 @@ def facts_of(design: Design, draws: Draws, rows: pd.DataFrame, sd_errors: Floats
                 "influential-rows",
                 f"The leave-one-out score is unreliable for {counted(len(influential), 'influential row')} ("
                 + rows_named(influential)
-                + f"; Pareto k over {MAX_PARETO_K}). Check for errors in the data there.",
+                + f"; Pareto k over {MAX_PARETO_K})."
+                + advice("Check for errors in the data there."),
             )
         )
     if sd_errors.max() > MAX_SD_ERROR and (not problems or may_run_longer(problems)):
@@ -65,8 +67,8 @@ def facts_of(design: Design, draws: Draws, rows: pd.DataFrame, sd_errors: Floats
             serious(
                 "none-included",
                 f"In {share:.0%} of the posterior no exposure is in the model. Selection then draws every effect "
-                "towards none, and its intervals can miss a weak one. Take the size of an effect from a fit without "
-                "selection.",
+                "towards none, and its intervals can miss a weak one."
+                + advice("Take the size of an effect from a fit without selection."),
             )
         )
     if draws.failure_share > MAX_FAILURE_SHARE:
@@ -74,8 +76,8 @@ def facts_of(design: Design, draws: Draws, rows: pd.DataFrame, sd_errors: Floats
             serious(
                 "failed-proposals",
                 f"The likelihood could not be worked out for {draws.failure_share:.0%} of the sampler's proposals, "
-                "so part of the posterior may be missing. Check for extreme values, standardise all columns, or use "
-                "fewer variance predictors.",
+                "so part of the posterior may be missing."
+                + advice("Check for extreme values, standardise all columns, or use fewer variance predictors."),
             )
         )
     transform = spec.transform(spec.outcome)

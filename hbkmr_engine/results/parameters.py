@@ -8,6 +8,7 @@ import pandas as pd
 from hbkmr_engine.arrays import Floats
 from hbkmr_engine.estimands.tables import pooled_table
 from hbkmr_engine.inference.draws import Draws
+from hbkmr_engine.message_text import advice
 from hbkmr_engine.messages import serious
 from hbkmr_engine.model.coding import Feature
 from hbkmr_engine.model.describe import quantiles
@@ -131,7 +132,7 @@ class UserParameters:
             serious(
                 "prior-holds-back",
                 f"The prior holds back {', '.join(pressed)}, because the outcome is in large units and was not "
-                'standardised. The results may be wrong: fit again with standardize set to "all".',
+                "standardised. The results may be wrong." + advice('Fit again with standardize set to "all".'),
             )
         ]
 

@@ -137,7 +137,7 @@ class Settings:
     )
     slope: str | None = _role(
         "random slope",
-        help="with --cluster: a random slope on this column, such as age at each visit",
+        help="give each cluster a random slope on this column, such as age at each visit",
         phrases=("a random slope on {}", "no random slope"),
     )
     matched: str | None = _role(

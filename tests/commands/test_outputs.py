@@ -42,6 +42,15 @@ WRITERS = {
     "fit": Writer(["{data}", *JOINED, *MODEL, "--out"], DATA, OF_A_FIT),
     "suggest": Writer(["{data}", *JOINED, *MODEL, "--out"], DATA, (*OF_A_FIT, "search.csv", "bkmr/loo.csv")),
     "regress": Writer(["{data}", *JOINED, *MODEL, "--out"], DATA, ("methods.csv", "regressions.json")),
+    "screen": Writer(
+        ["{data}", *JOINED, "--outcomes", "behaviour_score", "--exposures", "lead,mercury", "--out"],
+        DATA,
+        ("screen.csv", "screen.json"),
+    ),
+    "mediate": Writer(
+        ["{data}", *JOINED, *MODEL, "--mediator", "cadmium", "--out"], DATA, ("mediation.csv", "outcome/overall.csv")
+    ),
+    "whatif": Writer(["fit", "--set", "lead = lead / 2", "--out"], FITTED, ("whatif.csv",)),
     "study": Writer(["{study}", "--out"], [*DATA, "study.toml"], ("differences.csv", "study.json")),
     "report": Writer(["fit", "--out"], FITTED, ("tables.xlsx", "report.html"), (".xlsx", ".zip", ".html", ".docx")),
     "predict": Writer(["fit", "new.csv", "--out"], ["new.csv", *FITTED], endings=(".csv", ".parquet")),

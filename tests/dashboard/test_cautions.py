@@ -3,9 +3,9 @@ import pytest
 
 import hbkmr_engine as hb
 from app.cautions import ranked
-from app.report.document import Notice
+from app.report.blocks import Notice
+from app.report.composing import compose
 from app.report.inputs import Report
-from app.report.sections import compose
 from hbkmr_engine.released_wording import message_from
 from tests.cohorts import plain_cohort
 from tests.dashboard.visiting import cohort

@@ -5,11 +5,11 @@ import re
 
 import pytest
 
+from app.dashboard import report_request
 from app.dashboard.page import Page
-from app.dashboard.steps import report
+from app.report.composing import compose
 from app.report.inputs import Report
 from app.report.job import options_of
-from app.report.sections import compose
 from tests.dashboard.visiting import SPEC, Visitor, application
 from tests.report.cases import text_of
 from tests.stack import finished
@@ -20,7 +20,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("history")]
 def methods(visitor):
     """The text that the Report step's job would write, without the time that its files take."""
     page = Page(visitor.workspace, "/", visitor.root + "report")
-    arguments, jobs = report._request(page)
+    arguments, jobs = report_request.request(page)
     fits = [job.load() for job in jobs]
     return text_of(compose(Report(fits, chosen=fits[0], **options_of(**json.loads(json.dumps(arguments))))))
 

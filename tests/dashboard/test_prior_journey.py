@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import hbkmr_engine as hb
+from app.dashboard import report_request
 from app.dashboard.draft import Draft
 from app.dashboard.page import Page
-from app.dashboard.steps import report
 from hbkmr_store import queue
 from tests.dashboard.visiting import SPEC, Visitor, cohort
 from tests.stack import finished, wait_for
@@ -37,10 +37,10 @@ def test_the_twin_follows_a_run_and_reaches_the_page_and_the_report(server):
     assert len(pd.read_csv(visitor.open("variations").csv("model-history"))) == len(analysis.fits()) == 1
 
     # A report that was asked for before the twin had ended stays on offer.
-    early = analysis.calculate("report", *report._request(page, with_unasked=False))
+    early = analysis.calculate("report", *report_request.request(page, with_unasked=False))
     analysis.cancel(early.id)
     visitor.open("report").press("Build again, with the check of the prior")
-    text = analysis.calculation("report", *report._request(page.afresh())).file("report.html").read_text()
+    text = analysis.calculation("report", *report_request.request(page.afresh())).file("report.html").read_text()
     assert said.split(".")[0].split(":")[0] in text
 
 

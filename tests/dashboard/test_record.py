@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from app.dashboard import report_request
 from app.dashboard.model_history import count_tried
 from app.dashboard.page import Page
-from app.dashboard.steps import report
+from app.report.composing import compose
 from app.report.inputs import Report
 from app.report.job import options_of, results_of
-from app.report.sections import compose
 from hbkmr_engine import Keep, Variation
 from hbkmr_engine.analyses.studies.folder import tables
 from tests.dashboard.kinds import analysis_of_kind
@@ -38,7 +38,7 @@ def list_as_0_2_0(analysis, *variations):
 
 def report_of(visitor):
     """What the Report step's job would write up, without the time that its files take."""
-    arguments, jobs = report._request(page_of(visitor))
+    arguments, jobs = report_request.request(page_of(visitor))
     arguments, fits = json.loads(json.dumps(arguments)), [job.load() for job in jobs]
     study = arguments.pop("study")
     options = options_of(**arguments) | {"regressions": False}

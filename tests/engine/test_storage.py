@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -13,9 +12,9 @@ FITS = sorted(str(path.parent.relative_to(SAVED)) for path in SAVED.rglob("fit.j
 FROM_THE_CORRECTION = ["sd", "lower", "upper", "df", "missing_information"]
 
 
-def assert_as_then(now, path, leave_out=()):
+def assert_as_then(now, path, leave_out=(), rtol=1e-6):
     then = pd.read_csv(path).select_dtypes("number").dropna(axis=1).drop(columns=list(leave_out))
-    pd.testing.assert_frame_equal(now[then.columns], then, check_dtype=False, rtol=1e-6)
+    pd.testing.assert_frame_equal(now[then.columns], then, check_dtype=False, rtol=rtol)
 
 
 @pytest.mark.parametrize("folder", FITS)
@@ -28,14 +27,10 @@ def test_a_fit_saved_by_a_released_version_gives_the_tables_that_it_gave_then(fo
         assert_as_then(now, path, leave_out=FROM_THE_CORRECTION if is_corrected_anew else [])
 
 
-@pytest.mark.skipif(
-    "X86_V4" not in np.show_config("dicts")["SIMD Extensions"].get("found", []),
-    reason="the saved figures hold only with AVX-512's rounding: among rows of equal weight the last bit picks the "
-    "knots, which moves a survey's correction in its fourth digit",
-)
 def test_a_surveys_correction_is_worked_out_again_as_it_was_then():
+    """Among rows of equal weight the last bit picks the knots, so 0.2.0's own fourth digit varies by CPU."""
     [path] = SAVED.glob("0.2.0/study/fits/imputed-survey-*/*quartile.csv")
-    assert_as_then(hb.load(path.parent).overall(reference=0.25), path)
+    assert_as_then(hb.load(path.parent).overall(reference=0.25), path, rtol=1e-3)
 
 
 def test_the_first_releases_fit_keeps_its_clusters():

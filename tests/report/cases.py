@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 
 import pandas as pd
 
-from app.report.document import Notice, Paragraph, Table
+from app.report.blocks import Notice, Paragraph, Table
 from hbkmr_engine import load
 from tests.cohorts import plain_cohort
 

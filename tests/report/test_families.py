@@ -11,10 +11,10 @@ import pytest
 
 import hbkmr_engine as hb
 from app.cli import main
-from app.report.document import Heading
+from app.report.blocks import Heading
+from app.report.composing import compose
 from app.report.inputs import Report
 from app.report.likelihoods import account_of
-from app.report.sections import compose
 from hbkmr_engine.families import FAMILIES
 from tests.report.cases import assert_reproduces, table, text_of, word_body, word_text
 

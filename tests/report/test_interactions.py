@@ -8,8 +8,8 @@ import hbkmr_engine as hb
 from app.cli import main
 from app.flags.model import model_flags
 from app.report.companions import companions_of
+from app.report.composing import compose
 from app.report.inputs import SubgroupReport
-from app.report.sections import compose
 from benchmarks.coverage.cases import cheap_fits
 from hbkmr_engine.regressions import wqs
 from tests.engine.designs.test_matched import SPEC, study

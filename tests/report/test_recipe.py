@@ -10,8 +10,8 @@ import pytest
 import hbkmr_engine as hb
 from app.cli import main
 from app.report import formulas, scripts, write_report
+from app.report.composing import compose
 from app.report.inputs import Report
-from app.report.sections import compose
 from app.source import Source
 from hbkmr_engine.preparing.formulas import parse
 from hbkmr_engine.preparing.ready_made import within_iqrs, within_sds

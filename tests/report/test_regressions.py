@@ -2,9 +2,9 @@ import pandas as pd
 import pytest
 
 import hbkmr_engine as hb
+from app.report.composing import compose
 from app.report.inputs import Report, SubgroupReport
 from app.report.scripts import python, shell
-from app.report.sections import compose
 from tests.cohorts import plain_cohort
 from tests.report.cases import LEAD, table, text_of
 

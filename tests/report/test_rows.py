@@ -11,8 +11,8 @@ import hbkmr_engine as hb
 from app.charts import screen
 from app.charts.description import Chart
 from app.report import write_report
+from app.report.composing import compose
 from app.report.inputs import Report
-from app.report.sections import compose
 from tests.cohorts import plain_cohort
 from tests.report.cases import text_of
 

@@ -13,8 +13,8 @@ import hbkmr_engine as hb
 from app.cli import main
 from app.flags.model import model_flags
 from app.report import write_report
+from app.report.composing import compose, variations
 from app.report.inputs import Report
-from app.report.sections import compose, variations
 from app.searches import Search
 from hbkmr_engine.fitted import load_quietly
 from tests.report.cases import SCRIPTS, assert_reproduces, table, text_of

@@ -6,9 +6,9 @@ import pytest
 
 import hbkmr_engine as hb
 from app.report import Source
-from app.report.document import Figure, Heading, Notice, Paragraph, Table
+from app.report.blocks import Figure, Heading, Notice, Paragraph, Table
+from app.report.composing import compose
 from app.report.inputs import Report
-from app.report.sections import compose
 from hbkmr_engine import prior_dependence
 from tests.report.cases import AGE, DISTRICT, LEAD, MANGANESE, MERCURY, agrees, table, text_of
 

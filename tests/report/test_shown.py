@@ -10,10 +10,10 @@ from app.charts.marks import Intervals, Points
 from app.charts.series import SAME_AS_REFERENCE
 from app.charts.wording import Labels
 from app.flags.quantiles import quantiles_in
-from app.report.document import Table
+from app.report.blocks import Table
+from app.report.composing import compose
 from app.report.estimates import written
 from app.report.inputs import Report
-from app.report.sections import compose
 from hbkmr_engine.analyses.studies.plan import Member
 from hbkmr_engine.analyses.studies.results import StudyResults
 from hbkmr_engine.estimands.catalogue import QUANTILES

@@ -10,9 +10,9 @@ import pytest
 
 import hbkmr_engine as hb
 from app.report import Source
+from app.report.composing import compose
 from app.report.inputs import Report
 from app.report.notes import reading_notes
-from app.report.sections import compose
 from app.searches import Search, bearing_on
 from hbkmr_engine.released_wording import message_from
 from tests.report.cases import AGE, DISTRICT, LEAD, table, text_of

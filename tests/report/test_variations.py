@@ -15,8 +15,8 @@ from app.charts.printed import render
 from app.charts.wording import Labels
 from app.cli import main
 from app.report import job
+from app.report.composing import compose
 from app.report.inputs import Report, SubgroupReport
-from app.report.sections import compose
 from hbkmr_engine.analyses.studies import slots
 from hbkmr_engine.analyses.studies.folder import load_study
 from hbkmr_engine.analyses.studies.results import StudyResults

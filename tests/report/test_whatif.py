@@ -9,7 +9,8 @@ import pytest
 import hbkmr_engine as hb
 from app import cli
 from app.flags.scenarios import scenario_of
-from app.report import scripts, sections, write_report
+from app.report import scripts, write_report
+from app.report.composing import compose
 from app.report.inputs import Report
 from hbkmr_engine.estimands import g_computation
 from hbkmr_engine.estimands.causal_reading import causal_reading
@@ -28,7 +29,7 @@ def few_draws(monkeypatch):
 def test_the_report_gives_the_fits_numbers_and_its_scripts_ask_the_same(lone, tmp_path):
     fit = lone[0]
     report, table = Report([fit], scenarios=[SCENARIO], regressions=False), fit.whatif(SCENARIO)
-    document = sections.compose(report)
+    document = compose(report)
     text, share = text_of(document), table.set_index(["quantity", "measure"]).loc["share_below"]
     assert text.count(causal_reading()) == 1
     assert f"go from {1000 * share.loc['before', 'est']:.0f}" in text

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import matplotlib.axis
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -15,10 +16,10 @@ from app.charts.marks import Guide
 from app.charts.printed import artists
 from app.charts.printed.artists import LETTERS_PER_INCH, plain
 from app.charts.text import TITLE_LINES, row_labels, wrap, wrap_all
-from app.charts.wording import log_ticks
+from app.charts.wording import decimal, log_ticks, tick_text
 
 # Lengths are in inches.
-_PAGE = 8.3  # the height that a page holds, with room for a caption
+_PAGE = 8.0  # the height that a page holds, with room for a caption
 _PANEL, _SMALL_PANEL = 3.1, 1.6  # the least widths
 _LINE = 0.115  # the height of a line of a tick's label
 _FRAME = 0.4  # the height of a panel's title and ticks, and again of the figure's legend and axis title
@@ -26,6 +27,7 @@ _FRAME = 0.4  # the height of a panel's title and ticks, and again of the figure
 _PIXELS, _PIXELS_ALONE = 140, 115
 _TALLEST = 0.85  # height over width of a panel that has no rows
 _TICK_LETTERS = 18
+_MOST_PLACES, _MOST_DIGITS = 9, 12  # of a tick in plain digits
 
 
 def draw(chart: Chart, figure: Figure) -> None:
@@ -130,8 +132,15 @@ def _ticks(drawn: matplotlib.axis.Axis, axis: Axis, most: int) -> None:
         drawn.set_ticks(list(ticks), [plain([axis.prefix + text + axis.suffix]) for text in ticks.values()])
     else:
         drawn.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10]))
-        if axis.prefix or axis.suffix:
-            drawn.set_major_formatter(FuncFormatter(lambda at, _: plain([f"{axis.prefix}{at:g}{axis.suffix}"])))
+        drawn.set_major_formatter(FuncFormatter(lambda at, _: _tick(at, drawn, axis)))
+
+
+def _tick(at: float, drawn: matplotlib.axis.Axis, axis: Axis) -> str:
+    """All of an axis's ticks have the places that their step needs."""
+    step = min(np.abs(np.diff(drawn.get_majorticklocs())), default=1.0)
+    places = max(0, -math.floor(math.log10(step) + 1e-9))
+    text = decimal(at, places) if places <= _MOST_PLACES and abs(at) < 10**_MOST_DIGITS else tick_text(at)
+    return plain([axis.prefix + text + axis.suffix])
 
 
 def _name_ticks(axes: Axes, places: Sequence[float], names: Sequence[str], inches: float) -> None:

@@ -72,6 +72,8 @@ def write(report: Report, document: Document, path: Path) -> Iterator[float]:
         "versions": scripts.versions(report),
         "fits": list(folders),
         "main": main,
+        "headline": {"quantile": report.headline_at, "reference": report.reference},
+        "moved": dict(report.moved),
     }
     if report.record:
         manifest["recipe"] = scripts.recipe(report).to_dict()

@@ -9,7 +9,7 @@ from plotly.offline import get_plotlyjs
 
 from app.charts import screen, style
 from app.charts.description import Chart
-from app.report.document import Document
+from app.report.document import COVER_NOTE, Document
 from app.report.inputs import Report
 from app.report.recognising import sealed_page
 
@@ -22,6 +22,10 @@ def write(report: Report, document: Document, path: Path) -> None:
     charts = {figure.name: figure.chart for figure in document.figures if isinstance(figure.chart, Chart)}
     plots = {name: list(map(screen.figure, chart.panels)) for name, chart in charts.items()}
     page = templates.get_template("webpage.html").render(
-        document=document, style=style, plots=json.loads(to_json_plotly(plots)), plotly=get_plotlyjs()
+        document=document,
+        cover_note=COVER_NOTE,
+        style=style,
+        plots=json.loads(to_json_plotly(plots)),
+        plotly=get_plotlyjs(),
     )
     path.write_bytes(sealed_page(page.encode()))

@@ -1,9 +1,9 @@
 """The report as a Word document. It uses named styles and real tables, so that it can be edited and restyled."""
 
 import io
-import unicodedata
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from docx.document import Document as WordFile
 from docx.enum.style import WD_STYLE_TYPE
 from docx.enum.table import WD_CELL_VERTICAL_ALIGNMENT
 from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.image.image import Image
 from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Mm, Pt, RGBColor
@@ -20,12 +21,18 @@ from docx.text.paragraph import Paragraph as WordParagraph
 
 from app.charts import printed, style
 from app.charts.text import xml_safe
-from app.report.document import Block, Code, Document, Figure, Heading, Notice, Paragraph, References, Table
+from app.report.blocks import Block, Code, Figure, Heading, Notice, Paragraph, References, Table
+from app.report.document import COVER_NOTE, Document
+from app.report.formats.pagination import Pages, Size
+from app.report.formats.typesetting import LEADING, MM_A_POINT, length, line_count
 from app.report.inputs import Report
 from app.report.recognising import seal
 
 _TEXT_WIDTH = 165  # mm, which fits A4 and US Letter
-_UNBROKEN_ROWS = 16  # a table of up to so many stays on one page
+_TEXT_HEIGHT = 297 - (210 - _TEXT_WIDTH)
+_LINE_SPACING, _AFTER_FIGURE = 1.15, 12  # of ordinary text, and points
+_WORDS_MARGINS = 3.8  # mm, within a cell
+_UNBROKEN_ROWS = 12  # a table of up to so many stays on one page
 _CELL_MARGINS = 4.2  # mm
 _SMALLEST_TEXT = 0.7  # of a table's usual size
 _WIDER_FONT = 1.17  # DejaVu Sans over Arial: LibreOffice takes it where there is no Arial, and breaks what does not fit
@@ -33,7 +40,7 @@ _RED = "#ab2a22"
 # Name: font size, bold, colour, and points of space before and after.
 _STYLES = {
     "Normal": (10.5, False, "#000000", 0, 7),
-    "Title": (19, True, style.INK, 0, 6),
+    "Title": (17, True, style.INK, 6, 6),
     "Subtitle": (11.5, False, style.MUTED, 0, 12),
     "Heading 1": (14, True, style.INK, 16, 5),
     "Heading 2": (11.5, True, style.INK, 13, 3),
@@ -43,27 +50,79 @@ _STYLES = {
     "Table Text": (9, False, "#000000", 1.5, 1.5),
     "Table Note": (8.5, False, style.MUTED, 3, 10),
     "Figure": (10.5, False, "#000000", 8, 0),
-    "Notice": (10, False, "#000000", 0, 8),
+    "Notice": (9, False, "#000000", 0, 4),
     "Code": (8.5, False, "#000000", 0, 8),
     "Bibliography": (9.5, False, "#000000", 0, 4),
 }
 
 
 def write(report: Report, document: Document, path: Path) -> Iterator[float]:
-    file = _blank(document)
+    file, pictures = _blank(document), {}
+    for done, figure in enumerate(document.figures):
+        yield done / len(document.figures)
+        [pictures[figure.key]] = printed.render(figure.chart, _TEXT_WIDTH, ["png"])
+    cover = [Notice(COVER_NOTE, []), *document.notices] if document.notices else []
+    for notice in cover:
+        _notice(file, notice)
     file.add_paragraph(xml_safe(document.title), "Title")
     file.add_paragraph(xml_safe(document.subtitle), "Subtitle")
-    for done, block in enumerate(document.blocks):
-        yield done / len(document.blocks)
-        _add(file, block)
+    size = partial(_size, pictures)
+    opening = Size.of(
+        [*map(size, cover), _set(document.title, "Title", 0.92 * _TEXT_WIDTH), _set(document.subtitle, "Subtitle")]
+    )
+    blocks = [*document.manuscript.blocks, *document.supplement.blocks]
+    for block, scale in Pages(_TEXT_HEIGHT, opening, size, _is_whole).arranged(blocks):
+        if isinstance(block, Figure):
+            _figure(file, block, pictures[block.key], scale)
+        else:
+            _add(file, block)
     file.core_properties.identifier = seal(file.part.blob)
     file.save(str(path))
 
 
-def _add(file: WordFile, block: Block) -> None:
+def _is_whole(block: Block) -> bool:
+    return isinstance(block, Table) and len(block.rows) <= _UNBROKEN_ROWS
+
+
+def _size(pictures: dict[str, bytes], block: Block) -> Size:
     match block:
         case Heading(text, level):
-            file.add_heading(xml_safe(text), level)
+            return _set(text, f"Heading {level}")
+        case Paragraph(text):
+            return _set(text, "Normal")
+        case Code(text):
+            return _set(text, "Code")
+        case References(entries):
+            return Size.of(_set(entry, "Bibliography", _TEXT_WIDTH - 5) for entry in entries)
+        case Notice(title, lines):
+            return _set("\n".join([title, *lines]), "Notice")
+    caption = _set(f"{block.label}. {block.caption}", "Caption")
+    if isinstance(block, Figure):
+        image = Image.from_blob(pictures[block.key])
+        picture = _set("", "Figure")._replace(height=_TEXT_WIDTH * image.px_height / image.px_width)
+        return Size.of([picture, caption._replace(after=MM_A_POINT * _AFTER_FIGURE)])
+    widths, shrinking = _widths(block)
+    *_, before, after = _STYLES["Table Text"]
+    size, rooms = _table_size(shrinking), [width - _WORDS_MARGINS for width in widths]
+    counts = [max(map(line_count, row, [size] * len(row), rooms)) for row in [block.headings, *block.rows]]
+    body = Size(0, MM_A_POINT * (sum(counts) * size * LEADING + len(counts) * (before + after) + 2), 0)
+    return Size.of([caption, body, _set(block.note, "Table Note")])
+
+
+def _set(text: str, style_name: str, room: float = _TEXT_WIDTH) -> Size:
+    size, _, _, before, after = _STYLES[style_name]
+    lines = line_count(text, size, room) * (_LINE_SPACING if style_name == "Normal" else 1)
+    return Size(MM_A_POINT * before, MM_A_POINT * size * LEADING * lines, MM_A_POINT * after)
+
+
+def _table_size(shrinking: float) -> float:
+    return int(2 * shrinking * _STYLES["Table Text"][0]) / 2
+
+
+def _add(file: WordFile, block: Block) -> None:
+    match block:
+        case Heading(text, level, starts_page):
+            file.add_heading(xml_safe(text), level).paragraph_format.page_break_before = starts_page or None
         case Paragraph(text):
             file.add_paragraph(xml_safe(text))
         case Code(text):
@@ -71,12 +130,8 @@ def _add(file: WordFile, block: Block) -> None:
         case References(entries):
             for entry in entries:
                 file.add_paragraph(entry, "Bibliography")
-        case Notice():
-            _notice(file, block)
         case Table():
             _table(file, block)
-        case Figure():
-            _figure(file, block)
 
 
 def _blank(document: Document) -> WordFile:
@@ -92,7 +147,7 @@ def _blank(document: Document) -> WordFile:
         look.font.color.rgb = RGBColor.from_string(colour[1:])
         spacing = look.paragraph_format
         spacing.space_before, spacing.space_after = Pt(before), Pt(after)
-        spacing.line_spacing = 1.15 if name == "Normal" else 1.0
+        spacing.line_spacing = _LINE_SPACING if name == "Normal" else 1.0
         spacing.keep_together = name in ("Caption", "Code", "Notice", "Table Note") or None
     hanging = file.styles["Bibliography"].paragraph_format
     hanging.left_indent, hanging.first_line_indent = Mm(6), Mm(-6)
@@ -134,21 +189,21 @@ def _caption(file: WordFile, block: Table | Figure) -> WordParagraph:
     return paragraph
 
 
-def _figure(file: WordFile, figure: Figure) -> None:
-    [png] = printed.render(figure.chart, _TEXT_WIDTH, ["png"])
+def _figure(file: WordFile, figure: Figure, png: bytes, scale: float) -> None:
     paragraph = file.add_paragraph(style="Figure")
     paragraph.paragraph_format.keep_with_next = True
-    picture = paragraph.add_run().add_picture(io.BytesIO(png), width=Mm(_TEXT_WIDTH))
+    picture = paragraph.add_run().add_picture(io.BytesIO(png), width=Mm(scale * _TEXT_WIDTH))
+    paragraph.alignment = WD_ALIGN_PARAGRAPH.CENTER
     picture._inline.attrib.update({"distL": "0", "distR": "0"})  # LibreOffice would indent it
     picture._inline.docPr.set("descr", xml_safe(figure.caption))
-    _caption(file, figure).paragraph_format.space_after = Pt(12)
+    _caption(file, figure).paragraph_format.space_after = Pt(_AFTER_FIGURE)
 
 
 def _table(file: WordFile, table: Table) -> None:
     """Ruled as in a journal: above, below, and under the headings."""
     _caption(file, table).paragraph_format.keep_with_next = True
     grid, (widths, shrinking) = file.add_table(rows=0, cols=len(table.headings)), _widths(table)
-    size = None if shrinking == 1 else Pt(int(2 * shrinking * _STYLES["Table Text"][0]) / 2)
+    size = None if shrinking == 1 else Pt(_table_size(shrinking))
     grid.autofit = False
     for column, width in zip(grid.columns, widths, strict=True):
         column.width = Mm(width)
@@ -202,14 +257,8 @@ def _widths(table: Table) -> tuple[list[float], float]:
 
 
 def _length(text: str) -> float:
-    """Roughly the mm of one line of a table's text in Arial."""
-
-    def width(letter: str) -> float:
-        if unicodedata.east_asian_width(letter) == "W":
-            return 3.2
-        return 1.0 if letter in " ().,fijlt" else 2.4 if letter.isupper() or letter in "%mw−+" else 1.85
-
-    return sum(map(width, text))
+    """The mm of one line of a table's text, with enough to spare for bold."""
+    return 1.07 * length(text, _STYLES["Table Text"][0])
 
 
 def _element(tag: str, *children: Any, **attributes: str) -> Any:

@@ -1,12 +1,16 @@
 """What the associations are adjusted for: the covariates and the clusters."""
 
+from dataclasses import replace
+
 from app import covariates
 from app.charts.wording import CREDIBLE, counted, flagged
 from app.report import estimates
-from app.report.document import Document, Notice
+from app.report.blocks import Notice
+from app.report.document import Document
 from app.report.estimates import estimate, written
 from app.report.inputs import Report
 from app.report.prose import listed, unrepeated
+from app.report.scale import Scale
 from app.slopes import cluster_terms
 from hbkmr_engine import Fit, moved_estimates
 from hbkmr_engine.analyses.mean_model import share_mean_model
@@ -53,13 +57,13 @@ def _slopes(report: Report, document: Document) -> None:
 
 def _covariates(report: Report, document: Document) -> None:
     labels, table = report.labels, report.stacked(Fit.coefficients)
-    contrast = report.scale.contrast
-    document.sheet("coefficients", f"β: the {contrast} with each covariate", table)
+    contrast, linear = report.scale.contrast, Scale(replace(labels, percent=False)).contrast
+    document.sheet("coefficients", f"β: the {linear} with each covariate", report.with_per_cents(table))
     table = covariates.in_level_order(table, report.design.coding.covariates, report.levels)
     table = covariates.described(table, report.design, labels)
     terms = report.of_main(table)
     cells = {"Covariate": unrepeated(terms["covariate"]), "Contrast": terms["change"]}
-    cells |= estimates.columns(written(table, by="covariate"), report.labels.interval)
+    cells |= estimates.columns(written(labels.scaled(table), by="covariate"), report.labels.interval)
     products = _PRODUCT_RATIOS if report.scale.ratio else _PRODUCTS
     notes = [
         _SPLINES if report.spec.splines else "",
@@ -69,7 +73,7 @@ def _covariates(report: Report, document: Document) -> None:
     caption = f"{capitalised(contrast)} with each covariate."
     numbers = document.table("coefficients", caption, cells, 2, " ".join(filter(None, notes)))
     document.heading("Covariates")
-    given = report.scale.ratio or "coefficient"
+    given = report.scale.ratio or "association"
     document.paragraph(f"{numbers.label} gives the {given}s of the covariates.", _residual_advice(report))
     document.add(numbers)
 

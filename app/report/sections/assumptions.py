@@ -22,11 +22,10 @@ def write(report: Report, document: Document) -> None:
             "status": [_standing(report, guess) for guess in guesses],
         }
     ).drop_duplicates()
-    with document.supplement():
-        document.heading("Assumptions about the data")
-        document.sheet(_SHEET, "What was assumed in reading the data", table)
-        cells = {"Assumption": table["assumption"], "Status": table["status"]}
-        document.add(document.table(_SHEET, "What was assumed where the files did not say.", cells, text_columns=2))
+    document.heading("Assumptions about the data")
+    document.sheet(_SHEET, "What was assumed in reading the data", table)
+    cells = {"Assumption": table["assumption"], "Status": table["status"]}
+    document.add(document.table(_SHEET, "What was assumed where the files did not say.", cells, text_columns=2))
 
 
 def _standing(report: Report, guess: Message) -> str:

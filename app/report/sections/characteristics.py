@@ -4,9 +4,11 @@ from typing import Any
 
 import pandas as pd
 
+from app.charts import aligned
 from app.charts.wording import number
 from app.report import groups
-from app.report.document import Document, Table
+from app.report.blocks import Table
+from app.report.document import Document
 from app.report.inputs import Report
 from app.report.observed import Variable
 from app.report.prose import listed, share, unbroken, unrepeated
@@ -14,6 +16,7 @@ from hbkmr_engine.columns.ordering import reordered
 from hbkmr_engine.columns.tables import is_category
 
 _MOST_GROUPS = 6  # whose columns fit across a page
+_NUMBERS = ["mean", "sd", "p25", "p50", "p75"]
 _NOTE = "SD, standard deviation."
 
 
@@ -25,7 +28,7 @@ def _whole(report: Report, document: Document) -> Table:
     variables = [Variable.of(report, name) for name in _variables(report) if name not in report.spec.exposures]
     table = _summaries(report, variables, report.columns.index)
     document.sheet("sample", "The variables other than the exposures, in the file's units", _as_sheet(report, table))
-    rows, everyone = list(table.itertuples()), report.design.n_used
+    rows, everyone = list(_with_texts([table])[0].itertuples()), report.design.n_used
     words = {"Variable": unrepeated(table["column"].map(report.labels.axis))}
     words |= {"Level": [_level(report, row) for row in rows]} if table["level"].any() else {}
     cells = words | {
@@ -55,7 +58,10 @@ def _split(report: Report, document: Document, by: str) -> Table:
 
     # A variable's count of missing values follows its last row.
     has_count = (parts[0]["missing"] > 0) & ~parts[0]["column"].duplicated(keep="last")
-    lines = [[_lines(report, *pair) for pair in zip(part.itertuples(), has_count, strict=True)] for part in parts]
+    lines = [
+        [_lines(report, *pair) for pair in zip(part.itertuples(), has_count, strict=True)]
+        for part in _with_texts(parts)
+    ]
     names = (report.labels.axis(name) for name, each in zip(parts[0]["column"], lines[0], strict=True) for _ in each)
     cells = {"Variable": unrepeated(names), "Level or statistic": [line for each in lines[0] for line, _ in each]}
     for (label, index), own in zip(members, lines, strict=True):
@@ -136,9 +142,16 @@ def _count(row: Any) -> str:
     return f"{row.n:,} ({share(row.share)})" if pd.notna(row.share) else "–"
 
 
+def _with_texts(parts: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    """Write each summary out in a column of its own, to the same places in every part."""
+    numbers = pd.concat([part.reindex(columns=_NUMBERS) for part in parts], axis="columns", keys=range(len(parts)))
+    texts = aligned.amounts(numbers)
+    return [part.join(texts[at].add_suffix("_text")) for at, part in enumerate(parts)]
+
+
 def _mean(row: Any) -> str:
-    return f"{number(row.mean)} ({number(row.sd)})" if row.n else "–"
+    return f"{row.mean_text} ({row.sd_text})" if row.n else "–"
 
 
 def _median(row: Any) -> str:
-    return f"{number(row.p50)} ({number(row.p25)} to {number(row.p75)})" if row.n else "–"
+    return f"{row.p50_text} ({row.p25_text} to {row.p75_text})" if row.n else "–"

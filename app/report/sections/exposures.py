@@ -5,18 +5,20 @@ from typing import Any
 
 import pandas as pd
 
-from app.charts import effects
+from app.charts import aligned, effects
 from app.charts.wording import Labels, number
 from app.report import contrasts, estimates
-from app.report.document import Document, Table
+from app.report.batches import FOREST_ROWS, batches
+from app.report.blocks import Table
+from app.report.document import Document
 from app.report.estimates import PROVISIONAL, association, written
 from app.report.inputs import Report
 from app.report.prose import listed
+from app.report.sections import curves
+from app.report.sections.inclusion import probability
 from hbkmr_engine import Fit
-from hbkmr_engine.model.describe import exposures_at
 
-_SINGLE_PER_FIGURE, _CURVES_PER_FIGURE = 16, 20  # exposures, as many as a page holds
-_RUG = [step / 20 for step in range(21)]
+_MOST_TOLD = 3  # exposures whose estimates the manuscript gives in its text
 
 
 def summary(report: Report) -> str:
@@ -48,9 +50,10 @@ def write(report: Report, document: Document) -> None:
         _single(report, document)
     elif contrasts.tied(report):
         _lone(report, document)
-    _curves(report, document)
+    curves.write(report, document)
     if several:
         _interaction(report, document)
+        curves.write_pairs(report, document)
 
 
 def _single(report: Report, document: Document) -> None:
@@ -65,7 +68,7 @@ def _single(report: Report, document: Document) -> None:
             f"Single-exposure associations{part}. {caption} and the others are held at their 25th, 50th or 75th "
             f"percentile. {ties}".strip(),
         )
-        for part, names in _batches(report.spec.exposures, _SINGLE_PER_FIGURE)
+        for part, names in batches(report.ranked, FOREST_ROWS)
     ]
     numbers = _single_table(report, document, medians, f"{caption}, with the others at their medians.")
     shown_in = listed([*(figure.label for figure in figures), numbers.label])
@@ -96,15 +99,47 @@ def _lone(report: Report, document: Document) -> None:
 
 def _single_table(report: Report, document: Document, medians: pd.DataFrame, caption: str) -> Table:
     labels, main = report.labels, list(report.of_main(medians).itertuples())
-    words = {"Exposure": [labels.name(row.exposure) for row in main], "Rise": [_rise(row, labels) for row in main]}
+    words = {"Exposure": [labels.name(row.exposure) for row in main]} | aligned.rises(report.of_main(medians), labels)
     words |= {"Contrast": [row.contrast for row in main]} if contrasts.tied(report) else {}
     cells = words | estimates.columns(medians, report.labels.interval) | estimates.width_column(medians)
     note = f"{contrasts.explained(report)} {estimates.width_note(medians, report.labels.interval)}".strip()
+    if report.spec.selection:
+        cells["PIP"] = list(map(probability, report.main.pips().set_index("exposure")["pip"][report.ranked]))
+        note += f" PIP, posterior inclusion probability under {report.label(report.main)}."
     return document.table("single", caption, cells, len(words), note)
 
 
 def _at_medians(report: Report) -> pd.DataFrame:
-    return written(report.effect("single").query("fixed_quantile == 0.5"))
+    return written(_in_order(report, report.effect("single").query("fixed_quantile == 0.5")))
+
+
+def _in_order(report: Report, table: pd.DataFrame) -> pd.DataFrame:
+    parts = (
+        rows.set_index("exposure", drop=False).loc[report.ranked] for _, rows in table.groupby("model", sort=False)
+    )
+    return pd.concat(parts, ignore_index=True)
+
+
+def in_brief(report: Report) -> list[str]:
+    """The estimates of the first few exposures that have a clear association, and the names of any others."""
+    if len(report.spec.exposures) == 1 or not report.main.converged:
+        return [summary(report)]
+    table = _at_medians(report)
+    rows = list(report.of_main(table).itertuples())
+    clear, name = [row for row in rows if row.found], report.labels.name
+    if not clear:
+        return [summary(report), _disagreement(report, table)]
+    first, *rest = (
+        f"rise in {name(r.exposure)} from {_rise(r, report.labels)} {association(r, report.scale)}." for r in clear
+    )
+    further = [f"{name(row.exposure)} ({row.found})" for row in clear[_MOST_TOLD:]]
+    return [
+        f"With the other exposures at their medians, a {first}",
+        *(f"A {words}" for words in rest[: _MOST_TOLD - 1]),
+        f"There were also clear associations for {listed(further)}." if further else "",
+        "No other exposure had a clear association." if len(clear) < len(rows) else "",
+        _disagreement(report, table),
+    ]
 
 
 def _rise(row: Any, labels: Labels) -> str:
@@ -137,47 +172,30 @@ def _disagreement(report: Report, table: pd.DataFrame) -> str:
     return f"{compared} led to different conclusions for {listed(map(report.labels.name, differs.index[differs]))}."
 
 
-def _curves(report: Report, document: Document) -> None:
-    labels, table, exposures = report.labels, report.effect("curves"), report.spec.exposures
-    caption = f"{report.scale.caption} along an exposure's range, against its median"
-    if len(exposures) > 1:
-        caption += ", with the others at their medians"
-    document.sheet("curves", caption, table)
-    rugs = exposures_at(report.design, _RUG)
-    figures = [
-        document.figure(
-            "curves",
-            effects.curves(table, dict(rugs[names].items()), labels, ticks="every 5th percentile of the exposure"),
-            f"Exposure–response curves{part}. {caption}.",
-        )
-        for part, names in _batches(exposures, _CURVES_PER_FIGURE)
-    ]
-    verb = "shows" if len(figures) == 1 else "show"
-    document.heading("Exposure–response curves")
-    document.paragraph(
-        f"{listed(figure.label for figure in figures)} {verb} the shape of each association. "
-        "Where the ticks are far apart, a curve rests on few data."
-    )
-    document.add(*figures)
+def interacting(report: Report) -> str:
+    """Say, in mid-sentence, whose association depends on the other exposures."""
+    rows = written(report.stacked(Fit.interaction, [report.main])).itertuples()
+    clear = [report.labels.name(row.exposure) for row in rows if row.found]
+    subject = f"the association of {listed(clear)} depended" if clear else "no exposure's association depended clearly"
+    return f"{subject} on the level of the other exposures"
 
 
 def _interaction(report: Report, document: Document) -> None:
     labels, table = report.labels, report.stacked(Fit.interaction)
+    against = "relative to" if report.percent else "divided by" if report.scale.ratio else "minus"
     caption = (
         f"Each single-exposure {report.scale.contrast} with the other exposures at their 75th percentile, "
-        f"{'divided by' if report.scale.ratio else 'minus'} the same with them at their 25th"
+        f"{against} the same with them at their 25th"
     )
     ties = f"{contrasts.explained(report)} {contrasts.among_the_others(report)}".strip()
-    document.sheet("interaction", f"{caption}. {ties}" if ties else caption, table)
-    table = written(table)
-    cells = {"Exposure": list(map(labels.name, report.spec.exposures))} | estimates.columns(table, labels.interval)
+    document.sheet("interaction", f"{caption}. {ties}" if ties else caption, report.with_per_cents(table))
+    table = written(labels.scaled(_in_order(report, table)))
+    cells = {"Exposure": list(map(labels.name, report.ranked))} | estimates.columns(table, labels.interval)
     note = f"{ties} {estimates.note(table, labels.interval)}".strip()
     numbers = document.table("interaction", f"Interactions. {caption}.", cells, note=note)
-    clear = [labels.name(row.exposure) for row in report.of_main(table).itertuples() if row.found]
-    subject = f"the association of {listed(clear)} depended" if clear else "no exposure's association depended clearly"
     document.heading("Interactions")
     document.paragraph(
-        f"Under {report.label(report.main)}, {subject} on the level of the other exposures ({numbers.label})."
+        f"Under {report.label(report.main)}, {interacting(report)} ({numbers.label})."
         if report.main.converged
         else f"{numbers.label} gives the interactions. {PROVISIONAL}",
         f"These are interactions on the {scale} scale, and those in absolute risks or rates may differ."
@@ -185,11 +203,3 @@ def _interaction(report: Report, document: Document) -> None:
         else "",
     )
     document.add(numbers)
-
-
-def _batches(names: Sequence[str], size: int) -> list[tuple[str, list[str]]]:
-    """What each figure's caption says if there are several, and its exposures."""
-    batches = [list(names[start : start + size]) for start in range(0, len(names), size)]
-    if len(batches) == 1:
-        return [("", batches[0])]
-    return [(f" (part {n} of {len(batches)})", batch) for n, batch in enumerate(batches, 1)]

@@ -7,7 +7,8 @@ import pandas as pd
 from app.charts.description import Flow, Stage
 from app.charts.wording import counted
 from app.report import formulas
-from app.report.document import Document, Figure
+from app.report.blocks import Figure
+from app.report.document import Document
 from app.report.inputs import Report
 from app.report.prose import listed, share, unbroken
 from hbkmr_engine import Append, Keep, Lengthen, Widen
@@ -57,7 +58,7 @@ def figure(report: Report, document: Document) -> Figure | None:
     changes = _changes(report)
     if not any(change.kind in ("keep", "missing", "weight", "set") for change in changes):
         return None
-    first = f"In {report.record.name}" if report.record else f"In {_table(report)}"
+    first = "In the original data" if report.record or not report.spec.imputed else "In each completed table"
     widened = max((at for at, change in enumerate(changes) if change.kind in ("widen", "stack")), default=-1)
     stages = [Stage([first, counted(changes[0].rows_before, "row") if widened >= 0 else _n(changes[0].rows_before)])]
     for at, change in enumerate(changes):
@@ -95,7 +96,7 @@ def sentences(report: Report, diagram: Figure | None, missing_table: str) -> lis
 
 
 def _table(report: Report) -> str:
-    return "each completed table" if report.spec.imputed else "the prepared table" if report.record else "the file"
+    return "each completed table" if report.spec.imputed else "the data"
 
 
 def _changes(report: Report) -> list[_Change]:
@@ -136,7 +137,7 @@ def _reasons(report: Report, done: StepRecord) -> list[str]:
     assert isinstance(step, Keep)
     criterion = formulas.criterion(step.parsed, report.name_as_typed)
     unknown = [f"including those who lacked a value for it ({_n(done.missing)})"] if done.missing else []
-    return [f"Did not meet the criterion “{criterion}” ({_n(done.removed)})", *unknown]
+    return [f"Did not have {criterion} ({_n(done.removed)})", *unknown]
 
 
 def _n(count: int) -> str:

@@ -4,7 +4,8 @@ from app import imputation as shared
 from app.charts import imputed
 from app.charts.wording import counted
 from app.covariates import term_name
-from app.report.document import Document, Figure, Table
+from app.report.blocks import Figure, Table
+from app.report.document import Document
 from app.report.inputs import Report
 from app.report.prose import listed, share, span, unrepeated
 from hbkmr_engine import Fit

@@ -3,8 +3,9 @@
 import pandas as pd
 
 from app.charts import regressions as charts
+from app.report.blocks import Table
 from app.report.companions import Companions
-from app.report.document import Document, Table
+from app.report.document import Document
 from app.report.inputs import Report
 from hbkmr_engine.columns.tables import is_category
 from hbkmr_engine.regressions.companions import INTERACTIONS

@@ -11,7 +11,12 @@ from hbkmr_engine.estimands.mediation import DRAWS
 
 
 def summary(report: Report) -> str:
-    return " ".join(words for each in _analyses(report).values() for words in _shown(report, each).finding() if words)
+    """The first analysis, so that the choice never depends on the results."""
+    return next(iter(findings(report)), "")
+
+
+def findings(report: Report) -> list[str]:
+    return [" ".join(filter(None, _shown(report, each).finding())) for each in _analyses(report).values()]
 
 
 def methods(report: Report, document: Document) -> None:

@@ -10,6 +10,7 @@ from app.report.inputs import Report
 from app.report.prose import listed, span
 from app.report.sections import (
     choice,
+    curves,
     imputation,
     loss,
     model,
@@ -72,7 +73,9 @@ def _checks(report: Report, document: Document) -> None:
 def _estimates(report: Report, document: Document) -> None:
     spec, scale, family, several = report.spec, report.scale, report.design.family, len(report.spec.exposures) > 1
     scales = {
-        "log": "Per cent differences are 100 (exp(d) − 1), where d is a difference in the logged outcome."
+        "log": "Per cent differences are 100 (exp(d) − 1), where d is a difference in the logged outcome. Where d is "
+        "the gap between two associations, that is the per cent by which one ratio of geometric means exceeds the "
+        "other."
         if report.percent
         else "Differences are in the natural logarithm of the outcome.",
         "sqrt": "Differences are in the square root of the outcome, and have no equivalent in its own units.",
@@ -96,6 +99,7 @@ def _estimates(report: Report, document: Document) -> None:
         if several
         else "",
         contrasts.among_the_others(report),
+        curves.defined(report),
         "Percentiles were interpolated after any transform." if any(map(spec.transform, spec.exposures)) else "",
         _intervals(report),
         _support(report),

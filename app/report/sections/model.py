@@ -154,7 +154,10 @@ def _selection(report: Report) -> str:
             "We used component-wise variable selection: each r was either 0 or drawn from its prior, and each exposure "
             f"was included with a common probability π ~ Beta(1, 1). {averaged}"
         )
-    groups = (f"({n}) {', '.join(map(report.labels.name, group))}" for n, group in enumerate(spec.all_groups, 1))
+    groups = (
+        f"{report.group_name(n)} ({listed(map(report.labels.name, group))})" if group[1:] else report.group_name(n)
+        for n, group in enumerate(spec.all_groups, 1)
+    )
     return (
         f"We used hierarchical variable selection, with these groups: {'; '.join(groups)}. Each group was included "
         "with a common probability π ~ Beta(1, 1). An included group had exactly one active exposure, each being "

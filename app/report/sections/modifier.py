@@ -1,14 +1,15 @@
 """Effect modification: its methods, the differences, the associations at each value, and trajectories."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from app import modifiers
 from app.charts import effects
 from app.charts import modifiers as charts
 from app.charts.wording import Labels
 from app.report import estimates
-from app.report.document import Document, Figure
+from app.report.batches import CURVES, FOREST_ROWS, batches
+from app.report.blocks import Figure
+from app.report.document import Document
 from app.report.inputs import Report
 from app.report.prose import listed, unbroken
 from app.report.scale import Scale
@@ -19,10 +20,10 @@ from hbkmr_engine.estimands.modified import Held
 from hbkmr_engine.estimands.trajectories import has_trajectories
 from hbkmr_engine.model.describe import exposures_at
 from hbkmr_engine.model.design import Design
+from hbkmr_engine.regressions.per_cents import with_per_cents
 from hbkmr_engine.results.series import Results, stack
 
 PRIOR = "ρ ~ Uniform(0, 1)"
-_PER_FIGURE = 16  # exposures, as many as a page holds
 _RUG = [step / 20 for step in range(21)]
 
 
@@ -55,7 +56,7 @@ def of_a_variation(name: str, fit: Fit, labels: Labels) -> list[str]:
 
 def summary(report: Report) -> str:
     rows = report.of_main(report.stacked(Fit.modification))
-    return modifiers.verdict(rows, report.labels, _unit(report.labels)) if report.main.converged else ""
+    return modifiers.verdict(rows, report.labels, report.scale.unit) if report.main.converged else ""
 
 
 def write(report: Report, document: Document) -> None:
@@ -78,14 +79,19 @@ def results(
         f"against the same at another.{others}"
     )
     sheet, rows = f"{prefix}modification", main.rows(table)
-    document.sheet(sheet, caption, table)
-    gaps = [document.figure(sheet, charts.differences(table, names, labels), caption) for names in _parts(exposures)]
-    cells = modifiers.comparison_cells(rows, labels) | estimates.columns(estimates.written(table), labels.interval)
+    document.sheet(sheet, caption, with_per_cents(table) if labels.percent else table)
+    gaps = [
+        document.figure(sheet, charts.differences(table, names, labels), caption)
+        for _, names in batches(exposures, FOREST_ROWS)
+    ]
+    cells = modifiers.comparison_cells(rows, labels) | estimates.columns(
+        estimates.written(labels.scaled(table)), labels.interval
+    )
     numbers = document.table(sheet, caption, cells, 2, estimates.note(table, labels.interval))
     overall, *curves = _at_each_value(document, series, main, labels, prefix)
     document.paragraph(
         f"What follows is for the main model, {main.label}." if len(series) > 1 else "",
-        modifiers.verdict(rows, labels, _unit(labels)),
+        modifiers.verdict(rows, labels, Scale(labels).unit),
         modifiers.single_verdict(rows, labels),
         modifiers.SHRINKAGE,
         f"{listed([*(figure.label for figure in gaps), numbers.label])} give the differences, {overall.label} the "
@@ -124,7 +130,7 @@ def _at_each_value(
         rows[kind] = main.rows(table)
     chart = effects.overall(charts.by_value(rows["overall"], labels), exposures_at(design, QUANTILES), labels)
     figures = [document.figure(f"{prefix}modified-overall", chart, f"{captions['overall']}.")]
-    for names in _parts(labels.spec.exposures):
+    for _, names in batches(labels.spec.exposures, CURVES):
         rugs = dict(exposures_at(design, _RUG)[names].items())
         chart = charts.curves(rows["curves"], rugs, labels, ticks="every 5th percentile of the exposure")
         figures.append(document.figure(f"{prefix}modified-curves", chart, f"{captions['curves']}."))
@@ -153,12 +159,3 @@ def _held(design: Design, labels: Labels) -> str:
         f"To study effect modification we held it at {values}, and set each association against that at "
         f"{f'“{reference}”' if reference in held.values else reference}."
     )
-
-
-def _unit(labels: Labels) -> str:
-    """A difference between two effects is never a per cent change."""
-    return Scale(replace(labels, percent=False)).unit
-
-
-def _parts(names: Sequence[str]) -> list[list[str]]:
-    return [list(names[start : start + _PER_FIGURE]) for start in range(0, len(names), _PER_FIGURE)]

@@ -28,8 +28,9 @@ def summary(report: Report) -> str:
     moves = exposures_moved(report, report.reference, report.overall_at).loc[row.quantile]
     still = list(map(report.labels.name, moves.index[~moves]))
     subject = "all exposures at their" if len(exposures) > 1 else f"{report.labels.name(exposures[0])} at its"
+    opening = f"Under {report.label(report.main)}, having" if len(report.shown) > 1 else "Having"
     return (
-        f"Under {report.label(report.main)}, having {subject} {percentile(row.quantile)} rather than "
+        f"{opening} {subject} {percentile(row.quantile)} rather than "
         f"{percentile(report.reference)} percentile {association(row, report.scale)}."
     ) + (f" That involves no change in {listed(still)}, for which the two percentiles are equal." if still else "")
 
@@ -50,8 +51,7 @@ def write(report: Report, document: Document) -> None:
     tied = [percentile(q) for q in amounts.index if q != report.reference and q not in set(table["quantile"])]
     document.paragraph(
         summary(report),
-        _where_clear(report.of_main(table), report.scale.null) if report.main.converged else PROVISIONAL,
-        *(_beside(report, fit) for fit in report.shown if fit is not report.main),
+        *beside_the_headline(report),
         f"At the {listed(tied)} percentile{'s' if len(tied) > 1 else ''}, no exposure differs from its "
         f"{percentile(report.reference)}, so there is nothing to estimate."
         if tied
@@ -60,8 +60,7 @@ def write(report: Report, document: Document) -> None:
         *remarks.switches(report.design, [*report.overall_at, report.reference], report.spec.exposures, labels),
         estimates.width_sentence(table),
     )
-    headline = report.of_main(table[table["quantile"] == _headline(report, report.main).quantile])
-    document.paragraph(whatif.overall_e_value(headline, report.design, labels))
+    document.paragraph(e_value(report))
     document.add(figure, numbers)
     if report.sensitivity:
         _sensitivity(report, document)
@@ -86,11 +85,22 @@ def _estimated(report: Report) -> pd.DataFrame:
 
 
 def _headline(report: Report, fit: Fit) -> Any:
-    """The contrast that the text leads with. It is set by the reference and any ties, never by the results."""
-    table, low, high = _estimated(report), report.overall_at[0], report.overall_at[-1]
-    ends = (high, low) if report.reference <= 0.5 else (low, high)
-    quantile = next(end for end in ends if end in set(table["quantile"]))
-    return next(report.results(fit).rows(table[table["quantile"] == quantile]).itertuples())
+    table = _estimated(report)
+    return next(report.results(fit).rows(table[table["quantile"] == report.headline_at]).itertuples())
+
+
+def beside_the_headline(report: Report) -> list[str]:
+    """Say where else the association is clear, and what any other model found."""
+    if (table := _estimated(report)).empty:
+        return []
+    clear = _where_clear(report.of_main(table), report.scale.null) if report.main.converged else PROVISIONAL
+    return [clear, *(_beside(report, fit) for fit in report.shown if fit is not report.main)]
+
+
+def e_value(report: Report) -> str:
+    table = _estimated(report)
+    rows = report.of_main(table[table["quantile"] == report.headline_at]) if len(table) else table
+    return whatif.overall_e_value(rows, report.design, report.labels) if len(rows) else ""
 
 
 def _where_clear(table: pd.DataFrame, null: str) -> str:
@@ -107,9 +117,7 @@ def _beside(report: Report, fit: Fit) -> str:
 
 
 def prior_summary(report: Report) -> str:
-    """Only what depends on the prior, and only where a study's conclusion does not say it."""
-    said = report.study.conclusion(name=report.labels.name) if report.study else []
-    return " ".join(found for found in _about_priors(report) if found.is_warning and found not in said)
+    return " ".join(found for found in _about_priors(report) if found.is_warning)
 
 
 def _about_priors(report: Report) -> list[Message]:

@@ -8,7 +8,8 @@ from app.charts import predictions
 from app.charts.series import by_series
 from app.charts.wording import number
 from app.report import groups
-from app.report.document import Document, Figure
+from app.report.blocks import Figure
+from app.report.document import Document
 from app.report.inputs import Report
 from app.report.prose import listed, share, span, unrepeated
 from app.report.sections.survey import caveat

@@ -5,7 +5,8 @@ from typing import Any
 
 from app.charts.wording import counted, number
 from app.report import formulas, notes
-from app.report.document import Document, Notice
+from app.report.blocks import Notice
+from app.report.document import Document
 from app.report.inputs import Report
 from app.report.prose import listed, share
 from app.report.sections.limits import sentence
@@ -17,9 +18,8 @@ from hbkmr_engine.preparing.record import StepRecord
 
 
 def write(report: Report, document: Document, record: Record) -> None:
-    order = "these steps, in this order" if len(record.steps) > 1 else "one step"
     document.paragraph(
-        f"We read {counted(record.rows_read, 'row')} from {record.name}, and prepared them in {order}.",
+        f"The original data ({record.name}) had {counted(record.rows_read, 'record')}.",
         *(_step(report, done) for done in record.steps),
     )
     # A column that several formulas read is counted at the first.
@@ -51,10 +51,12 @@ def _step(report: Report, done: StepRecord) -> str:
         case Join():
             widened = f", widened to one column for each {step.widen[0]}," if step.widen else ""
             matched = _of(done.matched, done.rows_before)
-            unused = f", and {done.unused:,} of its own rows matched none" if done.unused else ""
-            return f"We joined {step.file}{widened} by {listed(step.key)}: {matched} had a match{unused}."
+            unused = f", and {done.unused:,} of the linked records matched none" if done.unused else ""
+            return (
+                f"We linked further data ({step.file}){widened} by {listed(step.key)}: {matched} had a match{unused}."
+            )
         case Append():
-            return f"We appended {counted(done.file_rows, 'row')} from {step.file}, which made {done.rows_after:,}."
+            return f"We added {counted(done.file_rows, 'record')} ({step.file}), which made {done.rows_after:,}."
         case Widen():
             return (
                 f"We reshaped the table to one row for each {listed(step.key)}, with a column of {step.values} for "
@@ -68,16 +70,18 @@ def _step(report: Report, done: StepRecord) -> str:
         case Derive():
             gaps = f"; it was missing in {_of(done.missing, done.rows_after)}" if done.missing else ""
             meaning = formulas.definition(step.parsed, named, done.learnt.dates)
-            return f"We derived {named(step.name)} as {meaning}{_constants(report, done)}{gaps}."
+            return f"We defined {named(step.name)} as {meaning}{_constants(report, done)}{gaps}."
     assert isinstance(step, Keep)
     unknown = f" ({done.missing:,} of them because a value was missing)" if done.missing else ""
-    return f"We kept the rows with {formulas.criterion(step.parsed, named)}{_constants(report, done)}, which " + (
+    return f"We included records with {formulas.criterion(step.parsed, named)}{_constants(report, done)}, which " + (
         f"removed {done.removed:,}{unknown} and left {done.rows_after:,}." if done.removed else "removed none."
     )
 
 
 def _of(count: int, rows: int) -> str:
-    return f"all {counted(rows, 'row')}" if count == rows else f"{count:,} of {rows:,} rows ({share(count / rows)})"
+    return (
+        f"all {counted(rows, 'record')}" if count == rows else f"{count:,} of {rows:,} records ({share(count / rows)})"
+    )
 
 
 def _constants(report: Report, done: StepRecord) -> str:

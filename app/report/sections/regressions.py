@@ -4,17 +4,19 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from app.charts import aligned, study_regressions
 from app.charts import regression_plots as plots
 from app.charts import regressions as charts
-from app.charts import study_regressions
 from app.charts.wording import Labels, flagged
 from app.report.batches import CURVES, batches
+from app.report.blocks import Table
 from app.report.companions import Companions, companions_of
-from app.report.document import Document, Table
+from app.report.document import Document
 from app.report.inputs import Report
 from app.report.prose import listed, unrepeated
 from app.report.sections import interactions
 from hbkmr_engine.analyses.studies.regressions import regressed
+from hbkmr_engine.phrases import capitalised, subgroup
 from hbkmr_engine.regressions.agreement import SideBySide, safest
 from hbkmr_engine.results.series import default_label
 
@@ -38,21 +40,17 @@ _SHEETS = {
 
 
 def write(report: Report, document: Document) -> None:
-    """The tables of a study's subgroups go in the supplement."""
     if not (every := companions_of(report)):
         return
     own, *others = every
     document.heading("Comparison with other methods")
     _section(report, document, own)
     for each in others:
-        by = report.labels.name(str(each.spec.by))
-        with document.supplement():
-            document.heading(f"Comparison with other methods, by {by}")
-            first, *_, last = _section(report, document, each)
-        document.paragraph(f"The supplement has the same by {by} ({first.label} to {last.label}).")
+        document.heading(f"Comparison with other methods, by {report.labels.name(str(each.spec.by))}")
+        _section(report, document, each)
 
 
-def _section(report: Report, document: Document, found: Companions) -> list[Table]:
+def _section(report: Report, document: Document, found: Companions) -> None:
     labels, parts, tables = report.labels, found.parts, found.tables()
     sheets = {name: name.replace("_", "-") + found.suffix for name in _SHEETS}
     for name, description in _SHEETS.items():
@@ -61,12 +59,14 @@ def _section(report: Report, document: Document, found: Companions) -> list[Tabl
     grouping, used = found.grouping, tables["methods"].iloc[0]
 
     def group(part: SideBySide) -> str:
-        return f"{labels.name(str(found.spec.by))} = {part.fit.spec.subgroup}"
+        return str(part.fit.spec.subgroup)
 
     def table(sheet: str, caption: str, make: Callable[[Labels, SideBySide], Cells], words: int, note: str) -> Table:
         """`words` counts the columns of text."""
         stacked = pd.concat([pd.DataFrame(make(labels, part)).assign(Subgroup=group(part)) for part in parts])
-        cells: Cells = {"Subgroup": unrepeated(stacked["Subgroup"])} if found.spec.by else {}
+        cells: Cells = (
+            {capitalised(labels.name(found.spec.by)): unrepeated(stacked["Subgroup"])} if found.spec.by else {}
+        )
         words += len(cells)
         cells |= {heading: list(stacked[heading].fillna(charts.NONE)) for heading in stacked.columns.drop("Subgroup")}
         return document.table(sheets[sheet], caption, cells, words, note)
@@ -80,7 +80,7 @@ def _section(report: Report, document: Document, found: Companions) -> list[Tabl
         "regressions",
         f"{effect} over each exposure's interquartile range, or as stated where it is tied.",
         _lines,
-        1,
+        2,
         (f"{label} has the other exposures at their medians. {_ALONE_OR_JOINT} " if several else "")
         + f"{charts.kinds_of_interval(labels)} Standard errors are {used['robust_errors'] or used['errors']}.",
     )
@@ -102,7 +102,9 @@ def _section(report: Report, document: Document, found: Companions) -> list[Tabl
     for part in parts:
         own = part.tables
         document.paragraph(
-            f"Where {group(part)}:" if found.spec.by else "",
+            f"The following is for {subgroup(str(part.fit.spec.subgroup), labels.name(found.spec.by))}."
+            if found.spec.by
+            else "",
             *part.sentences(labels.name),
             charts.marginal_finding(own["qgcomp_marginal"], grouping) if len(own.get("qgcomp_marginal", ())) else "",
             *charts.wqs_findings(own["wqs"]),
@@ -128,7 +130,7 @@ def _section(report: Report, document: Document, found: Companions) -> list[Tabl
         f"For the splines, see {listed(each.label for each in splines)}." if splines else "",
     )
     document.add(figure, mixture, lines, doublings, bars, weights, quartiles, *splines)
-    return [mixture, *filter(None, [quartiles, doublings]), *interactions.write(report, document, found)]
+    interactions.write(report, document, found)
 
 
 def of_variations(report: Report, document: Document) -> None:
@@ -156,10 +158,7 @@ def _lines(labels: Labels, part: SideBySide) -> Cells:
     """A row for each exposure, with the most robust errors that each regression has."""
     lines, label = safest(part.tables["regressions"]), flagged(default_label(part.fit.spec), part.fit.converged)
     names = {"single": "Alone", "joint": "Joint"} if len(part.single) > 1 else {"single": "Regression"}
-    moves = part.single.itertuples()
-    cells = {
-        "Exposure": [f"{labels.name(r.exposure)}, {labels.amount(r.exposure, r.from_value, r.to_value)}" for r in moves]
-    }
+    cells = {"Exposure": list(map(labels.name, part.single["exposure"]))} | aligned.rises(part.single, labels)
     cells[label] = charts.intervals(part.single.rename(columns={"sd": "se"}), labels)
     return cells | {name: charts.intervals(lines[lines["model"] == model], labels) for model, name in names.items()}
 

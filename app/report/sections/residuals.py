@@ -8,7 +8,8 @@ from app.charts import residuals
 from app.charts.series import by_series
 from app.charts.wording import decimal, flagged, p_value
 from app.report import groups
-from app.report.document import Document, Figure, Table
+from app.report.blocks import Figure, Table
+from app.report.document import Document
 from app.report.inputs import Report
 from app.report.prose import listed, unbroken
 from app.report.sections.survey import caveat
@@ -27,7 +28,7 @@ def write(report: Report, document: Document) -> None:
     standardized = report.main.residuals()["standardized"]
     document.heading("Residual diagnostics")
     document.paragraph(
-        *(_finding(report, fit) for fit in report.shown),
+        *(finding(report, fit) for fit in report.shown),
         f"{tests.label} gives the tests, and {spread.label} the spread by group.",
         caveat(report, "They describe the sample without weights, and do"),
         f"The main model's residuals had a skewness of {decimal(standardized.skew(), 2)} and an excess kurtosis of "
@@ -39,7 +40,7 @@ def write(report: Report, document: Document) -> None:
     document.add(tests, spread, normality, each_row)
 
 
-def _finding(report: Report, fit: Fit) -> str:
+def finding(report: Report, fit: Fit) -> str:
     tests = report.results(fit).rows(report.variance_tests)
     columns = list(tests["column"][tests["p_value"] < SIGNIFICANT].map(report.labels.name))
     subject = f"Under {flagged(report.label(fit), fit.converged)}, the spread of the standardised residuals"

@@ -80,6 +80,8 @@ def _estimated(report: Report) -> pd.DataFrame:
 
 
 def _headline(report: Report, table: pd.DataFrame) -> Any:
-    """The 90th percentile, unless ties leave only the 10th. It never depends on the results."""
+    """The user's choice, or the 90th percentile unless ties leave only the 10th. It never depends on the results."""
     rows = list(report.of_main(table).itertuples())
+    if chosen := [row for row in rows if row.quantile == report.headline]:
+        return chosen[0]
     return rows[-1] if rows[-1].quantile > 0.5 else rows[0]

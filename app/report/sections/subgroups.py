@@ -1,20 +1,23 @@
 """Subgroups: the methods, each group's associations, and the differences between them."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
 from app.charts import effects, studies
 from app.charts.wording import Labels, percentile
 from app.report import estimates, notes
-from app.report.document import Document, Table
+from app.report.blocks import Table
+from app.report.document import Document
 from app.report.estimates import estimate, written
 from app.report.inputs import Report
 from app.report.prose import listed
 from app.report.scale import Scale
 from hbkmr_engine import Fit, Subgroups
 from hbkmr_engine.model.describe import exposures_at
+from hbkmr_engine.phrases import subgroup
+from hbkmr_engine.regressions.per_cents import with_per_cents
 from hbkmr_engine.results.series import Results, stack
 
 _OUTSIDE = "An asterisk marks a percentile at which an exposure lies outside a group's own range."
@@ -23,7 +26,7 @@ _OUTSIDE = "An asterisk marks a percentile at which an exposure lies outside a g
 def methods(report: Report, groups: Subgroups, opening: str = "We", planned: Sequence[str] = ()) -> list[str]:
     """`planned` has all the levels, with the reference first, where some may have no fit."""
     (reference, first), name = next(iter(groups.fits.items())), report.labels.name
-    spec, sizes = first.spec, (f"“{level}” (N = {fit.design.n_used:,})" for level, fit in groups.fits.items())
+    spec, sizes = first.spec, (f"{level} (N = {fit.design.n_used:,})" for level, fit in groups.fits.items())
     variance = "The groups are independent, so the variance of a difference is the sum of their posterior variances."
     if first.design.survey:
         variance = (
@@ -35,7 +38,8 @@ def methods(report: Report, groups: Subgroups, opening: str = "We", planned: Seq
     count, planned = len(groups.fits), planned or list(groups.fits)
     levels = "each level" if count == len(planned) else "one level" if count == 1 else f"{count} levels"
     compared = [
-        f"Each group's overall association, against the medians, was set against that in “{reference}”.",
+        "Each group's overall association, against the medians, was set against that in "
+        f"{subgroup(reference, name(str(spec.by)))}.",
         variance,
         "A difference's interval is ± 1.96 times its SD."
         if spec.selection and not first.design.survey and not first.design.imputation
@@ -54,12 +58,13 @@ def methods(report: Report, groups: Subgroups, opening: str = "We", planned: Seq
 
 def summary(report: Report, groups: Subgroups, labels: Labels) -> list[str]:
     """Each group's estimate and each difference, at the percentile that the report leads with."""
-    scale, overall, differences = Scale(labels), _overall(groups, labels), _differences(groups)
-    quantile = next((end for end in (0.9, 0.1) if end in set(overall["quantile"])), None)
+    scale, overall, differences = Scale(labels), _overall(groups, labels), _differences(groups, labels)
+    group = partial(subgroup, by=labels.name(str(labels.spec.by)))
+    quantile = next((end for end in (report.headline, 0.9, 0.1) if end in set(overall["quantile"])), None)
     if quantile is None:
         return ["No exposure differs between its 10th and 90th percentiles, so there is nothing to compare."]
     own = (
-        f"{estimate(row, labels.interval, scale.unit)} in “{row.model}”"
+        f"{estimate(row, labels.interval, scale.unit)} in {group(row.model)}"
         f"{'' if row.converged else ', which did not converge'}"
         for row in overall[overall["quantile"] == quantile].itertuples()
     )
@@ -67,13 +72,12 @@ def summary(report: Report, groups: Subgroups, labels: Labels) -> list[str]:
         f"With all exposures at the whole sample's {percentile(quantile)} rather than 50th percentile, the "
         f"{scale.noun}{' for' if scale.ratio else ' in'} {scale.subject} was {listed(own)}."
     ]
-    noun = f"ratio of the {scale.ratio}s" if scale.ratio else "difference between them"
+    noun = f"ratio of the {scale.ratio}s" if scale.ratio else "relative difference" if labels.percent else "difference"
     for row in differences[differences["quantile"] == quantile].itertuples():
-        verdict = "differed" if row.found else "did not clearly differ"
-        opening = (
-            f"The associations in “{row.group}” and “{row.against}” {verdict if row.converged else 'are provisional'}"
-        )
-        sentences.append(f"{opening}: the {noun} was {estimate(row, labels.interval, Scale(_unscaled(labels)).unit)}.")
+        opening = "The association differed" if row.found else "We found no clear difference"
+        opening = opening if row.converged else "There is only a provisional comparison"
+        amount = estimate(row, labels.interval, scale.unit)
+        sentences.append(f"{opening} between {group(row.group)} and {group(row.against)}: the {noun} was {amount}.")
     return sentences
 
 
@@ -81,7 +85,7 @@ def write(report: Report, document: Document, groups: Subgroups, labels: Labels,
     """`sheet` starts the names of its sheets."""
     scale, series = Scale(labels), _series(groups)
     design, by = series[0].fit.design, labels.name(str(labels.spec.by))
-    overall, differences = _overall(groups, labels), _differences(groups)
+    overall, differences = _overall(groups, labels), _differences(groups, labels)
     if overall.empty:
         document.paragraph(*summary(report, groups, labels))
         return
@@ -92,8 +96,12 @@ def write(report: Report, document: Document, groups: Subgroups, labels: Labels,
     figure = document.figure(f"{sheet}-overall", chart, f"Overall association by {by}. {caption}.")
     numbers = _table(document, f"{sheet}-overall", f"{caption}, by {by}.", overall, labels)
 
-    subject = f"{labels.interaction}: each group's overall association against that in “{series[0].label}”"
-    document.sheet(f"{sheet}-differences", subject, groups.differences())
+    subject = f"{labels.interaction}: each group's overall association against that in {subgroup(series[0].label, by)}"
+    document.sheet(
+        f"{sheet}-differences",
+        subject,
+        with_per_cents(groups.differences()) if labels.percent else groups.differences(),
+    )
     chart = studies.differences(_with_verdicts(groups), labels)
     gaps = document.figure(f"{sheet}-differences", chart, f"{subject}.")
     gap_numbers = _table(document, f"{sheet}-differences", f"{subject}.", differences, labels)
@@ -111,7 +119,7 @@ def write(report: Report, document: Document, groups: Subgroups, labels: Labels,
         f"{gap_numbers.label} the differences, and {singles.label} each exposure's association.",
         "An association that is clear in one group and not in another is no evidence that they differ.",
     )
-    document.paragraph(*(notes.for_readers(report, note) for note in groups.notes()))
+    document.paragraph(*(notes.as_a_finding(report, note) for note in groups.notes()))
     document.add(figure, numbers, gaps, gap_numbers, singles)
 
 
@@ -135,8 +143,8 @@ def _overall(groups: Subgroups, labels: Labels) -> pd.DataFrame:
     return written(labels.scaled(table[table["quantile"].isin(_moving(groups))]))
 
 
-def _differences(groups: Subgroups) -> pd.DataFrame:
-    table = studies.as_series(_with_verdicts(groups))
+def _differences(groups: Subgroups, labels: Labels) -> pd.DataFrame:
+    table = labels.scaled(studies.as_series(_with_verdicts(groups)))
     return written(table[table["quantile"].isin(_moving(groups))])
 
 
@@ -149,8 +157,3 @@ def _moving(groups: Subgroups) -> pd.Index:
 def _with_verdicts(groups: Subgroups) -> pd.DataFrame:
     table, is_sound = groups.differences(), {level: fit.converged for level, fit in groups.fits.items()}
     return table.assign(converged=table["group"].map(is_sound) & table["against"].map(is_sound))
-
-
-def _unscaled(labels: Labels) -> Labels:
-    """A difference between two effects is never a per cent change."""
-    return replace(labels, percent=False)

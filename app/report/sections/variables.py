@@ -15,11 +15,10 @@ from hbkmr_engine.results.changes import in_file_units
 def write(report: Report, document: Document) -> None:
     spec, labels, columns = report.spec, report.labels, report.columns
     models = "The main model was" if report.study else "All models were"
-    transforms = [_transformed(report, "log", "natural logarithm"), _transformed(report, "sqrt", "square root")]
+    taken = transforms(report)
     document.paragraph(
         outcome.defined(report),
-        f"The {'exposures were' if len(spec.exposures) > 1 else 'exposure was'} "
-        f"{listed(map(labels.axis, spec.exposures))}.",
+        f"The {'exposures were' if len(spec.exposures) > 1 else 'exposure was'} {exposures_listed(report)}.",
         f"{models} adjusted for {listed(described(columns[name], labels) for name in spec.covariates)}."
         if spec.covariates
         else f"{models if report.study else 'The models were'} not adjusted for any covariate.",
@@ -28,8 +27,8 @@ def write(report: Report, document: Document) -> None:
         _products(report),
         _advised(report),
         limits.methods(report, document),
-        *(transforms if any(transforms) else ["No variable was transformed."]),
-        _standardised(report, "then " if any(transforms) else ""),
+        *(taken if any(taken) else ["No variable was transformed."]),
+        _standardised(report, "then " if any(taken) else ""),
     )
     named = (spec.outcome, spec.event, spec.offset, spec.matched, *spec.exposures, *spec.covariates)
     further = [labels.name(name) for name in dict.fromkeys([*columns, *spec.columns]) if name not in named]
@@ -42,6 +41,20 @@ def write(report: Report, document: Document) -> None:
         else "Survey weights were not used, so the estimates describe this sample and may not represent the "
         "population from which it was drawn.",
     )
+
+
+def exposures_listed(report: Report) -> str:
+    """Name the exposures, stating each unit once."""
+    by_unit: dict[str, list[str]] = {}
+    for name in report.spec.exposures:
+        by_unit.setdefault(report.units.get(name, ""), []).append(name)
+    if report.labels.shared_unit or len(by_unit) + 1 < len(report.spec.exposures):
+        parts = [
+            listed(map(report.labels.name, names)) + (f" (in {unit})" if unit else "")
+            for unit, names in by_unit.items()
+        ]
+        return "; ".join(parts)
+    return listed(map(report.labels.axis, report.spec.exposures))
 
 
 def _rows_analysed(report: Report, further: list[str]) -> str:
@@ -103,6 +116,10 @@ def _advised(report: Report) -> str:
     if not terms:
         return ""
     return f"We added {listed(terms)} after score tests on the residuals of an earlier fit, and not in advance."
+
+
+def transforms(report: Report) -> list[str]:
+    return [_transformed(report, "log", "natural logarithm"), _transformed(report, "sqrt", "square root")]
 
 
 def _transformed(report: Report, kind: str, words: str) -> str:

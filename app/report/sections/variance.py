@@ -6,7 +6,8 @@ import pandas as pd
 
 from app.charts.wording import CREDIBLE, decimal
 from app.covariates import in_level_order
-from app.report.document import Document, Table
+from app.report.blocks import Table
+from app.report.document import Document
 from app.report.estimates import PROVISIONAL, estimate, written
 from app.report.inputs import Report
 from app.report.prose import described, listed, predictor, unrepeated
@@ -50,7 +51,7 @@ def write(report: Report, document: Document) -> None:
         tables = f"{comparison.label} gives the scores" + (
             f", and {labels} the steps of the {searches}." if steps else "."
         )
-    document.heading("Model comparison" if comparison else "Variance model")
+    document.heading("Model comparison" if comparison and len(report.models) > 1 else "Variance model")
     document.paragraph(
         summary(report),
         tables,

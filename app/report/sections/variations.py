@@ -7,7 +7,8 @@ import pandas as pd
 from app.charts import effects, studies
 from app.charts.wording import counted, flagged, percentile
 from app.report import notes
-from app.report.document import Document, Notice
+from app.report.blocks import Notice
+from app.report.document import Document
 from app.report.estimates import written
 from app.report.inputs import Report, SubgroupReport
 from app.report.prose import listed
@@ -51,9 +52,7 @@ def notices(report: Report) -> Iterator[Notice]:
         for words in revisions.outdated(member.fit.design).values()
     ]:
         yield Notice("Some variations should be fitted again", outdated)
-    questions = sum(member.kind == "outcome" for member in members)
-    questions += sum(len(groups.fits) - 1 for groups in report.study.subgroups().values()) if report.study else 0
-    if report.models_tried >= MANY_MODELS or questions >= MANY_QUESTIONS:
+    if has_many_models(report):
         words = (
             f"{report.models_tried} models were fitted, and no interval is adjusted for multiple comparisons. Where "
             "there is no association, about one 95% interval in twenty still excludes no effect. Treat a finding that "
@@ -62,8 +61,10 @@ def notices(report: Report) -> Iterator[Notice]:
         yield Notice("Many models were tried", [words])
 
 
-def summary(report: Report) -> str:
-    return " ".join(_conclusion(report, report.study)) if report.study and report.study.members[1:] else ""
+def has_many_models(report: Report) -> bool:
+    questions = sum(member.kind == "outcome" for member in report.study.members) if report.study else 0
+    questions += sum(len(groups.fits) - 1 for groups in report.study.subgroups().values()) if report.study else 0
+    return report.models_tried >= MANY_MODELS or questions >= MANY_QUESTIONS
 
 
 def _how_many(report: Report) -> str:
@@ -103,7 +104,7 @@ def _methods(report: Report, document: Document, study: StudyResults) -> None:
     document.paragraph(
         f"The sections above describe the main model. We varied it in {kinds}.",
         "Each kept its preparation, variables, priors, seed and criteria for convergence, but for the changes that "
-        "the supplement lists beside it.",
+        "are listed beside its results.",
         *_outliers(study),
         "A model that left out a covariate or an exposure kept the main model's rows."
         if _all_kept_rows(study, table)
@@ -123,67 +124,64 @@ def _methods(report: Report, document: Document, study: StudyResults) -> None:
     for name, fit in named.items():
         if fit.spec.outcome != report.spec.outcome or fit.spec.family not in described:
             document.paragraph(*_own_model(report, document, name, fit, described))
-    for member, fit in _with_own_modifier(study):
+    for member, fit in with_own_modifier(study):
         document.paragraph(*modifier.of_a_variation(member.label, fit, studies.labels_of(member, report.labels)))
-    for name, planned in groups_of(members).items():
+    for planned in groups_of(members).values():
         if fits := {member.group: member.fit for member in planned if member.fit}:
             levels = [member.group for member in planned]
-            document.paragraph(*subgroups.methods(report, Subgroups(fits), f"In “{name}”, we", levels))
+            document.paragraph(*subgroups.methods(report, Subgroups(fits), "We", levels))
 
 
 def write(report: Report, document: Document) -> None:
     if not (study := report.study) or len(study.members) == 1:
         return
-    table, labels = study.overall(reference=report.reference), report.labels
+    table, labels = study.overall(report.headline_at, report.reference), report.labels
     moved, reference = percentile(table["quantile"][0]), percentile(report.reference)
     contrast = f"all exposures at their {moved} percentile, against their {reference}"
-    with document.supplement():
-        document.heading("Variations")
-        cells = studies.cells(study, table, labels, _texts)
-        sheet = table.drop(columns="problem").assign(changes=cells.get(studies.CHANGES, ""))
-        sheet = studies.with_per_cents(study, sheet, labels)
-        document.sheet("variations", f"The overall association under each variation: {contrast}", sheet)
-        every = study.stacked(
-            lambda member: for_showing(study.effects(member, report.reference), study.fits[member.label].spec)
-        )
-        document.sheet("variations-overall", "The same at every percentile, on each model's own scale", every)
-        chart = studies.forest(study, table, labels, report.reference)
-        figure = document.figure("variations", chart, "Overall association under each variation.")
-        subject = "Overall association" if studies.SCALE in cells else report.scale.caption
-        caption = f"{subject} under each variation, with {contrast}."
-        numbers = document.table("variations", caption, cells, studies.text_columns(cells), _note(report, table))
-        document.paragraph(f"{figure.label} and {numbers.label} give the overall association under each variation.")
-        document.add(figure, numbers)
-        inclusion(report, document, study.pips())
-        split, missing = study.subgroups(), missing_differences(study.members)
-        for number, (name, groups) in enumerate(split.items(), 1):
-            document.heading(f"Subgroups: {name}")
-            document.paragraph(missing.pop(name, ""))
-            own = studies.labels_of(next(m for m in study.members if m.variation == name), labels)
-            subgroups.write(report, document, groups, own, f"subgroups-{number}")
-        for name, why in missing.items():
-            document.heading(f"Subgroups: {name}")
-            document.paragraph(why, f"{numbers.label} gives the overall association in each group that was fitted.")
-        others = [member for member in study.members if member.kind == "outcome" and member.fit]
-        for number, member in enumerate(others, 1):
-            _other_outcome(report, document, study, member, f"outcome-{number}")
-        for number, (member, _) in enumerate(_with_own_modifier(study), 1):
-            document.heading(f"Effect modification: {member.label}")
-            series, own = study.series([member.label]), studies.labels_of(member, labels)
-            modifier.results(document, series, series[0], own, f"modifier-{number}-")
-        loss.write(report, document)
-        regressions.of_variations(report, document)
-        soundness(report, document, dict(list(study.fits.items())[1:]), "Convergence of the variations")
     document.heading("Variations")
-    document.paragraph(
-        *_conclusion(report, study),
-        _extent(report, table),
-        f"The supplement gives each estimate ({figure.label}, {numbers.label}).",
+    cells = studies.cells(study, table, labels, _texts)
+    sheet = table.drop(columns="problem").assign(changes=cells.get(studies.CHANGES, ""))
+    sheet = studies.with_per_cents(study, sheet, labels)
+    document.sheet("variations", f"The overall association under each variation: {contrast}", sheet)
+    every = study.stacked(
+        lambda member: for_showing(study.effects(member, report.reference), study.fits[member.label].spec)
     )
+    document.sheet("variations-overall", "The same at every percentile, on each model's own scale", every)
+    chart = studies.forest(study, table, labels, report.reference)
+    figure = document.figure("variations", chart, "Overall association under each variation.")
+    subject = "Overall association" if studies.SCALE in cells else report.scale.caption
+    caption = f"{subject} under each variation, with {contrast}."
+    numbers = document.table("variations", caption, cells, studies.text_columns(cells), _note(report, table))
+    document.paragraph(
+        *conclusion(report, study),
+        extent(report, table),
+        f"{figure.label} and {numbers.label} give the overall association under each variation.",
+    )
+    document.add(figure, numbers)
+    inclusion(report, document, study.pips())
+    split, missing = study.subgroups(), missing_differences(study.members)
+    for number, (name, groups) in enumerate(split.items(), 1):
+        document.heading(f"Subgroups: {name}")
+        document.paragraph(missing.pop(name, ""))
+        own = studies.labels_of(next(m for m in study.members if m.variation == name), labels)
+        subgroups.write(report, document, groups, own, f"subgroups-{number}")
+    for name, why in missing.items():
+        document.heading(f"Subgroups: {name}")
+        document.paragraph(why, f"{numbers.label} gives the overall association in each group that was fitted.")
+    others = [member for member in study.members if member.kind == "outcome" and member.fit]
+    for number, member in enumerate(others, 1):
+        _other_outcome(report, document, study, member, f"outcome-{number}")
+    for number, (member, _) in enumerate(with_own_modifier(study), 1):
+        document.heading(f"Effect modification: {member.label}")
+        series, own = study.series([member.label]), studies.labels_of(member, labels)
+        modifier.results(document, series, series[0], own, f"modifier-{number}-")
+    loss.write(report, document)
+    regressions.of_variations(report, document)
+    soundness(report, document, dict(list(study.fits.items())[1:]), "Convergence of the variations")
     mediation.write(report, document)
 
 
-def _with_own_modifier(study: StudyResults) -> list[tuple[Member, Fit]]:
+def with_own_modifier(study: StudyResults) -> list[tuple[Member, Fit]]:
     """The variations that ask whether the effect differs by another column than the main model does."""
     usual = {None, study.main.spec and study.main.spec.modifier}
     members = (each for each in study.members if each.kind != "mediation")
@@ -211,12 +209,12 @@ def soundness(report: Report, document: Document, fits: dict[str, Fit], title: s
     verdict = f"{_named(failed)} did not converge" if failed else "Each met the criteria for convergence"
     document.paragraph(f"{verdict} ({numbers.label}).")
     document.add(numbers)
-    known, raised = set() if report.subgroups else set(notes.warnings(report, report.main)), dict[str, list[str]]()
+    known, raised = [] if report.subgroups else report.main.summary()["warnings"], dict[str, list[str]]()
     for label, fit in fits.items():
-        for warning in notes.warnings(report, fit):
-            raised.setdefault(warning, []).append(label)
+        for warning in (each for each in fit.summary()["warnings"] if each not in known):
+            raised.setdefault(notes.as_a_finding(report, warning), []).append(label)
     for warning, labels in raised.items():
-        document.paragraph("" if warning in known else f"{_named(labels)}: {warning}")
+        document.paragraph(f"{_named(labels)}: {warning}")
 
 
 def _other_outcome(report: Report, document: Document, study: StudyResults, member: Member, sheet: str) -> None:
@@ -287,15 +285,15 @@ def _all_kept_rows(study: StudyResults, table: pd.DataFrame) -> bool:
     return bool(same) and all(same)
 
 
-def _conclusion(report: Report, study: StudyResults) -> list[str]:
-    return study.conclusion(reference=report.reference, name=report.labels.name)
+def conclusion(report: Report, study: StudyResults) -> list[str]:
+    return study.conclusion(report.headline_at, report.reference, report.labels.name)
 
 
 def _texts(table: pd.DataFrame) -> list[str]:
     return list(written(table.assign(converged=True))["text"]) if len(table) else []
 
 
-def _extent(report: Report, table: pd.DataFrame) -> str:
+def extent(report: Report, table: pd.DataFrame) -> str:
     """A conclusion can hold while its estimate moves far."""
     is_check = table["kind"].isin(["adjustment", "sensitivity"]) & (table["state"] == FitState.CONVERGED)
     rows = table[is_check & (table["scale"] == table["scale"][0]) & (table["sd"] > 0)].sort_values("est")
@@ -304,7 +302,7 @@ def _extent(report: Report, table: pd.DataFrame) -> str:
     ends = (rows if report.scale.ratio else rows.drop(columns=RATIOS, errors="ignore")).iloc[[0, -1]]
     figures = written(report.labels.scaled(ends).assign(converged=True))["figures"]
     amounts = (each.est + report.scale.unit for each in figures)
-    low, high = map("{} in “{}”".format, amounts, ends["label"])
+    low, high = map("{} ({})".format, amounts, ends["label"])
     return f"Over the adjustment sets and sensitivity analyses, the {report.scale.noun} ranged from {low} to {high}."
 
 

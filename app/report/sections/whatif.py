@@ -3,7 +3,7 @@
 import pandas as pd
 
 from app.charts import remarks, whatif
-from app.report import scenarios
+from app.report import notes, scenarios
 from app.report.document import Document
 from app.report.estimates import PROVISIONAL
 from app.report.inputs import Report
@@ -53,9 +53,22 @@ def defined(report: Report, document: Document) -> None:
 
 def summary(report: Report) -> str:
     """The first scenario, so that the choice never depends on the results."""
-    if not report.scenarios:
-        return ""
-    scenario = report.scenarios[0]
+    return _finding(report, report.scenarios[0]) if report.scenarios else ""
+
+
+def findings(report: Report) -> list[str]:
+    """Each scenario's result, with any warning on it."""
+    found = []
+    for scenario in report.scenarios:
+        warnings = (each for each in Intervention(report.design, scenario).messages() if each.is_warning)
+        said = [_finding(report, scenario), *(notes.as_a_finding(report, each) for each in warnings)]
+        found.append(" ".join(filter(None, said)))
+    return found
+
+
+def _finding(report: Report, scenario: Scenario) -> str:
+    if report.subgroups:
+        return f"We estimated in each group what would happen if we were to {scenario.words(report.labels.name)}."
     rows = report.of_main(scenarios.stacked(report, scenario))
     opening = f"If the associations are causal and we were to {scenario.words(report.labels.name)}, the"
     return " ".join(whatif.findings(rows, scenario, report.labels, opening)) if rows["changed"].any() else ""
@@ -103,7 +116,7 @@ def _scenario(report: Report, document: Document, scenario: Scenario, name: str)
 
 
 def _about(report: Report, results: Results[Fit], scenario: Scenario, rows: pd.DataFrame) -> list[str]:
-    said = [each.statement() for each in Intervention(results.fit.design, scenario).messages()]
+    said = [notes.as_a_finding(report, each) for each in Intervention(results.fit.design, scenario).messages()]
     return [
         f"What follows is for {results.label}." if len(scenarios.series(report)) > 1 else "",
         *whatif.findings(rows, scenario, report.labels),

@@ -72,7 +72,7 @@ class Screen:
     def load(cls, directory: str | Path) -> "Screen":
         """The reverse of `save`."""
         if not (record := record_at(Path(directory, SCREEN_RECORD), "methods")):
-            raise InputError(f'"{directory}" holds no screen. Give the folder that `hbkmr screen --out` wrote.')
+            raise InputError(f'"{directory}" holds no screen. Give the folder that a screen was saved to.')
         if record["format"] > FORMAT:
             raise InputError(f'"{directory}" was saved by a later version of hbkmr. Upgrade to open it.')
         screen, weights, left_out = (pd.DataFrame(record["tables"][name]) for name in TABLES)

@@ -5,6 +5,7 @@ interval for their difference, since an association that is clear in one group a
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -15,7 +16,7 @@ from hbkmr_engine.analyses.studies.states import FitState
 from hbkmr_engine.analyses.subgroups import Subgroups
 from hbkmr_engine.errors import counted
 from hbkmr_engine.names import with_case
-from hbkmr_engine.phrases import listed
+from hbkmr_engine.phrases import listed, subgroup
 from hbkmr_engine.preparing.recipe_steps import Derive
 from hbkmr_engine.results.shown import shown
 
@@ -33,10 +34,6 @@ def sentences(
     # Where ties make the two profiles one, the effect is 0 by definition.
     tied = [member for member, row in sound if row.sd == 0]
     whole = [(member, row) for member, row in sound if row.sd > 0 and not member.group and member.kind != "mediation"]
-    # The main model under another name is no check on it.
-    checks = [m for m in members if m.kind not in ("subgroups", "mediation") and m.key != main.key]
-    checks = [m for m in checks if m.spec is None or _subject(m) == _subject(main)]
-    alike = [(member, row) for member, row in whole if member in checks]
     found = []
     if main.state is not FitState.CONVERGED:
         found.append(
@@ -46,16 +43,24 @@ def sentences(
         found.append("The main model's exposures are the same at both percentiles, so it has no overall effect.")
     else:
         found.append(f"The main model found {_FOUND[_side(first)]} of the mixture with {_outcome(main, name)}.")
-        found += _robustness(first, alike, is_whole=len(alike) == len(checks))
-    found += [_difference(variation, subgroups, quantile) for variation, subgroups in groups.items()]
+        found += on_robustness(members, table, reference)
+    found += [_difference(subgroups, quantile, name) for subgroups in groups.values()]
     found += missing_differences(members).values()
-    found += [
-        f"{_named([member])} found {_FOUND[_side(row)]} with {_outcome(member, name)}."
-        for member, row in whole
-        if _subject(member) != _subject(main)
-    ]
-    found += [f"In {_named(tied)}, the exposures are the same at both percentiles."] if tied else []
+    found += [_of_another_outcome(member, row, name) for member, row in whole if _subject(member) != _subject(main)]
+    found += [f"In {_variations(tied)}, the exposures are the same at both percentiles."] if tied else []
     return list(filter(None, [*found, *by_state(m for m in members[1:] if m.state is not FitState.CONVERGED)]))
+
+
+def on_robustness(members: Sequence[Member], table: pd.DataFrame, reference: float) -> list[str]:
+    """Say whether the other models of the main outcome reach its conclusion. `table` is the members' `overall`."""
+    (main, first), *rows = zip(members, _upwards(shown(table), reference).itertuples(), strict=True)
+    if main.state is not FitState.CONVERGED or first.sd == 0:
+        return []
+    # The main model under another name is no check on it.
+    checks = [(m, row) for m, row in rows if m.kind not in ("subgroups", "mediation") and m.key != main.key]
+    checks = [(m, row) for m, row in checks if m.spec is None or _subject(m) == _subject(main)]
+    alike = [(m, row) for m, row in checks if m.state is FitState.CONVERGED and row.sd > 0]
+    return list(_robustness(first, alike, is_whole=len(alike) == len(checks)))
 
 
 def _robustness(main: Any, rows: Sequence[tuple[Member, Any]], is_whole: bool) -> Iterator[str]:
@@ -65,34 +70,50 @@ def _robustness(main: Any, rows: Sequence[tuple[Member, Any]], is_whole: bool) -
     differing = [(member, row) for member, row in rows if _side(row) != _side(main)]
     if not differing:
         every = {1: "the one other model", 2: "both other models"}.get(count, f"all {count} other models")
-        yield f"That conclusion held{' throughout,' if is_whole else ''} in {every} of this outcome{which}."
+        yield (
+            f"The conclusion held{' throughout,' if is_whole and count > 1 else ''} in {every} of this outcome{which}."
+        )
         return
     yield (
-        f"That conclusion did not hold throughout: it changed in {len(differing)} of "
+        f"The conclusion did not hold throughout: it changed in {len(differing)} of "
         f"{counted(count, 'other model')} of this outcome{which}."
     )
     for side in (1, -1):
         if clear := [member for member, row in differing if _side(row) == side]:
-            yield f"{_named(clear)} found {_FOUND[side]}{', in the opposite direction' if _side(main) else ''}."
+            opposite = ", in the opposite direction" if _side(main) else ""
+            yield f"There was {_FOUND[side]} in {_variations(clear)}{opposite}."
     for is_same, words in ((True, "kept its direction but"), (False, "changed direction and")):
         unclear = [m for m, row in differing if not _side(row) and (row.est * main.est > 0) == is_same]
         if unclear:
-            yield f"In {_named(unclear)}, the estimate {words} its interval included no effect."
+            yield f"In {_variations(unclear)}, the estimate {words} its interval included no effect."
 
 
-def _difference(variation: str, groups: Subgroups, quantile: float) -> str:
+def _of_another_outcome(member: Member, row: Any, name: Name) -> str:
+    assert member.spec is not None
+    columns = [column for column in (member.spec.outcome, member.spec.event) if column]
+    is_named_for_it = member.label in (*columns, *map(name, columns))
+    which = "" if is_named_for_it else f" ({member.label})"
+    return f"The mixture had {_FOUND[_side(row)]} with {_outcome(member, name)}{which}."
+
+
+def _difference(groups: Subgroups, quantile: float, name: Name) -> str:
+    """Differences are known only at the deciles, against the medians."""
     table = _upwards(groups.differences(), 0.5)
+    if quantile not in set(table["quantile"]) - {0.5}:
+        quantile = 0.9
     fits, table = groups.fits, table[(table["quantile"] == quantile) & (table["sd"] > 0)]
     rows = [row for row in table.itertuples() if fits[row.group].converged and fits[row.against].converged]
     if not rows:
         return ""
-    against = f"“{rows[0].against}”"
+    against = rows[0].against
+    by = name(str(fits[against].spec.by))
     own = _upwards(groups.overall(), 0.5).query("quantile == @quantile").set_index("group")["est"]
-    if clear := [f"{_compared(_side(row), own[row.group])} in “{row.group}”" for row in rows if _side(row)]:
+    group = partial(subgroup, by=by)
+    if clear := [f"{_compared(_side(row), own[row.group])} in {group(row.group)}" for row in rows if _side(row)]:
         rest = ", and not clearly different in the rest" if len(clear) < len(rows) else ""
-        return f"In “{variation}”, the subgroups differed: the association was {listed(clear)} than in {against}{rest}."
-    others = " or ".join(f"“{row.group}”" for row in rows)
-    return f"In “{variation}”, the association in {others} did not clearly differ from that in {against}."
+        return f"The association differed by {by}: it was {listed(clear)} than in {group(against)}{rest}."
+    others = listed((group(row.group) for row in rows), "or")
+    return f"We found no clear difference in the association between {others} and {group(against)}."
 
 
 def _compared(side: int, effect: float) -> str:
@@ -159,3 +180,8 @@ def _outcome(member: Member, name: Name) -> str:
 
 def _named(members: Iterable[Member]) -> str:
     return listed(f"“{member.label}”" for member in members)
+
+
+def _variations(members: Sequence[Member]) -> str:
+    count = "one variation" if len(members) == 1 else f"{len(members)} variations"
+    return f"{count} ({'; '.join(member.label for member in members)})"

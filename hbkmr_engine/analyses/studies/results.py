@@ -23,6 +23,7 @@ from hbkmr_engine.errors import InputError, quoted
 from hbkmr_engine.estimands.catalogue import QUANTILES
 from hbkmr_engine.families import family_of
 from hbkmr_engine.fitted import Fit
+from hbkmr_engine.messages import Message
 from hbkmr_engine.model.describe import exposures_at
 from hbkmr_engine.posterior import intervals
 from hbkmr_engine.preparing.recipe_steps import Derive
@@ -44,7 +45,9 @@ class StudyResults:
     study: Study
     members: Sequence[Member]
     tried: int = 0
-    _overalls: dict[tuple[Fit, float], pd.DataFrame] = field(default_factory=dict, init=False, repr=False)
+    _overalls: dict[tuple[Fit, float, tuple[float, ...]], pd.DataFrame] = field(
+        default_factory=dict, init=False, repr=False
+    )
     _regressions: dict[Grouping, pd.DataFrame] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -104,19 +107,17 @@ class StudyResults:
         interval too, by which it is judged.
         """
         quantile = self.headline(reference) if quantile is None else quantile
-        if quantile not in QUANTILES:
-            raise InputError(f"The overall effect is at the quantiles 0.1, 0.2, … 0.9, and not at {quantile}.")
         table = pd.DataFrame([self._row(member, quantile, reference) for member in self.members])
         numbers = [*ESTIMATES, *(RATIOS if "ratio" in table else [])]
         table = newest_last(table.reindex(columns=[*table.columns.difference(numbers, sort=False), *numbers]))
         return table.astype({"n": "Int64"} | dict.fromkeys(["same_rows", "same_contrast", "supported"], "boolean"))
 
-    def effects(self, member: Member, reference: float = 0.5) -> pd.DataFrame:
-        """Its overall effect at every quantile. It is kept, since any reference but 0.5 takes a pass over the draws."""
+    def effects(self, member: Member, reference: float = 0.5, quantiles: tuple[float, ...] = QUANTILES) -> pd.DataFrame:
+        """Its overall effect at each quantile. It is kept, since any but the usual ones take a pass over the draws."""
         assert member.fit is not None
-        if (member.fit, reference) not in self._overalls:
-            self._overalls[member.fit, reference] = member.fit.overall(reference)
-        return self._overalls[member.fit, reference]
+        if (key := (member.fit, reference, quantiles)) not in self._overalls:
+            self._overalls[key] = member.fit.overall(reference, quantiles=quantiles)
+        return self._overalls[key]
 
     def stacked(self, read: Callable[[Member], pd.DataFrame]) -> pd.DataFrame:
         """One table of every fitted member, after its `label` and `scale`."""
@@ -188,9 +189,9 @@ class StudyResults:
         """Sentences on whether the main model's conclusion holds throughout, and where it does not."""
         table = self.overall(quantile, reference)
         found = conclusion.sentences(self.members, table, self.subgroups(), reference, name)
-        return found + self._about_priors(name)
+        return [*found, *self.about_priors(name)]
 
-    def _about_priors(self, name: Name) -> list[str]:
+    def about_priors(self, name: Name = str) -> list[Message]:
         """What each variation that changes the prior on r alone makes of the main model."""
         main = self.main.fit
         if not (main and main.converged):
@@ -213,7 +214,8 @@ class StudyResults:
             ours, theirs = (exposures_at(each.design, [quantile, reference]) for each in (fit, main))
             row["same_rows"] = fit.design.data.index.equals(main.design.data.index)
             row["same_contrast"] = set(ours) == set(theirs) and np.allclose(ours[theirs.columns], theirs, 1e-9, 0)
-        found = for_showing(self.effects(member, reference), fit.spec).set_index("quantile").loc[quantile]
+        effects = self.effects(member, reference, QUANTILES if quantile in QUANTILES else (quantile,))
+        found = for_showing(effects, fit.spec).set_index("quantile").loc[quantile]
         return row | found.filter([*ESTIMATES, *RATIOS, "outside_range", *intervals.COLUMNS, "supported"]).to_dict()
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from hbkmr_engine.columns.tables import pick
 from hbkmr_engine.families import family_of
-from hbkmr_engine.message_text import flag
+from hbkmr_engine.message_text import advice, flag
 from hbkmr_engine.messages import Message, Severity
 from hbkmr_engine.model.checks import slope_problems
 from hbkmr_engine.names import Names
@@ -30,9 +30,9 @@ def _without_a_slope(used: pd.DataFrame, spec: Spec, cluster: str) -> Iterable[M
     if not any(slope_problems(used[time], used[cluster])):
         words = (
             f'Rows that share "{cluster}" differ in "{time}", and the model gives all clusters one slope on it. If the '
-            "rows are visits, the intervals for how the effect changes are too narrow. Add a random slope"
-        )
-        yield Message("no-random-slope", Severity.SERIOUS, words + flag("slope", time) + ".", columns=[time])
+            "rows are visits, the intervals for how the effect changes are too narrow."
+        ) + advice("Add a random slope" + flag("slope", time) + ".")
+        yield Message("no-random-slope", Severity.SERIOUS, words, columns=[time])
 
 
 def _without_a_cluster(data: pd.DataFrame, used: pd.DataFrame, spec: Spec, record: History) -> Iterable[Message]:
@@ -44,6 +44,6 @@ def _without_a_cluster(data: pd.DataFrame, used: pd.DataFrame, spec: Spec, recor
             name, (role, option) = people.columns[-1], ("PSU", "psu") if spec.weights else ("cluster", "cluster")
             words = (
                 "The table has a row for each visit, and the model takes a person's visits for different people, so "
-                f'its intervals are wrong. Make "{name}" the {role}' + flag(option, name) + "."
-            )
+                "its intervals are wrong."
+            ) + advice(f'Make "{name}" the {role}' + flag(option, name) + ".")
             yield Message("visits-as-people", Severity.SERIOUS, words, columns=[name])

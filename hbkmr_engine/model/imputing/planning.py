@@ -11,6 +11,7 @@ from hbkmr_engine import limits
 from hbkmr_engine.columns.tables import each_column, is_category, pick
 from hbkmr_engine.errors import InputError, counted, quoted
 from hbkmr_engine.families import family_of
+from hbkmr_engine.message_text import advice
 from hbkmr_engine.messages import minor, serious
 from hbkmr_engine.model.checks import term_problems
 from hbkmr_engine.model.imputing import record as words
@@ -215,21 +216,23 @@ def _cautions(equations: Equations) -> Iterable[str]:
             yield serious(
                 "mostly-imputed",
                 f'"{name}" is imputed in {gaps[name]:,} of {counted(len(equations.table), "row")}, so results rest '
-                "heavily on the imputation model. Compare them with a fit to the complete rows, or leave it out.",
+                "heavily on the imputation model."
+                + advice("Compare them with a fit to the complete rows, or leave it out."),
             )
     if imputed := [name for name in spec.exposures if gaps[name]]:
         yield serious(
             "imputed-exposure",
             f"Missing values of {quoted(imputed)} are imputed under a simpler curve than the fit's own, which may "
-            "flatten a sharp bend or an interaction. Compare with a fit to the rows that have every exposure.",
+            "flatten a sharp bend or an interaction."
+            + advice("Compare with a fit to the rows that have every exposure."),
         )
     below = (equations.unknown.sum() - gaps) / len(equations.table)
     if drawn := [name for name in spec.exposures if below[name] > MANY_DRAWN]:
         yield minor(
             "many-drawn",
             f"Many values of {quoted(drawn)} are drawn below the limit. There, effects rest on the assumption that "
-            "the log values are normal given the other columns, which no data can confirm. "
-            "Compare with a fit that substitutes limit/√2.",
+            "the log values are normal given the other columns, which no data can confirm."
+            + advice("Compare with a fit that substitutes limit/√2."),
         )
     if spec.cluster and spec.cluster in spec.auxiliary:
         yield _not_used([spec.cluster], "the imputation model cannot take the cluster as a predictor")
@@ -237,7 +240,7 @@ def _cautions(equations: Equations) -> Iterable[str]:
         yield minor(
             "imputed-in-sets",
             f"Where it is known, {quoted(shared)} is constant within every set. Its imputed values follow the set's "
-            "other rows, but may not equal them. If it enters a product, fill it in from those rows first.",
+            "other rows, but may not equal them." + advice("If it enters a product, fill it in from those rows first."),
         )
     for name in spec.auxiliary:
         if name in equations.modelled and equations.table[name].nunique() < 2:
@@ -245,6 +248,8 @@ def _cautions(equations: Equations) -> Iterable[str]:
     if spec.cluster:
         yield serious(
             "imputed-in-clusters",
-            f'The imputation does not know that rows share "{spec.cluster}". Where a column is the same throughout '
-            "a cluster, fill it in from the cluster's other rows first.",
+            f'The imputation does not know that rows share "{spec.cluster}".'
+            + advice(
+                "Where a column is the same throughout a cluster, fill it in from the cluster's other rows first."
+            ),
         )

@@ -7,8 +7,8 @@ import pytest
 
 import hbkmr_engine as hb
 from app.dashboard.draft import Draft
+from app.report.composing import compose
 from app.report.inputs import Report
-from app.report.sections import compose
 from tests.cohorts import plain_cohort
 from tests.dashboard.visiting import Visitor
 

@@ -12,9 +12,9 @@ from app.charts.modifiers import value_names
 from app.charts.wording import Labels, written
 from app.dashboard.draft import Draft
 from app.dashboard.page import Page
+from app.report.composing import compose
 from app.report.formats import bundle
 from app.report.inputs import Report
-from app.report.sections import compose
 from hbkmr_engine import Spec
 from tests.report.cases import table, text_of
 from tests.stack import finished

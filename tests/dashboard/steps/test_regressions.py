@@ -8,7 +8,7 @@ import hbkmr_engine as hb
 from app.dashboard import companions
 from app.dashboard.draft import Draft
 from app.dashboard.page import Page
-from app.dashboard.steps.report import _request
+from app.dashboard.report_request import request
 from app.report.companions import companions_of
 from app.report.inputs import Report
 from app.report.job import build
@@ -54,21 +54,23 @@ def test_run_starts_them_and_they_are_shown_without_a_fit(server):
 
 def test_the_report_takes_the_regressions_that_the_page_has_shown(visitor, analysis, server, tmp_path, monkeypatch):
     shown = pd.read_csv(visitor.open("effects").csv("regressions")).query("table == 'wqs'")
-    arguments, fits = _request(Page(server.workspace(), "/", visitor.open("report").reply["url"]))
+    arguments, fits = request(Page(server.workspace(), "/", visitor.open("report").reply["url"]))
     with server.store.read() as session:
         first = session.get_one(JobRow, fits[0].id)
     job = JobRow(dataset_id=first.dataset_id, inputs=first.inputs | {"fits": [fit.id for fit in fits]})
     task = Task(server.store, Settings(), job, tmp_path)
     made = []
     monkeypatch.setattr("app.report.companions.regress_design", lambda design, **_: pytest.fail("made again"))
-    monkeypatch.setattr("app.report.job.write_report", lambda fits, *_, chosen, **__: made.append(Report([chosen])))
+    monkeypatch.setattr(
+        "app.report.job.write_and_lay_out", lambda fits, *_, **__: (made.append(Report(fits[:1])), None)
+    )
     build(task, **arguments)
     np.testing.assert_allclose(companions_of(made[0])[0].tables()["wqs"]["est"], shown["est"], atol=1e-9)
 
 
 def test_the_report_can_leave_them_out(visitor, server):
     def arguments():
-        return _request(Page(server.workspace(), "/", visitor.reply["url"]))[0]
+        return request(Page(server.workspace(), "/", visitor.reply["url"]))[0]
 
     assert "Include other methods" in visitor.open("report").text("contents")
     assert "regressions" not in arguments()

@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from app.dashboard import saved_options
+from app.dashboard import report_request, saved_options
 from app.dashboard.page import Page
-from app.dashboard.steps import report
 from app.dashboard.study import put_variations
 from hbkmr_engine import Variation
 from tests.dashboard.visiting import HOSTILE, Visitor, cohort, fitted_analysis
@@ -20,14 +19,14 @@ def reopened(visitor, step):
 
 
 def asked_for(visitor):
-    return report._request(Page(visitor.workspace, "/", visitor.reply["url"]))[0]
+    return report_request.request(Page(visitor.workspace, "/", visitor.reply["url"]))[0]
 
 
 def build(visitor, options=OPTIONS):
     """Its job is then cancelled, since these tests need no files."""
     visitor.open(f"report?{options}", wait=False).do("build_report", wait=False)
     page = Page(visitor.workspace, "/", visitor.reply["url"])
-    job = page.analysis.calculation("report", *report._request(page))
+    job = page.analysis.calculation("report", *report_request.request(page))
     page.analysis.cancel(job.id)
     return job
 

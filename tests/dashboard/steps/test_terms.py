@@ -7,10 +7,10 @@ import pytest
 from app.cli import main
 from app.dashboard.draft import Draft
 from app.dashboard.page import Page
-from app.dashboard.steps.report import _request
+from app.dashboard.report_request import request
+from app.report.composing import compose
 from app.report.inputs import Report
 from app.report.job import options_of
-from app.report.sections import compose
 from hbkmr_engine import InputError, Spec, moved_estimates
 from tests.cohorts import cohort_lacking_a_product
 from tests.report.cases import table, text_of
@@ -37,7 +37,7 @@ def analysis(lacking):
 
 def report(visitor):
     page = Page(visitor.workspace, "/", visitor.open("report").reply["url"])
-    arguments, jobs = _request(page)
+    arguments, jobs = request(page)
     fits = [job.load() for job in jobs]
     return compose(Report(fits, fits[0], **options_of(**arguments)))
 

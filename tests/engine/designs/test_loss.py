@@ -7,8 +7,8 @@ import statsmodels.formula.api as smf
 from scipy.special import expit
 
 import hbkmr_engine as hb
+from app.report.composing import compose
 from app.report.inputs import Report
-from app.report.sections import compose
 from hbkmr_engine.messages import code_of
 from tests.report.cases import text_of
 

@@ -27,7 +27,7 @@ def modification(page: Page) -> Card:
         found = f"{modifiers.verdict(last.rows, labels)} {modifiers.single_verdict(last.rows, labels)}".strip()
         cells = modifiers.comparison_cells(last.rows, labels)
         for series in (*others, last):
-            cells[series.name] = written(series.rows)
+            cells[series.name] = written(labels.scaled(series.rows))
             cells |= remarks.chance_column(series.rows, series.label if others else "")
         footnote = remarks.footnote(table)
         return [

@@ -6,7 +6,7 @@ from dash import html
 
 from app.dashboard import display
 from app.dashboard.actions import edits
-from app.dashboard.controls import button, number_field, segments, select
+from app.dashboard.controls import button, number_field, segments, select, text_field
 from app.dashboard.page import Page, set_option
 from app.dashboard.panels import Card
 from app.dashboard.steps.data.detection import add_detection_rule, used_columns
@@ -49,6 +49,15 @@ def suggest_groups(page: Page) -> None:
 def add_group(page: Page) -> None:
     with page.editing() as draft:
         draft.change_groups(draft.groups, [[]])
+
+
+@edits
+def name_group(page: Page, group_id: int, name: str) -> None:
+    with page.editing() as draft:
+        if group_id not in draft.groups:
+            raise InputError("That group is no longer there.")
+        draft.change_groups(draft.groups)
+        draft.group_names[str(group_id)] = str(name).strip()
 
 
 @edits
@@ -159,7 +168,9 @@ def _groups(page: Page) -> list[Any]:
         title = f"Group {number}"
         members = [_member(page, key, name, name in group) for name in exposures if name in group or name in alone]
         remove = button("Remove", remove_group, key, look="quiet small", aria_label=f"Remove {title.lower()}")
-        head = html.Div([html.H3(title), remove], className="spread")
+        name = page.draft.group_names.get(str(key), "")
+        field = text_field(f"Name of {title.lower()}", name, name_group, key, placeholder=title, hide_label=True)
+        head = html.Div([field, remove], className="spread")
         label: dict[str, Any] = {"aria-label": title}
         boxes.append(html.Div([head, html.Div(members, className="buttons")], className="group", role="group", **label))
     rest = f" On their own: {', '.join(page.exposure_names[name] for name in alone)}." if alone else ""

@@ -66,7 +66,10 @@ def group_differences(page: Page) -> Card | None:
             parts += [html.H3(str(name)) if len(split) > 1 else None, display.chart(chart), display.note(chart.caption)]
             if not groups.converged:
                 parts.append(display.notice("warning", "A group's fit has not converged", "Do not report these yet."))
-            parts += [*map(display.note, groups.notes()), display.disclosure("The numbers", _numbers(str(name), rows))]
+            parts += [
+                *map(display.note, groups.notes()),
+                display.disclosure("The numbers", _numbers(str(name), labels.scaled(rows))),
+            ]
         return parts
 
     reading = (
