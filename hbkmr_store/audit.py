@@ -3,6 +3,7 @@
 An event is written in the transaction of the act itself. The database refuses to change or delete one.
 """
 
+import re
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -49,6 +50,7 @@ ACTIONS = {
     "backup": "Made a backup",
     "restore": "Restored a backup",
 }
+_WHOLE_ADDRESS = re.compile(r"[^@]+@[^@]+\.[^@.]{2,}")
 COLUMNS = ("time", "who", "action", "analysis", "person", "detail", "address")
 _ROWS_AT_A_TIME = 5000
 _REPEAT_SECONDS = 60  # within which a stranger's refusals are one event, so that they cannot fill the disk
@@ -105,7 +107,7 @@ def remember(store: Store, what: object) -> None:
 class Filter:
     """Days are in UTC, and both ends count."""
 
-    who: str = ""  # did it, or had it done to them
+    who: str = ""  # did it, or had it done to them: an email address, or any part of one
     action: str = ""
     analysis: str = ""  # an id, or its start
     since: date | None = None
@@ -115,8 +117,10 @@ class Filter:
         query, who = select(Event), self.who.strip().lower()
         if not f"{who}{self.action}{self.analysis}".isprintable():  # PostgreSQL raises an error on a NUL
             return query.where(false())
-        if who:
+        if _WHOLE_ADDRESS.fullmatch(who):
             query = query.where((Event.who == who) | (Event.person == who))
+        elif who:
+            query = query.where(Event.who.contains(who, autoescape=True) | Event.person.contains(who, autoescape=True))
         if self.action:
             query = query.where(Event.action == self.action)
         if analysis := self.analysis.strip():

@@ -59,7 +59,17 @@ class Tab:
     def button(self, name, within=None):
         return (self.panel(within) if within else self.page).get_by_role("button", name=name, exact=True)
 
+    def unfold(self, control):
+        """Open the folded card that holds a control, if one does."""
+        control.first.wait_for(state="attached")
+        panel = control.first.locator("xpath=ancestor::section[contains(@class, 'panel')]")
+        if (opener := panel.locator(".fold[aria-expanded=false]")).count() and opener.is_visible():
+            opener.click()
+
     def click(self, name, within=None):
+        scope = self.panel(within) if within else self.page
+        if not self.button(name, within).count():
+            self.unfold(scope.get_by_role("button", name=name, exact=True, include_hidden=True))
         self.button(name, within).click()
         self.answered()
 
@@ -76,6 +86,7 @@ class Tab:
         for choice in choices:
             field, option = self.field(label, within), self.page.get_by_role("option", name=choice, exact=True)
             if not option.is_visible():
+                self.unfold(field)
                 field.focus()
                 field.press("ArrowDown")
             option.click()
@@ -83,6 +94,7 @@ class Tab:
         self.answered()
 
     def type(self, label, text, within=None):
+        self.unfold(self.field(label, within))
         self.field(label, within).fill(str(text))
         self.field(label, within).blur()
         self.answered()
@@ -93,6 +105,7 @@ class Tab:
         chooser.value.set_files(path)
 
     def download(self, panel):
+        self.unfold(self.panel(panel).locator(".card-title"))
         with self.page.expect_download() as download:
             self.panel(panel).get_by_role("link", name="Download as CSV").click()
         return download.value.path()

@@ -14,7 +14,9 @@ from hbkmr_store.store import Store, database_errors
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--since", type=day, metavar="DAY", help="the first day, in UTC, like 2026-12-31")
     parser.add_argument("--until", type=day, metavar="DAY", help="the last day")
-    parser.add_argument("--who", default="", metavar="EMAIL", help="only what was done by or to this person")
+    parser.add_argument(
+        "--who", default="", metavar="EMAIL", help="only what was done by or to this person; part of an address will do"
+    )
     parser.add_argument("--action", choices=list(audit.ACTIONS), metavar="ACTION", help="only one, such as download")
     parser.add_argument("--analysis", default="", metavar="ID", help="only the analysis whose id starts with this")
     _services.add_data_dir(parser)

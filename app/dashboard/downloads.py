@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import pandas as pd
 from flask import Blueprint, Response, abort, current_app, request
 
-from app.dashboard import frame
+from app.dashboard import example, frame
 from app.dashboard.calculating import NotReady
 from app.dashboard.page import Page
 from app.dashboard.panels import Card, slot
@@ -38,6 +38,11 @@ def blueprint(current_workspace: Callable[[], Workspace]) -> Blueprint:
         page.analysis.note_download("study file")
         headers = {"Content-Disposition": f'attachment; filename="{study_file.NAME}"', "Cache-Control": "no-store"}
         return Response(text, mimetype="application/toml", headers=headers)
+
+    @routes.get(f"/{example.FILE}")
+    def download_example() -> Response:
+        headers = {"Content-Disposition": f'attachment; filename="{example.FILE}"'}
+        return Response(example.content(), mimetype="text/csv", headers=headers)
 
     return routes
 

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from dash import html
 
@@ -40,7 +40,14 @@ class Drawing:
 
     def _head(self, card: Card, table_path: str) -> list[Child]:
         offer = download_link(self._page.link(table_path), card.title) if card.table and self.is_whole else None
-        words = [html.H2(card.title), offer, html.P(display.message(card.reading)) if card.reading else None]
+        words: list[Child] = [
+            html.H2(card.title),
+            offer,
+            html.P(display.message(card.reading)) if card.reading else None,
+        ]
+        if card.summary:
+            is_needed = card.needs_answer or (not self.is_whole and not self.awaited)
+            words[1:1] = [html.Span(card.summary, className="fold-line"), *_fold_buttons(card, is_needed)]
         controls = html.Div(list(card.controls), className="controls") if card.controls else None
         return [html.Div(words, className="card-title"), controls]
 
@@ -57,3 +64,13 @@ class Drawing:
             placeholder = display.notice("bad", "This could not be shown", UNEXPECTED)
         self.is_whole = False
         return placeholder
+
+
+def _fold_buttons(card: Card, is_needed: bool) -> list[Child]:
+    """The browser keeps which cards are open (`assets/folds.js`), and shows one of these two."""
+
+    def toggle(word: str, is_open: bool) -> html.Button:
+        attributes: dict[str, Any] = {"aria-expanded": str(is_open).lower(), "aria-label": f"{word}: {card.title}"}
+        return html.Button(word, className="button quiet small fold", **attributes)
+
+    return [html.Span(className="fold-needed")] if is_needed else [toggle("Open", False), toggle("Close", True)]

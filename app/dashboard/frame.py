@@ -15,6 +15,7 @@ from app.dashboard.page import RESULTS, Page
 from app.dashboard.panels import Panel, Step, section
 from app.dashboard.sample_changes import who_is_analysed
 from app.dashboard.steps import STEPS
+from app.dashboard.unreadable import is_unreadable
 from hbkmr_engine import InputError
 from hbkmr_store import Job
 
@@ -43,7 +44,8 @@ class View:
 def view(page: Page) -> View:
     if not page.path:
         state = [
-            (a.id, a.name, a.updated, a.expires, [job.state for job in a.fits()]) for a in page.workspace.analyses()
+            (a.id, a.name, a.updated, a.expires, is_unreadable(a), [job.state for job in a.fits()])
+            for a in page.workspace.analyses()
         ]
         panels = [outage, *home.PANELS]
         main = html.Div([section(panel) for panel in panels], className="home", id="home")

@@ -7,8 +7,9 @@ from typing import Any
 from dash import html
 from flask import current_app
 
+import hbkmr_engine
 from app.charts.wording import counted
-from app.dashboard import display, twins
+from app.dashboard import display, example, twins
 from app.dashboard.actions import views
 from app.dashboard.controls import button, link, upload_area
 from app.dashboard.draft import Draft
@@ -16,7 +17,8 @@ from app.dashboard.expiring import expiring
 from app.dashboard.page import RESULTS, Page
 from app.dashboard.steps.data.recipe.files import add_files
 from app.dashboard.steps.data.study_file import is_study_file
-from hbkmr_engine import InputError, example
+from app.dashboard.unreadable import discard_upload, is_unreadable
+from hbkmr_engine import InputError
 from hbkmr_store import Analysis
 
 _PROMISES = {
@@ -28,12 +30,12 @@ _PROMISES = {
 
 @views
 def try_example(page: Page) -> None:
-    data, spec = example()
+    data, spec = hbkmr_engine.example()
     names = {name: name.replace("_", " ") for name in data.columns}
     units = dict.fromkeys(spec.exposures, "µg/L") | {"maternal_age": "years"}
     draft = Draft(spec.to_dict(), spec.to_dict(), names, units, terms=[])
-    stream = io.BytesIO(data.to_csv(index=False).encode())
-    analysis = page.workspace.create("simulated-example.csv", stream, "Metals and child behaviour", draft.dump())
+    stream = io.BytesIO(example.content())
+    analysis = page.workspace.create(example.FILE, stream, "Metals and child behaviour", draft.dump())
     analysis.update(simulated=analysis.dataset.id)
     analysis.start_fit(spec)
     page.go(RESULTS, analysis)
@@ -79,8 +81,19 @@ def welcome(page: Page) -> Any:
     return html.Div([html.Div(pitch, className="pitch"), upload], className="welcome")
 
 
+def unreadable_uploads(page: Page) -> html.Div | None:
+    """They are kept apart from the analyses, since another way of reading may yet mend one."""
+
+    def actions(analysis: Analysis) -> list[Any]:
+        why = link("See why", f"{page.prefix}analyses/{analysis.id}/data", "small")
+        return [why, button("Remove", discard_upload, analysis.id, look="small", aria_label=f"Remove {analysis.name}")]
+
+    rows = [(each.dataset.filename, actions(each)) for each in page.workspace.analyses() if is_unreadable(each)]
+    return display.notice_list("warning", "Uploads that could not be read", rows) if rows else None
+
+
 def analyses(page: Page) -> Any:
-    found = page.workspace.analyses()
+    found = [each for each in page.workspace.analyses() if not is_unreadable(each)]
     if not found:
         promises = [html.Li([html.Strong(title), html.P(words)]) for title, words in _PROMISES.items()]
         return html.Ol(promises, className="promises")
@@ -111,4 +124,4 @@ def _ago(moment: datetime) -> str:
     return "Today" if days < 1 else f"{counted(days, 'day')} ago" if days < 30 else f"{moment:%d %b %Y}"
 
 
-PANELS = (expiring, welcome, analyses)
+PANELS = (expiring, welcome, unreadable_uploads, analyses)

@@ -30,6 +30,8 @@ class Card:
     of the table, where that is only a part of what the card shows.
 
     A card that `is_live` is drawn again at every poll, and not only when something stored has changed.
+
+    A card with a `summary` is folded to that one line until the user opens it, unless it `needs_answer`.
     """
 
     title: str
@@ -39,6 +41,8 @@ class Card:
     controls: Sequence[Child] = ()
     is_live: bool = False
     download: Callable[[], pd.DataFrame] | None = None
+    summary: str = ""
+    needs_answer: bool = False
 
     def draw(self) -> Children:
         if not callable(self.body):

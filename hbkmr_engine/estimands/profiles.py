@@ -40,6 +40,15 @@ class Profiles:
             self.position(name)
             if not isinstance(value, int | float | np.number) or not np.isfinite(value):
                 raise InputError(f'Give "{name}" a number, not {value!r}.')
+            transform = self.design.spec.transform(name)
+            if transform == "log" and value <= 0:
+                least = self.design.population.exposures[name].min()
+                raise InputError(
+                    f'The model takes the logarithm of "{name}", so give it a value above 0. The lowest in the data '
+                    f"is {least:g}."
+                )
+            if transform == "sqrt" and value < 0:
+                raise InputError(f'The model takes the square root of "{name}", so give it a value of 0 or more.')
         table = pd.DataFrame([medians | dict(each) for each in profiles], np.arange(len(profiles)) + 1, dtype=float)
         return matrix(self.design.coding.exposures, apply_transforms(table, self.design.spec))
 

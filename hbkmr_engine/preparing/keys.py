@@ -16,6 +16,7 @@ from hbkmr_engine.message_text import at_rows, flag
 from hbkmr_engine.names import Names
 from hbkmr_engine.reading import Reading
 
+_MOST_KEYS, _FEW_LEVELS = 0.5, 12  # of a long file's keys that must match, and a count that could be a category's
 _LIKE_AN_ID = re.compile(r"(?i)id\b|\bid|seqn|key|subj|participant|person|patient|sample|code|n(?:r|o|umber)\b")
 _ROWS_GLANCED_AT = 1000  # enough to pass over a measurement
 _MOST_UNNAMED = 4  # columns of each table that are tried against columns of other names
@@ -117,7 +118,9 @@ def propose(reading: Reading, file: Reading) -> list[Match]:
         # A key tells many people apart. Sex matches every row, but only two keys.
         people = len(np.unique(own[found >= 0]))
         is_named = (key, file_key) in namesakes
-        if people and (is_named or not repeated):
+        # In a long file a person has many rows, and its key is known by its values: they tell the table's rows apart.
+        is_long = repeated and not is_repeat(own).any() and people > _MOST_KEYS * len(np.unique(others))
+        if people and (is_named or not repeated or (is_long and people > min(_FEW_LEVELS, len(own) / 2))):
             rank = (is_named and (not repeated or bool(_LIKE_AN_ID.search(key))), people, is_named)
             ranked.append((rank, match))
     return [match for _, match in sorted(ranked, key=lambda pair: pair[0], reverse=True)][:_MOST_PROPOSED]

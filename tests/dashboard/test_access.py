@@ -95,6 +95,8 @@ ARGUMENTS = {
     "set_merge_ties": [True],
     "move_exhibit": ["table-sample", "supplement"],
     "undo_moves": [],
+    "ask_question": ["variations"],
+    "discard_upload": ["an id"],
     "name_group": [0, "Metals"],
     "set_quantile_groups": [10],
     "retry_job": ["JOB"],

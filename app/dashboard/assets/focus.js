@@ -16,6 +16,7 @@
       const target = found.find(Boolean);
       if (!target || (target.matches("button") && target.closest("[aria-busy=true]"))) return;
       clearInterval(timer);
+      window.hbkmr.unfold(target);
       target.focus({ preventScroll: true });
       // A form goes to the top, since it grows when its fields and its preview arrive.
       if (target.matches("button, input")) target.scrollIntoView({ block: "nearest" });

@@ -8,7 +8,7 @@ from flask import url_for
 
 from app import needs
 from app.charts.wording import counted
-from app.dashboard import display, jobs, report_request, saved_options, screening
+from app.dashboard import display, example, jobs, report_request, saved_options, screening
 from app.dashboard.actions import edits, views
 from app.dashboard.calculating import finished
 from app.dashboard.controls import button, labelled, option_select, segments
@@ -200,7 +200,8 @@ def _offers(page: Page, job: Job) -> html.Div:
     def offer(name: str, title: str, words: str) -> html.Div:
         address = url_for("files.download", analysis_id=page.analysis.id, job_id=job.id, name=name)
         link = html.A([display.icon("download"), name], href=address, className="button", download=name)
-        return html.Div([html.H3(title), display.note(words), link], className="offer")
+        data = example.download_link(page) if name == "reproduce.zip" else None
+        return html.Div([html.H3(title), display.note(words), link, data], className="offer")
 
     return display.tiles(offer(name, *about) for name, about in _FILES.items())
 

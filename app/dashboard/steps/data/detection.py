@@ -15,7 +15,7 @@ from app.dashboard.panels import Card
 from app.dashboard.samples import Table
 from hbkmr_engine import Derive, InputError, Keep
 from hbkmr_engine.columns.levels import levels_of
-from hbkmr_engine.names import Names
+from hbkmr_engine.names import Names, folded
 from hbkmr_engine.preparing import flags, headings, limit_columns
 from hbkmr_engine.preparing.detection import NonDetects, is_signed, with_limit_columns, with_stated_limits
 from hbkmr_engine.preparing.detection_rule import Detection
@@ -79,16 +79,18 @@ def add_detection_rule(page: Page, column: str) -> None:
 
 
 def detection_limits(page: Page) -> Card | None:
-    rows = []
+    rows, undecided = [], []
     for name in used_columns(page):
         rule = _rule(page, name)
         found = None if rule and rule.flag else _flag(page, name)
         if rule or found or _needs_a_choice(page, name):
             rows.append(_row(page, name, rule, found))
+            undecided += [] if rule and not found else [name]
     for name in page.draft.model.get("detection", {}):
         if name not in page.columns.index:  # since the file was read another way
             remove = button("Remove", set_detection, name, "", None)
             rows.append([html.Strong(name), "Not in the data", None, remove, None])
+            undecided.append(name)
     if not rows:
         return None
     reading = (
@@ -101,7 +103,8 @@ def detection_limits(page: Page) -> Card | None:
     shown = [at for at in range(len(headings)) if at != flags or any(row[at] is not None for row in rows)]
     cells = [[row[at] for at in shown] for row in rows]
     table = display.rich_table("Detection limits", [headings[at] for at in shown], cells, "text-all stacked limits")
-    return Card("Detection limits", reading, table)
+    line = f"Rules for {', '.join(map(page.name, page.draft.model.get('detection', {}))) or 'none'}"
+    return Card("Detection limits", reading, table, summary=line, needs_answer=bool(undecided))
 
 
 def used_columns(page: Page) -> list[str]:
@@ -257,7 +260,9 @@ def _flag_fields(page: Page, name: str, rule: Detection, column: pd.Series | Non
     if column is not None and not flags.is_in_words(column):
         codes = {"": "Below if 1 or yes"} | {code: f"Below if {code}" for code in levels_of(column)[: flags.MOST_CODES]}
         label = f"Code for below the limit in {rule.flag}"
-        fields.append(select(label, codes, rule.code or "", set_detection_flag, name, rule.flag, **_SMALL))
+        code = next((each for each in codes if folded(each) == folded(rule.code or "")), rule.code)
+        codes.setdefault(code or "", f"Below if {code}")
+        fields.append(select(label, codes, code, set_detection_flag, name, rule.flag, **_SMALL))
     return html.Div(fields, className="limit-fields")
 
 

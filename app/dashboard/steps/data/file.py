@@ -6,7 +6,7 @@ from typing import Any
 
 from dash import html
 
-from app.dashboard import display
+from app.dashboard import display, example
 from app.dashboard.calculating import finished
 from app.dashboard.controls import button, link, number_field, select, text_field
 from app.dashboard.page import Page
@@ -20,6 +20,7 @@ from app.dashboard.steps.data.rereading import (
     set_missing_codes,
     set_reading_option,
 )
+from app.dashboard.unreadable import discard_upload, is_unreadable
 from hbkmr_engine import Recipe
 from hbkmr_engine.message_text import without_flags
 from hbkmr_engine.reading.codes import unmatched_codes
@@ -34,7 +35,9 @@ def data_file(page: Page) -> Card:
 
     def body() -> list[Any]:
         if reading.state == "failed" and not reading.can_retry and previews.failed_position(reading) is None:
-            actions = [] if page.analysis.recipe else [link("Upload another file", page.prefix, "")]
+            actions: list[Any] = [] if page.analysis.recipe else [link("Upload another file", page.prefix, "")]
+            discard = button("Remove it, and upload another", discard_upload, page.analysis.id)
+            actions = [discard] if is_unreadable(page.analysis) else actions
             return [display.notice("bad", "This file could not be read", *reading.problems, actions=actions)]
         notes = [without_flags(note) for note in profile.get("notes", ())]
         return [
@@ -44,6 +47,7 @@ def data_file(page: Page) -> Card:
             offers.looks_wide(page, profile) if reading.done else None,
             _summary(page),
             offers.drop_area(page),
+            html.Div(download) if (download := example.download_link(page)) else None,
         ]
 
     words = "Results belong to one way of reading the file. Undo a change here, and they come back."

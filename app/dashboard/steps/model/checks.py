@@ -123,7 +123,7 @@ def exposure_table(page: Page) -> Card | None:
         f"{percentiles} in the rows used. A variance inflation factor (VIF) over 5 or so means that other columns "
         "nearly determine this exposure, so its own effect will be hard to tell from theirs."
     )
-    return Card("The exposures", reading, body, table)
+    return Card("The exposures", reading, body, table, summary=f"{percentiles}, and variance inflation")
 
 
 def correlations(page: Page) -> Card | None:
@@ -136,7 +136,13 @@ def correlations(page: Page) -> Card | None:
     reading = "Spearman correlations. Purple pairs rise together; in green pairs one falls as the other rises."
     if page.meets(needs.weights):
         reading += " They are not weighted."
-    return Card("How the exposures go together", reading, body, lambda: described(page)["correlations"])
+    return Card(
+        "How the exposures go together",
+        reading,
+        body,
+        lambda: described(page)["correlations"],
+        summary="Their correlations",
+    )
 
 
 def _run_button(page: Page, seconds: float) -> html.Div:

@@ -111,7 +111,19 @@ def column_settings(page: Page) -> Card | None:
     headings = ["Column", "Name in plots", "Unit", "Treat as", "Distribution"]
     reading = "Skewed exposures start out logged, so that a few high values do not steer the fit."
     table = display.rich_table("Names, units and transforms", headings, rows, "text-all stacked columns-table")
-    return Card("Names, units and transforms", reading, [table, _level_orders(page, draft)])
+    return Card(
+        "Names, units and transforms", reading, [table, _level_orders(page, draft)], summary=_summary(page, names)
+    )
+
+
+def _summary(page: Page, names: list[str]) -> str:
+    parts, exposures = [], page.draft.listed("exposures")
+    for field, words in (("log", "Logged"), ("sqrt", "Square root"), ("categorical", "As categories")):
+        chosen = [name for name in names if name in page.draft.listed(field) and name not in page.draft.untreated]
+        is_all = len(exposures) > 1 and set(exposures) <= set(chosen)
+        shown = [page.name(name) for name in chosen if not (is_all and name in exposures)]
+        parts += [f"{words}: {', '.join(['all exposures', *shown] if is_all else shown)}"] if chosen else []
+    return ". ".join(parts) or "Nothing is transformed"
 
 
 def _level_orders(page: Page, draft: Draft) -> html.Details | None:

@@ -34,4 +34,9 @@ def loss_weighting(page: Page) -> Card | None:
     if not (chosen := page.draft.listed("loss_weights")):
         return None
     reading = "Each row counts by the inverse of its chance of being analysed. Clear the list for no weights."
-    return Card("Loss to follow-up", reading, field(page, chosen, set_loss_weights))
+    return Card(
+        "Loss to follow-up",
+        reading,
+        field(page, chosen, set_loss_weights),
+        summary=f"Weighted by {', '.join(map(page.name, chosen))}",
+    )

@@ -108,7 +108,16 @@ def missing_values(page: Page) -> Card | None:
         fields.append(_set_number_field(page))
     stop = button("Use complete rows only", stop_imputing, look="small", data_focus=_TO_OFFER)
     controls = [html.Div(fields, className="pair wide"), stop if model.get("impute") else None]
-    return Card("Missing values", reading, lambda: _imputed(page) if is_set else None, controls=controls)
+    line = f"Imputed in {model.get('impute') or DEFAULT_IMPUTATIONS} completed tables" if is_set else "Not imputed"
+    line = f"The file's tables, numbered by {model['imputed']}" if model.get("imputed") else line
+    return Card(
+        "Missing values",
+        reading,
+        lambda: _imputed(page) if is_set else None,
+        controls=controls,
+        summary=line,
+        needs_answer=not is_set,
+    )
 
 
 def missing_patterns(page: Page) -> Card | None:
@@ -120,7 +129,9 @@ def missing_patterns(page: Page) -> Card | None:
         chart = imputed.patterns(table, page.labels)
         return [display.note(chart.caption), display.chart(chart)]
 
-    return Card("Which values are missing together?", "", body, lambda: described(page)["patterns"])
+    return Card(
+        "Which values are missing together?", "", body, lambda: described(page)["patterns"], summary="Their patterns"
+    )
 
 
 def _own_fields(page: Page) -> list[Child]:

@@ -49,8 +49,16 @@ def effect_modifier(page: Page) -> Card | html.Div | None:
     if time and not draft.modifier:
         advice = f"To ask whether the mixture changes the trajectory, choose {page.name(time)}."
     reading = "Optional. A modifier lets the mixture's effect depend on one column, within one fit."
+    line = f"By {page.name(draft.modifier)}" if draft.modifier else "No modifier"
     controls = [html.Div(field, className="pair wide")]
-    return Card("Does the effect differ?", reading, display.note(advice), controls=controls)
+    return Card(
+        "Does the effect differ?",
+        reading,
+        display.note(advice),
+        controls=controls,
+        summary=line,
+        needs_answer=not draft.modifier,
+    )
 
 
 def _offer(page: Page) -> html.Div | None:

@@ -4,6 +4,7 @@ from typing import Any
 
 from dash import html
 
+from app.charts.wording import counted
 from app.dashboard import display
 from app.dashboard.actions import edits
 from app.dashboard.controls import button, number_field, segments, select, text_field
@@ -108,9 +109,11 @@ def selection(page: Page) -> Card | None:
         return None
     body = [display.note(_EXPLAINED.get(kind)), *(_groups(page) if kind == "grouped" else [])]
     control = segments("Variable selection", _SELECTION, kind, set_selection)
-    return Card(
-        "Which exposures matter?", "Variable selection is optional, and takes longer.", body, controls=[control]
-    )
+    groups = [group for group in page.draft.listed("groups") if group]
+    line = {None: "No selection", "component": "Selection of each exposure"}.get(kind)
+    line = line or f"Selection in {counted(len(groups), 'group')}"
+    reading = "Variable selection is optional, and takes longer."
+    return Card("Which exposures matter?", reading, body, controls=[control], summary=line)
 
 
 def advanced(page: Page) -> Card:
@@ -148,16 +151,15 @@ def advanced(page: Page) -> Card:
         fields.append(
             select("Add a detection rule", choices, None, add_detection_rule, description=about, placeholder="Column")
         )
-    summary = "Priors, standardising and seed" if page.draft.family.is_continuous else "Priors and seed"
     openers = [
         button("Add a modifier", set_option, modifier.OPEN, True, data_focus=modifier.TO_FIELD),
         button("Set up a survey design", set_option, survey.OPEN, True, data_focus="#survey-design input"),
         button("Set up imputation", set_option, missing.OPEN, True, data_focus=missing.TO_CARD),
     ]
-    folded = display.disclosure(
-        "Effect modification, survey weights and imputation", html.Div(openers, className="buttons")
-    )
-    return Card("Advanced", "", [display.disclosure(summary, html.Div(fields, className="pair")), folded])
+    is_default = _setting(page, "r_prior") == DEFAULTS.r_prior
+    line = f"{'Default prior' if is_default else f'Prior {prior}:{bound}'}, seed {_setting(page, 'seed')}"
+    body = [html.Div(fields, className="pair"), html.Div(openers, className="buttons")]
+    return Card("Advanced", "", body, summary=f"{line}. Add a modifier, survey weights or imputation here")
 
 
 def _groups(page: Page) -> list[Any]:

@@ -95,8 +95,19 @@ def survey_design(page: Page) -> Card | None:
         fields.append(_field(page, "strata", "Strata", set_strata, "One stratum", names))
         fields.append(_field(page, "psu", "Primary sampling units (PSUs)", set_psu, "Each row is its own", names))
     advice = [display.note(_SUBSAMPLE), *(_about_nhanes(page, likely) if is_nhanes else ())]
-    controls = [html.Div(fields, className="pair wide")]
-    return Card("Survey design", reading, lambda: [*advice, _figures(page)], controls=controls)
+    controls, weight = [html.Div(fields, className="pair wide")], model.get("weights") or ""
+    roles = {"weights": "Weight", "strata": "strata", "psu": "PSUs"}
+    line = ", ".join(f"{words} {model[role]}" for role, words in roles.items() if model.get(role)) or "No weight"
+    has_warning = is_nhanes and (weight.upper().startswith("WTINT") or bool(_about_cycles(page)))
+    is_open = has_warning or not (weight or page.has_run) or page.option(OPEN, False, [True])
+    return Card(
+        "Survey design",
+        reading,
+        lambda: [*advice, _figures(page)],
+        controls=controls,
+        summary=line,
+        needs_answer=is_open,
+    )
 
 
 def _field(page: Page, role: str, label: str, action: Action, unset: str, names: list[str]) -> Child:

@@ -65,11 +65,16 @@ def _choose(page: Page, **changes: Any) -> None:
         document[screening.KEY] = document.get(screening.KEY, {}) | changes
 
 
-def many_outcomes(page: Page) -> Card | None:
-    chosen, spare = screening.choices(page), page.columns.drop(list(page.models.spec.columns), errors="ignore")
+def is_offered(page: Page) -> bool:
+    spare = page.columns.drop(list(page.models.spec.columns), errors="ignore")
     has_many = (spare["numeric"] | (spare["distinct"] == 2)).sum() >= _LEAST_SPARE_COLUMNS
-    if page.models.spec.matched or not (has_many or chosen["outcomes"]):
+    return not page.models.spec.matched and bool(has_many or screening.choices(page)["outcomes"])
+
+
+def many_outcomes(page: Page) -> Card | None:
+    if not is_offered(page):
         return None
+    chosen = screening.choices(page)
     title = "Screen many outcomes"
     reading = "Test a whole panel against the mixture, with the model's covariates, and control false discoveries."
     controls: list[Child] = [

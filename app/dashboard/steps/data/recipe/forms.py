@@ -99,6 +99,8 @@ def set_step_value(page: Page, key: str, value: object) -> None:
             values.pop("formula", None)  # so that the pickers write it anew
         if key == "key":
             values.pop("file_key", None)
+        if key == "column" and values.get(key) != value:
+            values.pop("groups", None)  # of the other column's levels
         values[key] = value
 
 
