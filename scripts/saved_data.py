@@ -1,4 +1,4 @@
-"""Make tests/store/saved/VERSION: a small data directory, from simulated data, that later versions must open.
+"""Make tests/store/saved/VERSION: a small data directory of simulated data, and its backup, for later versions to open.
 
     python -m scripts.saved_data
 
@@ -14,8 +14,8 @@ from contextlib import closing
 from pathlib import Path
 
 import hbkmr_engine as hb
-from hbkmr_store import Analysis, Workspace
-from scripts.saved_fit import RECIPE, write_files
+from hbkmr_store import Analysis, Workspace, backup
+from scripts.saved_fit import RECIPE, SCENARIOS, write_files
 from tests.dashboard.visiting import Visitor, application
 from tests.stack import Server, finished, open_every_step
 
@@ -27,6 +27,7 @@ STUDY = hb.Study(
     "people.csv",
     names={"lead": "Blood lead"},
     units={"lead": "µg/L"},
+    scenarios=SCENARIOS,
 )
 
 
@@ -52,6 +53,7 @@ def main() -> None:
             open_every_step(server, analysis)  # so that the pages' cached calculations are there too
             fits = [job.load() for job in analysis.fits()]
             expected = [{"spec": fit.spec.to_dict(), "overall": fit.overall()["est"].tolist()} for fit in fits]
+        backup.back_up(server.store, TARGET.with_name("backups") / f"{hb.__version__}.zip")
         server.store.disconnect()
         shutil.rmtree(TARGET, ignore_errors=True)
         shutil.copytree(server.store.directory, TARGET / "data", ignore=shutil.ignore_patterns("token", "ballast"))

@@ -9,6 +9,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import hbkmr_engine as hb
 from hbkmr_engine.storage import write_csv
@@ -28,7 +29,13 @@ VARIATIONS = [
     hb.Variation("Survival", PLAIN | {"outcome": "follow_up", "family": "survival", "event": "died"}),
     hb.Variation("Imputed survey", PLAIN | SURVEY | {"covariates": ["income"], "impute": 2}),
     hb.Variation("Sex", PLAIN | {"by": "sex"}),
+    hb.Variation("Modifier", PLAIN | {"modifier": "sex", "r_prior": "log-normal:0.15"}),
+    hb.Variation("Slope", PLAIN | {"cluster": "trio", "slope": "years"}),
+    hb.Variation("Matched", PLAIN | {"outcome": "case", "family": "logit", "matched": "trio"}),
+    hb.Variation("Loss", PLAIN | {"covariates": ["income"], "loss_weights": ["decades"]}),
+    hb.Variation("Mediation", PLAIN, mediator="years"),
 ]
+SCENARIOS = [hb.Scenario({"lead": "min(lead, 5.5)"}, name="Cap")]
 
 
 def write_files(folder: Path) -> None:
@@ -36,7 +43,8 @@ def write_files(folder: Path) -> None:
     row, rng = np.arange(ROWS), np.random.default_rng(4)
     income = rng.normal(50, 9, ROWS).round(1)
     data = cohort_of_every_kind(ROWS).assign(id=row + 1, income=np.where(row % 5, income, np.nan))
-    data = data.assign(weight=rng.integers(1, 4, ROWS), stratum=row % 9, psu=row // 9 % 2)
+    data = data.assign(weight=rng.integers(1, 4, ROWS), stratum=row % 9, psu=row // 9 % 2, trio=row // 3)
+    data["case"] = (data["score"] == data.groupby("trio")["score"].transform("max")).astype(int)
     data.drop(columns=list(SPEC.exposures)).to_csv(folder / "people.csv", index=False)
     data[["id", *SPEC.exposures]].to_csv(folder / "laboratory.csv", index=False)
 
@@ -45,10 +53,14 @@ def main() -> None:
     shutil.rmtree(TARGET, ignore_errors=True)
     TARGET.mkdir()
     write_files(TARGET)
-    study = hb.Study(SPEC, VARIATIONS, RECIPE, "people.csv")
+    study = hb.Study(SPEC, VARIATIONS, RECIPE, "people.csv", scenarios=SCENARIOS)
     (TARGET / "study.toml").write_text(study.to_toml(), encoding="utf-8")
     results = hb.run_study(TARGET / "study.toml", TARGET / "study")
     results.subgroups()["Sex"].save(TARGET / "subgroups")
+    people = pd.read_csv(TARGET / "people.csv").merge(pd.read_csv(TARGET / "laboratory.csv"))
+    hb.screen(people, hb.Spec("score", SPEC.exposures, ["sex"]), ["score", "years", "follow_up"]).save(
+        TARGET / "screen"
+    )
     for folder in (path.parent for path in TARGET.rglob("fit.json")):
         for path in folder.glob("*.csv"):
             if path.stem not in KEPT:

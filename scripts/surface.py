@@ -48,11 +48,12 @@ _UNLISTED: dict[type, set[str]] = {
     hb.Variation: {"apply", "between", "kind"},
     hb.Widen: {"kind"},
 }
-_NEVER_CALLED = (hb.Design, hb.Fit, hb.Prepared, hb.Regressions, hb.StudyResults, hb.Subgroups)
+_NEVER_CALLED = (hb.Design, hb.Fit, hb.Prepared, hb.Regressions, hb.Screen, hb.StudyResults, hb.Subgroups)
 
 
 def promises(scratch: Path) -> list[str]:
-    return [*_python(), *_commands(), *_server(scratch), *_results(scratch), *_study_results(scratch)]
+    results = [*_results(scratch), *_study_results(scratch), *_further_results()]
+    return [*_python(), *_commands(), *_server(scratch), *results]
 
 
 def _python() -> Iterator[str]:
@@ -188,6 +189,24 @@ def _study_results(scratch: Path) -> Iterator[str]:
     for folder in ("study", "subgroups", "regress", *kinds.values(), "imputed-survey"):
         for path in sorted((scratch / folder).glob("*.csv")):
             yield from _columns(f"{folder}/{path.name}", pd.read_csv(path))
+
+
+def _further_results() -> Iterator[str]:
+    """From the saved study that has a scenario, a modifier and a mediator, and from a screen."""
+    folder = _STUDY.with_name("0.3.0")
+    results = hb.load_study(folder / "study")
+    mediation, people = results.mediations()["Mediation"], results.fits["Modifier"].design.data
+    tables = {
+        "Fit.whatif()": results.fits["Modifier"].whatif(results.study.scenarios[0]),
+        "Fit.e_values()": results.fits["Logit"].e_values(),
+        "StudyResults.regressions()": results.regressions(),
+        "Mediation.effects()": mediation.effects(),
+        "Mediation.paths()": mediation.paths(),
+        "modifier/overall.csv": results.fits["Modifier"].overall(),
+    }
+    screened = hb.screen(people, hb.Spec("score", ["lead", "mercury"]), ["score", "decades"])
+    for name, table in (tables | {f"screen/{name}.csv": each for name, each in screened.tables().items()}).items():
+        yield from _columns(name, table)
 
 
 def _columns(table: str, columns: Iterable[object]) -> Iterator[str]:

@@ -46,6 +46,8 @@ def _needed(lower: float, upper: float, null: float, places: int) -> int:
 def amounts(table: pd.DataFrame) -> pd.DataFrame:
     """Write a table whose rows are variables. They share their places, unless some number would be too long."""
     sizes = table.abs().replace(0, np.nan)
+    if (is_centred := (table < 0).any(axis="columns")).any():  # where a value near 0 needs no more places
+        sizes = sizes.mask(is_centred, sizes.max(axis="columns"), axis="index")
     usual = 2 - np.floor(np.log10(sizes.median(axis="columns")))  # for three digits
     least = np.minimum(1 - np.floor(np.log10(sizes.min(axis="columns"))), usual + 1)  # for two in the smallest
     places = np.maximum(usual, least).fillna(0).clip(lower=0).astype(int)

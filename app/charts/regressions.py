@@ -112,8 +112,11 @@ def interaction_columns(heading: str, table: pd.DataFrame, labels: Labels) -> di
     table = table[table["model"] != "joint"] if len(labels.spec.exposures) == 1 else table
     table = table.sort_values("model", key=lambda models: models != "qgcomp", kind="stable").reset_index(drop=True)
     is_first = ~table.duplicated(["model", "exposure"])
-    names = table["exposure"].map(labels.name) + table["model"].map(_ADJUSTED if len(labels.spec.exposures) > 1 else {})
-    names = names.fillna(table["exposure"].map(labels.name)).mask(table["model"] == "qgcomp", "All exposures (ψ)")
+    suffixes = _ADJUSTED if len(labels.spec.exposures) > 1 else {}
+    names = pd.Series(
+        "All exposures (ψ)" if row.model == "qgcomp" else labels.name(row.exposure) + suffixes.get(row.model, "")
+        for row in table.itertuples()
+    )
     values = pd.to_numeric(table["at"], errors="coerce")
     is_measured = column == labels.spec.modifier and values.notna().all() and (values % 1 != 0).any()
     cells = {

@@ -112,7 +112,7 @@ def test_without_the_reference_group_the_differences_place_says_why(studying):
     assert words in studying.open("variations").text("group-differences")
     text = text_of(compose(report_of(studying)))
     assert f"{words} Table S" in text  # in the supplement, where the differences would be
-    assert "in one level of sex: “Female”" in text and "was set against" not in text
+    assert "in one level of sex: Female" in text and "was set against" not in text
 
 
 def test_an_overlaid_variations_download_has_its_own_exposure_values(studying):
@@ -127,7 +127,9 @@ def test_an_overlaid_variations_download_has_its_own_exposure_values(studying):
 def test_a_download_adds_the_per_cents_that_are_on_screen(studying, step, panel):
     plain = pd.read_csv(studying.open(step).csv(panel))
     table = pd.read_csv(studying.open(f"{step}?percent=true").csv(panel))
-    pd.testing.assert_frame_equal(table.iloc[:, : plain.shape[1]], plain)
+    pd.testing.assert_frame_equal(table[plain.columns], plain)
+    released = [name for name in plain if "percent" not in name and not name.startswith(("supported", "p"))]
+    assert list(map(list(table).index, released)) == list(map(list(plain).index, released))
     rows = table[table["est"].notna()]
     shown = rows[["percent", "percent_lower", "percent_upper"]]
     np.testing.assert_allclose(shown, 100 * np.expm1(rows[["est", "lower", "upper"]]))

@@ -37,7 +37,7 @@ def test_the_first_releases_fit_keeps_its_clusters():
     assert hb.load(SAVED / "0.1.0").spec.cluster == "family"
 
 
-@pytest.mark.parametrize("version", ["0.2.0"])
+@pytest.mark.parametrize("version", ["0.2.0", "0.3.0"])
 def test_a_study_and_its_file_open_whole(version):
     folder = SAVED / version
     results, study = hb.load_study(folder / "study"), hb.Study.read(folder / "study.toml")
@@ -50,3 +50,11 @@ def test_a_study_and_its_file_open_whole(version):
     assert_as_then(results.overall(), folder / "study" / "variations.csv")
     assert_as_then(results.differences(), folder / "study" / "differences.csv")
     assert_as_then(hb.Subgroups.load(folder / "subgroups").differences(), folder / "subgroups" / "differences.csv")
+
+
+def test_scenarios_mediation_and_a_screen_open_whole():
+    folder = SAVED / "0.3.0"
+    results = hb.load_study(folder / "study")
+    assert_as_then(results.whatif(), folder / "study" / "whatif.csv")
+    assert_as_then(results.mediations()["Mediation"].effects(), folder / "study" / "mediation.csv")
+    assert_as_then(hb.Screen.load(folder / "screen").screen, folder / "screen" / "screen.csv")

@@ -45,7 +45,7 @@ def test_the_folder_of_a_search_brings_its_steps_and_its_baseline(awkward, tmp_p
 def test_a_fit_that_did_not_converge_exits_with_3(elaborate, tmp_path, capsys):
     elaborate.save(tmp_path / "fit")
     text = page(tmp_path, tmp_path / "fit", status=3)
-    assert text.index("did not converge") < text.index("Summary</h2>")
+    assert text.index("did not converge") < text.index("For the abstract</h")
     assert "The data file was not recorded" in text
     assert "NOT EVERY FIT CONVERGED" in capsys.readouterr().err
     assert main(["report", str(tmp_path / "fit"), "--out", str(tmp_path / "bundle.zip")]) == 3

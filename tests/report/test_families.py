@@ -136,7 +136,7 @@ def test_table_one_has_cases_events_and_follow_up(report, family_folders):
 )
 def test_each_family_has_its_own_sections_and_figures(report, fit_of, family, present, key, words):
     optional = OF_THE_VARIANCE | {"Risk differences", "Calibration", "Rootogram", "Proportional hazards"}
-    assert headings(report(family)) & (optional | present) == present
+    assert headings(report(family)) & (optional | present) == present - {"Model comparison"}  # of a single model
     assert words.format(fit_of(family).summary()[key]) in text_of(report(family))
 
 

@@ -58,13 +58,13 @@ def document(inputs):
 
 
 def test_the_flow_accounts_for_everyone(inputs, document):
-    stages = document.figures[0].chart.stages
+    stages = document.exhibits["figure-flow"].chart.stages
     lines = [" / ".join([*stage.aside, *stage.lines]).replace("\N{NO-BREAK SPACE}", " ") for stage in stages]
     assert len(inputs.used) == 81
     assert lines == [
         "In people.csv / n = 70",
         "Added from later/people.csv (40 rows) / In the table / n = 110",
-        "Did not meet the criterion “age at visit ≥ 20” (n = 24) / including those who lacked a value for it (n = 2) "
+        "Did not have age at visit ≥ 20 (n = 24) / including those who lacked a value for it (n = 2) "
         "/ Remaining / n = 86",
         "Excluded for a missing value (n = 5) / dose (n = 5) / mercury (n = 5) / Analysed / n = 81",
     ]
@@ -73,10 +73,11 @@ def test_the_flow_accounts_for_everyone(inputs, document):
 def test_the_methods_tell_each_step_from_its_record(document):
     ages = pd.Series([30] * 21 + [45] * 21 + [60] * 22 + [75] * 22)
     for sentence in (
-        "We appended 40 rows from later/people.csv, which made 110.",
-        f"We joined {LAB}, widened to one column for each analyte, by id: 104 of 110 rows (94.5%) had a match.",
+        "We added 40 records (later/people.csv), which made 110.",
+        f"We linked further data ({LAB}), widened to one column for each analyte, by id: "
+        "104 of 110 records (94.5%) had a match.",
         "which removed 24 (2 of them because a value was missing) and left 86.",
-        "We derived dose as lead / weight; it was missing in 5 of 86 rows (5.8%).",
+        "We defined dose as lead / weight; it was missing in 5 of 86 records (5.8%).",
         f"age at visit had a mean of {ages.mean():.1f} and an SD of {ages.std():.1f}",
         "Of 81 values of lead, 3 (3.7%) were below the detection limit (0.4) and replaced by the limit/√2.",
         "These codes were read as missing: 777 in age at visit.",
@@ -88,7 +89,8 @@ def test_the_methods_tell_each_step_from_its_record(document):
 
 def test_a_flag_columns_count_is_of_those_analysed(inputs, document):
     count = inputs.used["low"].sum()
-    assert table(document, "Percentiles")["Below limit, n (%)"].tolist() == ["–", f"{count} ({count / 81:.1%})"]
+    detected = table(document, "Distribution of the exposures")["Detected, n (%)"]
+    assert detected.tolist() == ["–", f"{81 - count} ({1 - count / 81:.1%})"]
     assert "as flagged in low," in text_of(document)
 
 
@@ -97,7 +99,7 @@ def test_table_1_is_split_in_the_levels_natural_order(inputs, document):
     levels = ["Never", "Former", "Current"]
     assert [heading.split()[0] for heading in shown.columns[2:]] == ["All", *levels]
     assert [int(heading.split()[-1][:-1]) for heading in shown.columns[3:]] == groups.size()[levels].tolist()
-    assert [float(cell.split()[0]) for cell in shown.iloc[0, 3:]] == groups.mean()[levels].round(1).tolist()
+    assert [float(cell.split()[0]) for cell in shown.iloc[0, 3:]] == groups.mean()[levels].round(2).tolist()
     assert document.sheets["sample"].shown_in == ["Table 1"]
     with pytest.raises(hb.InputError, match='cannot be split by "weight"'):
         Report([inputs.fit], split_by="weight")
@@ -115,10 +117,8 @@ def test_a_warning_that_may_quote_a_key_is_withheld_without_rows(inputs):
 def test_both_formats_have_the_diagram(inputs, tmp_path):
     for name in ("report.html", "report.docx"):
         write_report([inputs.fit], tmp_path / name, names={"age": "<b>age</b>"})
-    assert '<div class="aside">Did not meet the criterion “&lt;b&gt;age' in (tmp_path / "report.html").read_text(
-        "utf-8"
-    )
-    assert "Figure 1. Flow of participants" in word_text(word_body(tmp_path / "report.docx"))
+    assert '<div class="aside">Did not have &lt;b&gt;age' in (tmp_path / "report.html").read_text("utf-8")
+    assert "Figure S1. Flow of participants" in word_text(word_body(tmp_path / "report.docx"))
 
 
 @pytest.mark.parametrize("script", SCRIPTS)
@@ -150,7 +150,7 @@ def test_uploads_of_one_name_get_a_folder_each(inputs):
         ("row_mean_available(a, `b >= c`)", "the mean of the available values of A and B >= C"),
         ('(a + b) * 2 >= 7 or c == "x <= y"', '1 where (A + B) × 2 ≥ 7 or C = "x <= y", and 0 where not'),
         ("row_sum((a + b) / 2, -(c))", "the sum of (A + B) / 2 and -(C)"),
-        ('if_else(a in (1, 2), "low", b)', '"low" where A in (1, 2), and otherwise B'),
+        ('if_else(a in (1, 2), "low", b)', "“low” if A in (1, 2); and B otherwise"),
         ("cut(a, 25, 30)", "A in bands cut at 25 and 30, with a value on a cut going above it"),
     ],
 )

@@ -6,7 +6,7 @@ import pytest
 
 import hbkmr_engine as hb
 from app.report import Source
-from app.report.blocks import Figure, Heading, Notice, Paragraph, Table
+from app.report.blocks import Figure, Heading, Notice, Paragraph, References, Table
 from app.report.composing import compose
 from app.report.inputs import Report
 from hbkmr_engine import prior_dependence
@@ -28,7 +28,7 @@ def test_the_methods_come_from_the_spec_and_the_file(document, awkward):
         "replaced by the limit/√2.",
         f"read as missing: 777 in {AGE}.",
         f"{DISTRICT} (reference: +plus)",
-        "Of the 110 participants in the file, we excluded 3 (2.7%)",
+        "Of the 110 participants in the data, we excluded 3 (2.7%)",
         "1/r ~ Uniform(0, 100)",
         f"hbkmr {hb.__version__} (random seed 7)",
         f"We compared 2 models: “BKMR” and “HBKMR (variance by {DISTRICT})”.",
@@ -68,10 +68,15 @@ def test_every_table_figure_and_reference_is_cited_and_in_order(document, elabor
         prose = " ".join(block.text for block in written.blocks if isinstance(block, Paragraph))
         for kind in (Table, Figure):
             labels = [block.label for block in written.blocks if isinstance(block, kind)]
-            assert labels == [f"{kind.__name__} {n}" for n in range(1, len(labels) + 1)]
-            assert set(re.findall(rf"{kind.__name__} \d+", prose)) == set(labels)
-        cited = sorted(set(re.findall(r"([A-Z]\w+)(?: et al\.| and \w+)? (\d{4})[;)]", prose)))
-        assert cited == [re.match(r"(\w+) .*?(\d{4})\.", entry).groups() for entry in written.references().entries]
+            main = sum(isinstance(block, kind) for block in written.manuscript.blocks)
+            numbers = [*range(1, main + 1), *(f"S{n}" for n in range(1, len(labels) - main + 1))]
+            assert labels == [f"{kind.__name__} {n}" for n in numbers]
+            assert set(re.findall(rf"{kind.__name__} S?\d+", prose)) == set(labels)
+        for part in (written.manuscript, written.supplement):
+            prose = " ".join(block.text for block in part.blocks if isinstance(block, Paragraph))
+            cited = sorted(set(re.findall(r"([A-Z]\w+)(?: et al\.| and \w+)? (\d{4})[;)]", prose)))
+            [references] = (block for block in part.blocks if isinstance(block, References))
+            assert cited == [re.match(r"(\w+) .*?(\d{4})\.", entry).groups() for entry in references.entries]
         assert not re.search(r"\b(nan|None|inf)\b", text_of(written))
 
 
@@ -91,7 +96,7 @@ def test_a_fit_that_did_not_converge_says_so_first_and_concludes_nothing(elabora
 def test_selection_groups_clusters_and_a_logged_outcome_are_described(elaborate):
     document = compose(Report([elaborate], percent=True))
     for words in [
-        "with these groups: (1) lead, mercury; (2) manganese; (3) cadmium.",
+        "with these groups: group 1 (lead and mercury); manganese; cadmium.",
         "y = h(z) + b + ε",
         "random intercept for each family",
         "They fell into 20 clusters by family.",

@@ -26,6 +26,7 @@ def job_states(store):
     [
         ("0.1.0", 0, ["effect", "regress"]),  # it had no companion regressions, nor the contrast that matches theirs
         ("0.2.0", 3, []),
+        ("0.3.0", 3, []),
     ],
 )
 def test_its_fits_are_found_and_its_pages_draw(version, steps, new_jobs, tmp_path):

@@ -128,7 +128,10 @@ def _questions(report: Report, document: Document) -> None:
         assert study is not None
         mediator = labels.name(list(study.mediations.values())[number - 1].mediator.spec.outcome)
         document.heading(f"Mediation by {mediator}")
-        document.paragraph(_citing(finding, document.see(f"figure-mediation-{number}")), causal_reading(mediator))
+        alone = "Each mediator was analysed alone, so their indirect effects do not add up." if number > 1 else ""
+        document.paragraph(
+            _citing(finding, document.see(f"figure-mediation-{number}")), causal_reading(mediator), alone
+        )
         document.feature(f"figure-mediation-{number}")
     if report.scenarios:
         document.heading("Hypothetical changes in exposure")
@@ -235,6 +238,8 @@ def _variance(report: Report, document: Document) -> list[str]:
 
 def _other_methods(report: Report, document: Document) -> Iterator[str]:
     if report.subgroups or not (every := companions_of(report)) or not report.spec.exposures[1:]:
+        return
+    if not report.main.converged:
         return
     [part] = every[0].parts
     table = safest(part.mixture).dropna(subset="est")

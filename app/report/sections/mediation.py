@@ -6,7 +6,6 @@ from app.report.inputs import Report
 from app.report.prose import listed
 from hbkmr_engine import Mediation
 from hbkmr_engine.estimands import e_values
-from hbkmr_engine.estimands.causal_reading import causal_reading
 from hbkmr_engine.estimands.mediation import DRAWS
 
 
@@ -56,10 +55,6 @@ def write(report: Report, document: Document) -> None:
             f"{diagram.label} shows the paths, and {forest.label} and {table.label} give each effect.",
             shown.e_values(),
         )
-        if number == len(analyses):
-            names = dict.fromkeys(report.labels.name(each.mediator.spec.outcome) for each in analyses.values())
-            alone = "Each mediator was analysed alone, so their indirect effects do not add up."
-            document.paragraph(causal_reading(listed(names, "or")), alone if len(names) > 1 else "")
         document.add(diagram, forest, table)
 
 

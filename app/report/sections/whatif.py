@@ -9,7 +9,6 @@ from app.report.estimates import PROVISIONAL
 from app.report.inputs import Report
 from hbkmr_engine import Fit, Scenario
 from hbkmr_engine.estimands import e_values
-from hbkmr_engine.estimands.causal_reading import causal_reading
 from hbkmr_engine.estimands.interventions import Intervention
 from hbkmr_engine.estimands.scenarios import CUT
 from hbkmr_engine.results.series import Results
@@ -78,7 +77,6 @@ def write(report: Report, document: Document) -> None:
     if not report.scenarios:
         return
     document.heading("What if exposures were changed?")
-    document.paragraph(causal_reading())
     for number, scenario in enumerate(report.scenarios, 1):
         _scenario(report, document, scenario, scenarios.folder(number))
 

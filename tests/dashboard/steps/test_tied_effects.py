@@ -39,7 +39,7 @@ def test_the_contrast_is_labelled_and_explained(visitor):
     visitor.open('effects?table="single"&first="mercury"')
     labels = visitor.find("Graph", "single")[0]["figure"]["layout"]["yaxis"]["ticktext"]
     assert ["tied value" in label for label in labels] == [True, False]
-    assert list(pd.read_csv(visitor.csv("single")))[-3:] == ["model", "converged", "contrast"]
+    assert list(pd.read_csv(visitor.csv("single")))[-4:] == ["model", "converged", "contrast", "supported"]
     assert "in 55 of 60 rows" in visitor.text("single")
     assert "Tied value to median of higher values" in visitor.text("widths")
     assert "so it does not move there" in visitor.text("overall")

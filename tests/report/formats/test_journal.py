@@ -34,7 +34,7 @@ def overall_marks(figures):
 @pytest.mark.parametrize(("folder", "millimetres"), [("one-column", 85), ("two-column", 175)])
 def test_each_figure_comes_in_three_kinds_at_its_width(figures, folder, millimetres):
     names = re.findall(r"\((figure-.*?)\)", (figures / "captions.txt").read_text("utf-8"))
-    assert len(names) == 10
+    assert len(names) == 13
     for path in (figures / folder / name for name in names):
         with Image.open(path.with_suffix(".png")) as png:
             assert png.info["dpi"] == pytest.approx((300, 300), abs=0.01)

@@ -34,9 +34,9 @@ def test_every_figure_is_a_described_picture(paper):
 
 def test_a_fit_that_did_not_converge_says_so_at_the_top_and_on_every_page(elaborate, tmp_path):
     [path] = write_report([elaborate], tmp_path / "report.docx", rows=True, names={"lead": "lead\x0b\x01"})
-    title, _, notice, *_ = map(word_text, word_body(path).iter(f"{WORD}p"))
-    assert title.startswith("Associations of lead  , mercury")
-    assert "did not converge" in notice
+    cover, notice, *rest = map(word_text, word_body(path).iter(f"{WORD}p"))
+    assert cover.startswith("Cover note") and "did not converge" in notice
+    assert any(paragraph.startswith("Associations of lead  , mercury") for paragraph in rest)
     with zipfile.ZipFile(path) as archive:
         assert b"Not every model converged" in archive.read("word/header1.xml")
 

@@ -77,7 +77,8 @@ def regressions(page: Page) -> Card:
     def every_table() -> pd.DataFrame:
         tables = {"mixture": load().mixture, **load().tables}
         tables = {name: with_per_cents(table) for name, table in tables.items()} if load().labels.percent else tables
-        return pd.concat(tables, names=["table"]).reset_index("table").reset_index(drop=True)
+        every = pd.concat(tables, names=["table"]).reset_index("table").reset_index(drop=True)
+        return every[sorted(every, key=lambda name: "percent" in name)]
 
     def body(_: pd.DataFrame) -> list[Any]:
         tables, beside, labels = shown = load()
