@@ -79,7 +79,6 @@ def example(tab: Tab) -> None:
     for seed in range(2, 2 + REPEATS):
         tab.step("Model")
         tab.settled()
-        tab.page.get_by_text("Priors, standardising and seed").click()
         tab.type("Seed", seed)  # or the earlier fit would be reused
         runs.append(tab.button("Run").evaluate(_TIME_UNTIL, [_FIRST_PLOT, _BAYESIAN]))
     report("Run to the first residual plot", [plot for plot, _ in runs])

@@ -35,7 +35,7 @@ VARIATIONS = [
     hb.Variation("Loss", PLAIN | {"covariates": ["income"], "loss_weights": ["decades"]}),
     hb.Variation("Mediation", PLAIN, mediator="years"),
 ]
-SCENARIOS = [hb.Scenario({"lead": "min(lead, 5.5)"}, name="Cap")]
+SCENARIOS = [hb.Scenario({"lead": "row_min(lead, 5.5)"}, name="Cap")]
 
 
 def write_files(folder: Path) -> None:

@@ -15,9 +15,9 @@ _PACKAGED = Path(__file__).parents[1] / "docs"
 DOCS = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[2] / "docs"
 # In the order of the README: from a first analysis, through scripts and the method, to running a server.
 _ORDER = (
-    *("walkthrough", "nhanes", "plots", "files", "types", "preparing", "checks", "missing-values", "surveys"),
-    *("variations", "studies", "mediation", "what-if"),
-    *("regressions", "reports", "command-line", "python", "from-bkmr"),
+    *("walkthrough", "nhanes", "pollutants", "files", "types", "preparing", "checks", "missing-values", "surveys"),
+    *("plots", "glossary", "variations", "what-if", "mediation", "screening", "regressions", "reports"),
+    *("command-line", "studies", "python", "from-bkmr"),
     *("model", "sampler", "performance", "server", "access", "audit", "backups", "it-office", "architecture"),
 )
 _markdown = MarkdownIt("commonmark", {"html": False}).enable("table")

@@ -166,7 +166,7 @@ class Intervention:
 def _in_words(call: str) -> str:
     if not (found := quantile_in(parse(call).root)):
         return call
-    return f"the {'median' if found[1] == 0.5 else f'{percentile(found[1])} percentile'} of {found[0].name}"
+    return f"the {'median' if found[1] == 0.5 else f'{percentile(found[1])} percentile'} of {quoted([found[0].name])}"
 
 
 def _family(design: Design, scenario: Scenario) -> Family:

@@ -1,6 +1,5 @@
-"""The regression that goes with each family of outcome. statsmodels fits those of independent rows."""
+"""The regression that goes with each family of outcome. statsmodels has their links and variances."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
@@ -12,11 +11,12 @@ from hbkmr_engine.families.events import is_case
 from hbkmr_engine.model.design import Design
 from hbkmr_engine.regressions.conditional import ConditionalLogistic
 from hbkmr_engine.regressions.cox import Cox
-from hbkmr_engine.regressions.solution import Model, NoEstimate, Solution
+from hbkmr_engine.regressions.solution import Model, NoEstimate, Solution, inverse
 from hbkmr_engine.specs.spec import Spec
 
 _EXACT_FIT = 1e-20  # of the outcome's variance: residuals this small are rounding error
 _MOST_ITERATIONS = 50  # a coefficient with no finite estimate takes about 25 to stop changing the deviance
+_LEAST_GAIN = 1e-8  # in the deviance, from one iteration
 _MOST_ROUNDS, _ROUND_TOLERANCE = 25, 1e-4  # of fitting α and the coefficients in turn, and of the change in log α
 _LOG_DISPERSIONS = (-14.0, 7.0)  # from as good as Poisson, to nearly all zeros
 
@@ -32,20 +32,29 @@ class _Rows:
         return replace(self, y=self.y[rows], weights=self.weights[rows], offset=self.offset[rows])
 
     def _generalised(self, x: Floats, family: Any, start: Floats | None = None) -> Solution:
-        """The information is the expected one, as in R's glm."""
-        from statsmodels.genmod.generalized_linear_model import GLM
+        """Fisher scoring, so the information is the expected one, as in R's glm.
 
+        WQS asks for thousands of fits, and statsmodels' own `fit` would take several times as long over each.
+        """
         if not np.ptp(self.y):
             raise NoEstimate("the outcome is the same in every row")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of separation, which `Sample` finds for each column
-            model = GLM(self.y, x, family, offset=self.offset, var_weights=self.weights, hasconst=True)
-            try:
-                beta = model.fit(start, maxiter=_MOST_ITERATIONS, scale=1.0).params
-            except (ValueError, np.linalg.LinAlgError):
-                raise NoEstimate("the fit did not converge") from None
-            row_weights = model.hessian_factor(beta, scale=1.0, observed=False)
-            return Solution(beta, x.T @ (row_weights[:, None] * x), model.score_obs(beta, scale=1.0), row_weights)
+        beta = np.zeros(x.shape[1]) if start is None else start
+        eta, gain = family.predict(family.starting_mu(self.y)) if start is None else x @ beta + self.offset, np.inf
+        with np.errstate(all="ignore"):  # from separation, which `Sample` finds for each column
+            for iteration in range(_MOST_ITERATIONS + 1):
+                mean = family.fitted(eta)
+                slope = family.link.deriv(mean)
+                row_weights = self.weights / (slope**2 * family.variance(mean))
+                information, residuals = x.T @ (row_weights[:, None] * x), (self.y - mean) * slope
+                if not np.isfinite(information).all():
+                    raise NoEstimate("the fit did not converge")
+                if gain < _LEAST_GAIN or iteration == _MOST_ITERATIONS:
+                    break
+                gradient = x.T @ (row_weights * (residuals + eta - x @ beta - self.offset))
+                step = inverse(information) @ gradient
+                beta, gain = beta + step, step @ gradient if iteration else np.inf
+                eta = x @ beta + self.offset
+        return Solution(beta, information, (row_weights * residuals)[:, None] * x, row_weights)
 
 
 class LeastSquares(_Rows):

@@ -161,7 +161,11 @@ def index_weights(coefficients: Floats, covariance: Floats, noise: Floats) -> Fl
     variances, directions = np.linalg.eigh(covariance)
     whitener = directions.T / np.sqrt(np.maximum(variances, np.finfo(float).eps * variances[-1]))[:, None]
     targets = whitener @ coefficients + noise
-    total = np.sum([nnls(whitener, target, maxiter=_NNLS_STEPS * len(target))[0] for target in targets], axis=0)
+    # Where no constraint binds, or all do, there is nothing to solve.
+    free = np.linalg.solve(whitener, targets.T).T
+    is_free, is_zero = (free >= 0).all(axis=1), (targets @ whitener <= 0).all(axis=1)
+    solved = (nnls(whitener, each, maxiter=_NNLS_STEPS * len(each))[0] for each in targets[~(is_free | is_zero)])
+    total = sum(solved, free[is_free].sum(axis=0))
     return total / total.sum() if total.any() else None
 
 

@@ -197,7 +197,8 @@ def test_a_listed_output_becomes_a_card_and_a_figure(fit, monkeypatch):
     monkeypatch.setattr(outputs, "OUTPUTS", listed)
     inputs, document, [panel] = Report([fit]), Document("", ""), output_panels("effects")
     outputs.write(inputs, document)
-    assert [figure.name for figure in document.figures] == ["figure-01-pip-bars"]
+    document.finish()
+    assert [figure.name for figure in document.figures] == ["figure-S01-pip-bars"]
     assert document.sheets["pip-bars"].table["pip"].tolist() == fit.pips()["pip"].tolist()
 
     page = SimpleNamespace(labels=inputs.labels, models=SimpleNamespace(stored=inputs.stacked), meets=lambda need: True)

@@ -130,11 +130,11 @@ def test_warnings_are_pointed_out_where_effects_are_shown(visitor, monkeypatch):
 
 
 def test_a_longer_run_takes_over_only_when_it_is_ready(visitor, analysis):
-    before = visitor.open("effects").traces("overall")["HBKMR"]["y"]
-    visitor.ask(["run_longer", ["district"]])
-    assert visitor.traces("overall")["HBKMR"]["y"] == before
-    after = visitor.settle().traces("overall")["HBKMR"]["y"]
-    longer = analysis.fit(SPEC.replace(variance=["district"], effort=2)).load()
+    before = visitor.open("effects").traces("overall")["BKMR"]["y"]
+    visitor.ask(["run_longer", []])
+    assert visitor.traces("overall")["BKMR"]["y"] == before
+    after = visitor.settle().traces("overall")["BKMR"]["y"]
+    longer = analysis.fit(SPEC.replace(variance=[], effort=2)).load()
     assert after == pytest.approx(longer.overall()["est"].tolist())
     assert after != before
 

@@ -15,6 +15,7 @@ from app.dashboard.draft import Draft
 from app.dashboard.page import Page
 from hbkmr_engine.families import FAMILIES
 from hbkmr_engine.families.choosing import guess_family
+from hbkmr_engine.results.shown import for_showing
 from tests.cohorts import SPEC_OF_KIND, cohort_of_every_kind
 from tests.dashboard.kinds import analysis_of_kind, fit_of_kind, upload_every_kind
 from tests.dashboard.visiting import Visitor
@@ -166,9 +167,9 @@ def test_tables_of_effects_hold_odds_ratios_and_name_the_case(server, visit):
     visitor, fit = visit("logit").open("effects"), fit_of_kind(server, "logit")
     assert 'Asthma is "yes"' in visitor.text("outcome-note")
     assert f"{np.exp(fit.coefficients()['est'][1]):.2f} (" in visitor.text("covariates")
-    assert written(fit.overall())[-1] in visitor.text("widths")
+    assert written(for_showing(fit.overall(), fit.spec))[-1] in visitor.text("widths")
     visitor.do("set_profile", "to", "lead", 6)
-    assert written(fit.contrast({"lead": 6}, {}))[0] in visitor.text("contrast")
+    assert written(for_showing(fit.contrast({"lead": 6}, {}), fit.spec))[0] in visitor.text("contrast")
     assert pd.read_csv(visitor.csv("risk-difference"))["est"].tolist() == pytest.approx(fit.risk_difference()["est"])
 
 

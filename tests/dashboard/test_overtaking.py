@@ -109,6 +109,7 @@ def test_the_last_of_several_quick_clicks_counts_and_a_repeat_does_not(tab):
             tab.button(name).click()
         tab.page.keyboard.press("Shift")
 
+    tab.unfold(tab.panel("selection").locator(".card-title"))
     sent = overtaken(tab, tab.button("Groups").click, click_on, "keydown", 0)
     assert [value for _, value in sent] == ["grouped", None, "grouped"]
 
@@ -124,8 +125,7 @@ def test_text_left_by_going_back_belongs_to_the_analysis_that_it_was_typed_in(ta
 
 
 def test_a_number_is_read_as_it_was_typed_or_else_refused_and_put_back(tab, server, analysis):
-    tab.page.get_by_text("Priors, standardising and seed").click()
-    field = tab.field("Upper bound of that prior")
+    tab.unfold(field := tab.field("Upper bound of that prior"))
     for text, read in {"2.50": "2.5", "007": "7", "8.": "8", "1e-3": "0.001", "2,5": "2.5", "1,000": "2.5"}.items():
         field.clear()
         field.press_sequentially(text)
@@ -140,7 +140,6 @@ def test_run_follows_the_tabs_own_edit_but_not_one_made_elsewhere(tab, server, a
     def fitted():
         return {(job.spec.seed, job.spec.covariates) for job in server.workspace().open(analysis.id).fits()[3:]}
 
-    tab.page.get_by_text("Priors, standardising and seed").click()
     tab.type("Seed", 5)
     tab.settled()
     tab.page.evaluate(HOLD_ANSWER, ["click", 0])

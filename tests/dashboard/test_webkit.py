@@ -1,4 +1,4 @@
-"""One journey in WebKit, the engine of Safari, whose failed requests leave less trace than Chromium's."""
+"""Journeys in WebKit, the engine of Safari, whose failed requests leave less trace than Chromium's."""
 
 import os
 import select
@@ -14,11 +14,18 @@ from urllib.parse import urlsplit
 import pytest
 import requests
 
-from tests.stack import free_port, wait_for
+from tests.stack import PATIENCE, free_port, wait_for
 
 pytestmark = pytest.mark.slow
 
 SECONDS = 90  # for each step, on a busy machine
+CLICK = """
+    const matches = (each) => each.innerText.trim().split("\\n").includes(arguments[0]);
+    const found = [...document.querySelectorAll("button:enabled, a[href]")].find(matches);
+    if (!found || document.body.hasAttribute("data-working")) return false;
+    found.click();
+    return true;
+"""
 
 
 class Line(ThreadingTCPServer):
@@ -75,15 +82,42 @@ def webkit():
             os.killpg(driver.pid, signal.SIGTERM)
 
 
-def test_the_page_carries_on_after_a_cut_connection(line, webkit, server, analysis):
-    def shows(words):
-        return words in webkit("execute/sync", script="return document.body.innerText", args=[])
+@pytest.fixture
+def shows(webkit):
+    return lambda words: words in webkit("execute/sync", script="return document.body.innerText", args=[])
 
-    def click(words):
-        button = webkit("element", using="xpath", value=f"//button[normalize-space()='{words}']")
-        webkit("execute/sync", script="arguments[0].click()", args=[button])
 
+@pytest.fixture
+def click(webkit):
+    """Presses a button, or follows a link, once it is there."""
+
+    def click_(words):
+        wait_for(lambda: webkit("execute/sync", script=CLICK, args=[words]), SECONDS)
+
+    return click_
+
+
+def test_the_example_goes_to_its_finding_and_a_report(webkit, shows, click, server):
+    def plots():
+        return webkit("execute/sync", script="return document.querySelectorAll('#overall .main-svg').length", args=[])
+
+    webkit("url", url=server.link)
+    click("Try the example")
+    click("Suggest a model")
+    click("Use this model")
+    wait_for(lambda: shows("No column shows clearly uneven spread"), PATIENCE)
+    click("Next: Effects")
+    wait_for(lambda: shows("There is a clear association") and plots(), SECONDS)
+    click("Report")
+    click("Build the report")
+    wait_for(lambda: shows("report.docx"), PATIENCE)
+    assert not shows("Something went wrong")
+
+
+def test_the_page_carries_on_after_a_cut_connection(line, webkit, shows, click, server, analysis):
     webkit("url", url=line.link.replace("?", f"analyses/{analysis.id}/model?"))
+    wait_for(lambda: shows("No selection"), SECONDS)
+    webkit("execute/sync", script="document.querySelector('#selection .fold').click()", args=[])
     wait_for(lambda: shows("Every exposure stays in the model"), SECONDS)
     line.is_cut = True
     click("Groups")

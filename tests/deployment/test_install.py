@@ -34,11 +34,13 @@ def assert_runs_the_example(venv, directory):
 def assert_runs_a_study(venv, directory):
     plain_cohort(60).to_csv(directory / "cohort.csv", index=False)
     study = hb.Study(SPEC, [hb.Variation("Crude", {"covariates": []})], file="cohort.csv")
+    study = study.replace(scenarios=[hb.Scenario({"lead": "lead / 2"}, name="Halved")])
     (directory / "study.toml").write_text(study.to_toml())
     for arguments in ("study study.toml --out results", "report results --out report.html"):
         subprocess.run([venv / "bin/hbkmr", *arguments.split()], cwd=directory, check=True)
     assert pd.read_csv(directory / "results/variations.csv")["est"].notna().tolist() == [True, True]
-    assert "Crude" in (directory / "report.html").read_text()
+    assert len(pd.read_csv(directory / "results/whatif.csv"))
+    assert all(name in (directory / "report.html").read_text() for name in ("Crude", "Halved"))
 
 
 def installed_files(venv):
@@ -75,3 +77,4 @@ def test_by_the_dockerfiles_steps_from_a_wheel_and_from_a_git_url(tmp_path, monk
     subprocess.run([*pip, "uninstall", "--yes", "hbkmr"], check=True)
     subprocess.run([*pip, "install", f"git+{ROOT.as_uri()}"], check=True)
     assert_runs_the_example(venv, tmp_path / "git")
+    assert_runs_a_study(venv, tmp_path / "git")

@@ -24,7 +24,7 @@ def row(lower, upper, converged=True, null=0):
     [
         (0.3, 2.1, "was associated with higher blood pressure: a difference of 1.20 mmHg (95% CrI 0.30 to 2.10)"),
         (-2.1, -0.3, "was associated with lower blood pressure: a difference of −1.20 mmHg (95% CrI −2.10 to −0.30)"),
-        (-0.002, 2.4, "showed no clear association with blood pressure: a difference of 1.199 mmHg (95% CrI −0.002 to"),
+        (-0.002, 2.4, "showed no clear association with blood pressure: a difference of 1.20 mmHg (95% CrI −0.00 to"),
         (0.0, 2.4, "showed no clear association"),
         (0.0, 0.0, "showed no clear association"),
     ],
@@ -45,7 +45,8 @@ def test_the_printed_ends_fall_on_the_true_side_of_the_null(null, side, log_gap,
     texts = found.text.replace("−", "-").replace(",", "").strip(")").split(" (")[1].split(" to ")
     lower, upper = map(float, texts)
     assert (lower > null, upper < null) == (found.lower > null, found.upper < null)
-    assert (lower < null, upper > null) == (found.lower < null, found.upper > null)
+    assert (lower <= null <= upper) == (found.lower <= null <= found.upper)
+    assert texts[0].startswith("-") == (found.lower < 0)
     assert bool(found.found) == (lower > null or upper < null)
 
 
@@ -73,7 +74,7 @@ def ratio_row(lower, upper):
         (1.2, 2.7, "1.80 (1.20 to 2.70)", "higher"),
         (0.4, 0.9, "0.60 (0.40 to 0.90)", "lower"),
         (0.5, 2.0, "1.00 (0.50 to 2.00)", ""),
-        (1.0004, 2.25, "1.50 (1.0004 to 2.25)", "higher"),
+        (1.0004, 2.25, "1.5003 (1.0004 to 2.2500)", "higher"),
         (0.0004, 400, "0.40 (0.00040 to 400)", ""),
     ],
 )

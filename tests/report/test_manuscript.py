@@ -136,7 +136,7 @@ def test_the_included_stand_beside_the_excluded_even_after_saving(document, fit,
     ages = data["age"].groupby(lost).agg(["mean", "var"])
     assert row["mean_excluded"] == pytest.approx(ages["mean"][True])
     assert row["standardised_difference"] == pytest.approx(ages["mean"].diff()[True] / ages["var"].mean() ** 0.5)
-    assert "differed from those included in y and age" in prose(document.manuscript)
+    assert "was above 0.2 for y and age" in prose(document.manuscript)
     fit.save(tmp_path / "fit")
     pd.testing.assert_frame_equal(hb.load(tmp_path / "fit").design.excluded, fit.design.excluded, check_dtype=False)
     few = data.assign(z3=data["z3"].fillna(1.0).mask(data.index < 9))

@@ -56,4 +56,4 @@ def test_each_subgroup_has_its_rows():
     data, spec = plain_cohort(120), hb.Spec("behaviour_score", ["lead", "mercury"], log=["lead", "mercury"], by="sex")
     document = compose(SubgroupReport(list(hb.fit_subgroups(data, spec).fits.values())))
     pd.testing.assert_frame_equal(document.sheets["wqs"].table, hb.regress(data, spec).wqs)
-    assert list(filter(None, table(document, MIXTURE)["Subgroup"])) == [f"sex = {x}" for x in sorted(set(data["sex"]))]
+    assert list(filter(None, table(document, MIXTURE)["Sex"])) == sorted(set(data["sex"]))

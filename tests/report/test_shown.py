@@ -54,7 +54,7 @@ def as_ratios(table):
 def test_a_finding_follows_the_posteriors_interval_and_one_that_ends_at_no_effect_is_none():
     differences, ratios = written(made_up()), written(as_ratios(made_up()))
     assert list(differences["found"]) == list(ratios["found"]) == ["", "higher", "", ""]
-    assert (differences["text"][0], ratios["text"][0]) == ("0.5 (0.0 to 1.0)", "1.65 (1.00 to 2.72)")
+    assert (differences["text"][0], ratios["text"][0]) == ("0.50 (0.00 to 1.00)", "1.65 (1.00 to 2.72)")
 
 
 def test_a_row_without_the_posteriors_interval_keeps_its_own():

@@ -140,7 +140,7 @@ def test_a_column_that_only_hbkmr_uses_is_tested_under_bkmr_too(data):
 
 def test_a_quantile_reads_the_same_in_every_table(tied):
     document = compose(Report([tied]))
-    shown = table(document, "Percentiles of").set_index("Exposure")
+    shown = table(document, "Distribution of the exposures").set_index("Exposure")
     rises = table(document, "Difference .* as one exposure rises").set_index("Exposure")["Rise"]
     assert shown.at["hg", "75th"] == f"{11**0.75 * 14.8**0.25:.1f}" == "11.8"  # 11.95 before the transform
     assert rises["hg"] == f"{shown.at['hg', '25th']} to 11.8"

@@ -25,7 +25,7 @@ def job_states(store):
     ("version", "steps", "new_jobs"),
     [
         ("0.1.0", 0, ["effect", "regress"]),  # it had no companion regressions, nor the contrast that matches theirs
-        ("0.2.0", 3, []),
+        ("0.2.0", 3, ["regress_each"]),  # it had no regressions of the variations
         ("0.3.0", 3, []),
     ],
 )

@@ -35,6 +35,7 @@ _WORDS_MARGINS = 3.8  # mm, within a cell
 _UNBROKEN_ROWS = 12  # a table of up to so many stays on one page
 _CELL_MARGINS = 4.2  # mm
 _SMALLEST_TEXT = 0.7  # of a table's usual size
+_SHORT_CELL = 24  # mm, as of "Median (IQR)"
 _WIDER_FONT = 1.17  # DejaVu Sans over Arial: LibreOffice takes it where there is no Arial, and breaks what does not fit
 _RED = "#ab2a22"
 # Name: font size, bold, colour, and points of space before and after.
@@ -236,14 +237,15 @@ def _table(file: WordFile, table: Table) -> None:
 def _widths(table: Table) -> tuple[list[float], float]:
     """In mm, and the factor on the text's size.
 
-    Room goes first to whole words and numbers, for which the text shrinks if it must; then to whole estimates, to whole
-    cells, and last to whole headings.
+    Room goes first to whole words and numbers, for which the text shrinks if it must; then to whole estimates and short
+    cells, to whole cells, and last to whole headings.
     """
     needs = []
     for position, (heading, *cells) in enumerate(zip(table.headings, *table.rows, strict=True)):
         words = [word for text in (heading, *cells) for word in text.split(" ")]
         word, cell = min(_WIDER_FONT * max(map(_length, words)), 40), min(max(map(_length, cells)), 86)
-        needs.append([word, word if position < table.text_columns else _WIDER_FONT * cell, cell, _length(heading)])
+        least = max(word, min(cell, _SHORT_CELL)) if position < table.text_columns else _WIDER_FONT * cell
+        needs.append([word, least, cell, _length(heading)])
     room, widths = _TEXT_WIDTH - _CELL_MARGINS * len(needs), np.zeros(len(needs))
     stages = np.maximum.accumulate(np.transpose(needs))
     shrinking = float(np.clip(room / stages[0].sum(), _SMALLEST_TEXT, 1))

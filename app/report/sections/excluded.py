@@ -43,7 +43,7 @@ def finding(report: Report) -> str:
     if not len(names):
         return f"Those excluded were like those included, with no standardised difference above {NOTABLE}"
     differing = listed(map(report.labels.name, names))
-    return f"Those excluded differed from those included in {differing}, by standardised differences above {NOTABLE}"
+    return f"The standardised difference between those excluded and included was above {NOTABLE} for {differing}"
 
 
 def _compared(report: Report) -> pd.DataFrame | None:

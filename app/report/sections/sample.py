@@ -63,7 +63,7 @@ def _exposures(report: Report, document: Document) -> None:
     names, words = list(table["exposure"]), len(cells) + 1
     cells[f"Exposure ({unit})" if unit else "Exposure"] = list(map(labels.name if unit else labels.axis, names))
     if any(below):
-        cells["Limit"] = limits.ranges(report, names)
+        cells |= {"Limit": known} if set(known := limits.ranges(report, names)) != {"–"} else {}
         detected = (None if n is None else design.n_used - n for n in limits.counts(report, names))
         cells["Detected, n (%)"] = ["–" if n is None else f"{n:,} ({share(n / design.n_used)})" for n in detected]
     amounts = aligned.amounts(table[["geometric_mean", *ranks.columns[1:]]])

@@ -68,6 +68,8 @@ def has_many_models(report: Report) -> bool:
 
 
 def _how_many(report: Report) -> str:
+    if report.models_tried == 1:
+        return "We fitted no other model."
     shown = len(report.every_fit)
     rest = f", of which this report gives {shown}" if report.models_tried > shown else ", and this report gives each"
     return f"In all, we fitted {counted(report.models_tried, 'distinct model')} in this analysis{rest}."

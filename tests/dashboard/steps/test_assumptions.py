@@ -79,5 +79,5 @@ def test_the_fit_keeps_its_assumptions_and_the_supplement_prints_them(tmp_path):
     [guess] = fit.design.assumptions
     assert vars(guess) == vars(made.design.assumptions[0])
     assert fit.summary()["assumptions"] == [guess.finding]
-    [table] = [block for block in compose(Report([fit], regressions=False)).supplementary if hasattr(block, "rows")]
-    assert (table.label, table.rows) == ("Table S1", [(guess.finding, "Likely")])
+    table = compose(Report([fit], regressions=False)).exhibits["table-assumptions"]
+    assert table.label.startswith("Table S") and table.rows == [(guess.finding, "Likely")]

@@ -51,7 +51,7 @@ def test_a_profile_is_checked(visitor):
     visitor.open("effects").do("set_profile", "to", "lead", 1000)
     assert "Outside the range of the data: Blood lead" in visitor.text("contrast")
     visitor.do("set_profile", "to", "lead", 0)
-    assert "no logarithm" in visitor.text("contrast")
+    assert "give it a value above 0" in visitor.text("contrast")
     assert len(visitor.find("NumberInput", "contrast")) == 4
 
 

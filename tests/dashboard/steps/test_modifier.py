@@ -77,7 +77,7 @@ def test_the_page_and_the_report_say_that_the_effect_differs_and_show_trajectori
 
     report = Report([fit], names={"years": "Age"}, units={"years": "years"}, regressions=False)
     document = compose(report)
-    assert text_of(document).count(sentence) == 2  # in the summary, and in its section
+    assert text_of(document).count(sentence) == 3  # in the abstract, the results and the supplement
     assert "ρ ~ Uniform(0, 1)" in text_of(document)
     assert table(document, "Difference in bmi: the association")["Exposure"].tolist()[:2] == ["All together", "lead"]
     assert all(document.sheets[name].shown_in for name in ("modified-overall", "modified-curves", "trajectories"))

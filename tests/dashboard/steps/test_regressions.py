@@ -93,4 +93,4 @@ def test_a_subgroup_of_the_study_can_be_chosen(visitor):
     assert shown["method"][0] == "HBKMR"
     tests = hb.regress(cohort(), CHOSEN.replace(by="sex")).interactions["p_interaction"]
     assert pd.read_csv(visitor.csv("interactions"))["p_interaction"].tolist() == pytest.approx(tests.tolist())
-    assert "p for interaction, robust" in visitor.text("interactions")
+    assert "p for interaction, robust" in visitor.find("Table", "interactions")[0]["data"]["head"]

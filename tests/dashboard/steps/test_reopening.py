@@ -72,7 +72,7 @@ def test_the_download_gives_both_profiles_with_each_models_own_medians(visitor, 
     assert list(table.columns[-5:-1]) == [f"{side} {name}" for side in ("from", "to") for name in ("lead", HOSTILE)]
     for model, rows in [("HBKMR", cohort()), ("Fewer", cohort().dropna(subset="income"))]:
         lead, mercury = np.exp(np.log(rows[["lead", HOSTILE]]).median())
-        assert table.loc[model].iloc[-4:].tolist() == pytest.approx([lead, mercury, 4, mercury])
+        assert table.loc[model].iloc[-5:-1].tolist() == pytest.approx([lead, mercury, 4, mercury])
 
 
 @pytest.mark.slow

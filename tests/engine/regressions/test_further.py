@@ -117,7 +117,7 @@ def test_permutation_p_values_are_uniform_under_confounding_alone_and_small_with
 def test_the_table_says_why_an_index_has_the_wrong_sign_or_no_permutation_test():
     rng = np.random.default_rng(2)
     data = pd.DataFrame(rng.normal(size=(600, 4)) + 1.5 * rng.normal(size=(600, 1)), columns=list("abcd"))
-    data = data.assign(x=rng.normal(size=600), y=lambda table: table["a"] - 0.3 * table["d"] + 4 * rng.normal(size=600))
+    data = data.assign(x=rng.normal(size=600), y=lambda table: table["a"] + 16 * rng.normal(size=600))
     positive, negative = hb.regress(data, SPEC).wqs.itertuples()
     assert (positive.remark, negative.est > 0) == ("", True)
     assert "estimate of the opposite sign" in negative.remark
