@@ -10,6 +10,7 @@ from hbkmr_store.schema import AnalysisRow, Share, User
 from hbkmr_store.text import is_id
 
 VIEW, EDIT, OWNER = ROLES = ("view", "edit", "owner")  # each allows all that the one before it does
+VIEW_ONLY = "You can view this analysis but not change it. Its owner can let you edit it."
 
 
 class Denied(InputError):
@@ -42,9 +43,5 @@ def role_and_columns(
     if not (found and role):
         raise Denied("There is no such analysis. It may have been deleted, or not be shared with you.")
     if ROLES.index(role) < ROLES.index(needed):
-        raise Denied(
-            "Only the owner of this analysis can do that."
-            if needed == OWNER
-            else "You can view this analysis but not change it. Its owner can let you edit it."
-        )
+        raise Denied("Only the owner of this analysis can do that." if needed == OWNER else VIEW_ONLY)
     return role, *found[2:]

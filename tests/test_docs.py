@@ -4,6 +4,7 @@ import importlib
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -135,7 +136,19 @@ def test_the_scripts_and_the_files_of_the_code_that_it_names_exist():
 
 
 @pytest.mark.parametrize(
-    "name", ["walkthrough", "nhanes", "plots", "variations", "preparing", "checks", "files", "reports", "from-bkmr"]
+    "name",
+    [
+        "walkthrough",
+        "nhanes",
+        "pollutants",
+        "plots",
+        "variations",
+        "preparing",
+        "checks",
+        "files",
+        "reports",
+        "from-bkmr",
+    ],
 )
 def test_what_a_guide_sets_in_bold_is_a_label_in_the_product(name):
     code = "".join(path.read_text("utf-8") for package in PACKAGES for path in (ROOT / package).rglob("*.py"))
@@ -199,3 +212,14 @@ def test_the_counts_in_the_walk_through_nhanes_hold(shared):
     counts = [first.rows_before, first.matched, second.matched, adults.rows_after, complete, imputed]
     counts += [imputed - complete, int(prepared.table["high_uric_acid"].sum())]
     assert [count for count in counts if f" {count:,}" not in text_of("nhanes.md")] == []
+
+
+@pytest.mark.slow
+def test_the_published_study_gives_the_figures_of_its_page(shared, tmp_path):
+    [study] = blocks_of("pollutants.md", "toml")
+    (tmp_path / "pops.toml").write_text(study)
+    shutil.copy(shared / "data" / "nhanes_2001_pops.csv", tmp_path)
+    fit = hb.run_study(tmp_path / "pops.toml", tmp_path / "pops", jobs=1).main.fit
+    stated = re.findall(r"^\| [^|]+ \| (0\.\d+) \|", text_of("pollutants.md"), re.MULTILINE)
+    found = fit.pips().drop_duplicates("group")["group_pip"]
+    assert fit.design.n_used == 1003 and list(found) == pytest.approx(list(map(float, stated)), abs=0.05)

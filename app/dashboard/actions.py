@@ -29,7 +29,11 @@ def views(action: Action) -> Action:
 
 
 def is_barred(action: Action) -> bool:
-    return view_only.get() and action not in _FOR_VIEWERS
+    return view_only.get() and is_for_editors(action)
+
+
+def is_for_editors(action: Action) -> bool:
+    return action not in _FOR_VIEWERS
 
 
 def event(action: Action, *arguments: object) -> str:

@@ -13,7 +13,7 @@ from typing import Any, NotRequired, TypedDict
 from weakref import WeakValueDictionary
 
 from app.dashboard import display, frame, staleness
-from app.dashboard.actions import ACTIONS, view_only
+from app.dashboard.actions import ACTIONS, is_for_editors, view_only
 from app.dashboard.calculating import NotReady
 from app.dashboard.controls import EditedField, entered
 from app.dashboard.display import Children
@@ -24,6 +24,7 @@ from app.dashboard.page import Page
 from app.dashboard.panels import slot
 from hbkmr_engine import InputError
 from hbkmr_store import Job, Workspace
+from hbkmr_store.access import VIEW_ONLY
 
 _log = logging.getLogger(__name__)
 _PLACEHOLDER = "~"  # starts the digest of a body that is not a result
@@ -104,6 +105,9 @@ def _act(page: Page, event: list[Any], field: EditedField | None, outdated: str 
         name, *arguments = event if outdated is None else staleness.reconciled(page, event, field, outdated)
         if field:
             arguments[-1] = entered(field, arguments[-1])
+        # The store refuses any change too, but an action might first complain of something that a viewer cannot mend.
+        if is_for_editors(ACTIONS[name]) and page.path[:1] == ["analyses"] and not page.analysis.can_edit:
+            raise InputError(VIEW_ONLY)
         ACTIONS[name](page, *arguments)
     except InputError as error:
         return "\n".join(map(display.message, error.problems))

@@ -36,9 +36,9 @@ def set_screened_file(page: Page, name: str) -> None:
     data = page.analysis.data()
     steps = data.record.steps if isinstance(data, Prepared) else ()
     columns = next((done.columns for done in steps if isinstance(done.step, Join) and done.step.file == name), ())
-    _choose(page, **({"outcomes": as_list([f"{columns[0]}:{columns[-1]}"])} if columns else {}))
     if not columns:
         raise InputError(f'"{name}" brought no columns.')
+    _choose(page, outcomes=as_list([f"{columns[0]}:{columns[-1]}"]))
 
 
 @edits
