@@ -68,8 +68,8 @@ def menu(page: Page) -> Any:
         return None
     sure = button("Delete", delete, look="danger", data_close="")
     warning = (
-        f"“{page.analysis.name}” and its results will be gone for good. So will its copy of the data, "
-        "unless another analysis uses it."
+        f"“{page.analysis.name}” and its results will be deleted permanently. So will its copy of the data, unless "
+        "another analysis uses it."
     )
     items = [
         button("Duplicate", duplicate, look="quiet compact", symbol="copy"),
@@ -126,6 +126,6 @@ def _unused_files(page: Page) -> html.Div | None:
     uses = file_usage.uses(page.analysis.document, held)
     if not (unused := [each.upload.filename for each in held if not (each.is_in_table or each.upload.id in uses)]):
         return None
-    remedy = "Delete what they must not see in the Data step, or share a duplicate."
+    remedy = "In the Data step, delete any file that editors must not see, or share a duplicate."
     words = f"An editor can bring back {quoted(unused)}. {remedy}"
     return display.notice("warning", f"This analysis still holds {counted(len(unused), 'unused file')}", words)

@@ -18,8 +18,8 @@ from hbkmr_engine.results.convergence import may_run_longer
 # By step, what a survey's design does not reach there.
 _BEYOND_THE_DESIGN = {
     "variance": "Models cannot be scored, so choose the variance predictors yourself. The residual plots and their "
-    "tests describe the sample without weights. Factors on the spread are weighted, but their intervals do not allow "
-    "for the {}.",
+    "tests describe the sample without weights. The estimated ratios of spread are weighted, but their intervals do "
+    "not allow for the {}.",
     "checks": "Checks of fit and plots of imputed values describe the sample without weights, and their intervals and "
     "tests do not allow for the {}.",
     "predictions": "Predictions come from the weighted fit, but their intervals do not allow for the {}. Coverage "
@@ -33,12 +33,12 @@ def not_run(page: Page) -> html.Div:
         return display.empty("Nothing has been run yet", words, link("Set up the model", page.link("model"), "primary"))
     earlier = link("See the models tried", page.link("variations"), "quiet") if page.step != "variations" else None
     if page.draft.last_run == page.draft.model:
-        words = "The earlier results belong to the table as it was then, and come back if you undo that."
+        words = "The earlier results are for the table before this change. They come back if you undo the change."
         again = button("Run again", run, look="primary")
         return display.empty("The data are now read or prepared differently", words, again, earlier)
     return display.empty(
         "The model has changed since it was run",
-        "Its earlier results are kept, but hidden, so that they cannot be taken for this model's.",
+        "Its earlier results are kept, but hidden, so that nobody mistakes them for results of the changed model.",
         button("Run the changed model", run, look="primary"),
         button("Undo the changes", restore_model),
         earlier,

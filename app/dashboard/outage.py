@@ -6,7 +6,7 @@ from app.dashboard import display
 from app.dashboard.page import Page
 
 _WORDS = {
-    "workers": ("No worker is running", "Your work is kept, and goes on when one starts."),
+    "workers": ("No worker is running", "Your work is kept, and continues when a worker starts."),
     "broker": (
         "New work cannot start: Redis is away",
         "Redis passes jobs to the workers. Running fits go on, and the rest start when it is back.",

@@ -71,7 +71,7 @@ def chains(page: Page) -> Card:
         "in a good rank plot they all stay near the dotted line."
     )
     if model.spec.selection:
-        reading += " An r rests at 0 while its exposure is out of the model."
+        reading += " An exposure's r stays at 0 while that exposure is out of the model."
     if model.job.done:
         reading = f"{reading} {imputation.about_chains(model.fit)}".strip()
     return Card("Trace and rank plots", reading, body, lambda: model.fit.draws(), controls)

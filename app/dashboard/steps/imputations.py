@@ -38,8 +38,8 @@ def missing_information(page: Page) -> Card | None:
         parts: list[Child] = [display.table("Missing information", imputation.information_cells(table), text_columns=2)]
         if (most := table["missing_information"].max()) > made.count / 100:
             words = (
-                f"Up to {most:.0%} of the information is missing, and there are {made.count} tables. With about as "
-                "many tables as that per cent, another seed would change the results little."
+                f"Up to {most:.0%} of the information is missing, and there are {made.count} tables. With about one "
+                "table for each 1% of missing information, another random seed would change the results little."
             )
             parts.insert(0, display.notice("info", "More completed tables would be steadier", words))
         return parts

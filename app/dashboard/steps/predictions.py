@@ -51,7 +51,8 @@ def intervals(page: Page) -> Card:
         key = _column(page, by) if by else table.drop_duplicates("row", keep="last").set_index("row")["est"]
         chart = predictions.intervals(table, key, labels.axis(by) if by else "predicted value", _outcome_title(page))
         averaged = display.note(
-            "With this many people, limits are averaged over neighbours. The download has each person's."
+            "With this many people, the limits are averaged over neighbouring points. The download has each person's "
+            "limits."
         )
         return [
             display.chart(chart),
@@ -115,11 +116,11 @@ def coverage(page: Page) -> Card:
 
     reading = (
         "Each person is predicted from all the others, and 95% of every group should land inside their interval. "
-        f"Constant {page.labels.family.words.variance} can fail here, with too few in a group that scatters widely and "
-        "too many in the rest."
+        f"Constant {page.labels.family.words.variance} can fail here, with coverage too low in a group whose outcomes "
+        "vary widely, and too high in the other groups."
     )
     if not page.meets(needs.continuous):
-        reading += " Limits that are whole numbers hold rather more than 95%."
+        reading += " Intervals whose limits are whole numbers cover somewhat more than 95%."
     if page.models.spec.cluster:
         reading += " One row is left out at a time, not its whole cluster."
     return Card(
@@ -157,7 +158,8 @@ def new_people(page: Page) -> Card:
     timing = [_time_field(page, "For a person-time of", "Each row's own")] if spec.offset else []
     if any(isinstance(step, Derive) for step in page.analysis.recipe.steps):
         reading += (
-            " New columns are worked out as they were for the fit, with its means and cuts. No row is filtered out."
+            " New columns are calculated as they were for the fit, with its means and cut points. No row is filtered "
+            "out."
         )
     if spec.cluster:
         kept = "level and slope" if spec.slope else "level"

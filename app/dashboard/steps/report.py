@@ -77,7 +77,7 @@ def contents(page: Page) -> Card:
             html.Div([_tick("Include individual rows", "rows", with_rows), display.note(meaning)]),
         ]
 
-    reading = "The text also tells of every search and earlier trial. Names and units come from the Model step."
+    reading = "The text also describes every search and earlier trial. Names and units come from the Model step."
     return Card("What goes in", reading, body, controls=controls)
 
 

@@ -95,7 +95,10 @@ def _remarks(page: Page, column: Profile) -> Iterator[tuple[Any, ...]]:
         values = [f"{value:.15g}" for value in strays["values"]]
         listed = (" and ".join(values) if strays["all"] else f"{', '.join(values)} and others").replace("-", "−")
         rest = " to ".join(map(short, strays["rest"]))
-        found = f"has {listed} in {rows_named(strays['rows'])}, far from its other values ({rest}). Check for a slip."
+        found = (
+            f"has {listed} in {rows_named(strays['rows'])}, far from its other values ({rest}). Check for a typing "
+            "error."
+        )
         action = [offer(f"Treat {listed} as missing", add_missing_codes, name, values)] if strays["all"] else []
         yield name, found, *action
     if codes := [f"{code:g}" for code in column.get("missing_codes", ())]:

@@ -50,7 +50,7 @@ def data_file(page: Page) -> Card:
             html.Div(download) if (download := example.download_link(page)) else None,
         ]
 
-    words = "Results belong to one way of reading the file. Undo a change here, and they come back."
+    words = "Results depend on how the file is read. If you undo a change here, the earlier results come back."
     controls = _controls(page, how) if how or not reading.active else []
     return Card(page.analysis.dataset.filename, words if page.analysis.fits() else "", body, controls=controls)
 

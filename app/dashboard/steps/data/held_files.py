@@ -34,7 +34,7 @@ def held_files(page: Page) -> Card | None:
         items.append(html.Li([about, *deleting], className="spread"))
     reading = (
         "A file stays here after its step is removed, and an editor can bring it back. The owner can then delete it "
-        "for good. A duplicate gets only those in use."
+        "permanently. A duplicate of the analysis gets only the files in use."
     )
     return Card("Files in this analysis", reading, html.Ul(items, className="people"))
 
@@ -42,7 +42,10 @@ def held_files(page: Page) -> Card | None:
 def _deleting(file: HeldFile) -> list[Child]:
     name, filename = f"delete-file-{file.upload.id}", file.upload.filename
     fits = f", including {counted(file.fits, 'fit')}" if file.fits else ""
-    lines = [f"“{filename}” will be gone for good, with all that was made from it{fits}. Undo cannot bring it back."]
+    lines = [
+        f"“{filename}” will be deleted permanently, with everything that was made from it{fits}. Undo cannot bring it "
+        "back."
+    ]
     if file.copies:
         others = "another of your analyses" if file.copies == 1 else f"{file.copies} more of your analyses"
         lines.append(f"The same file is in {others}, and stays until you delete it there too.")

@@ -123,7 +123,8 @@ def study_file(page: Page) -> Card:
     offer = html.A([display.icon("download"), NAME], href=page.link(NAME), className="button", download=NAME)
     reading = (
         "The steps, the models and any scenarios as text, with no data. Upload it with the data to rebuild the "
-        "study, or run it with hbkmr study. Opening one here replaces these, and History keeps the models."
+        "study, or run it with hbkmr study. Opening a study file here replaces the current ones, and History keeps "
+        "the earlier models."
     )
     buttons = [offer if page.has_run else None, _upload(page, "Open a study file")]
     return Card("The study as a file", reading, html.Div(buttons, className="buttons"))
@@ -193,7 +194,7 @@ def _warnings(page: Page, study: Study) -> Iterator[str]:
     written = _read(page)
     for before, after in zip((written, *written.recipe.files), (study, *study.recipe.files), strict=True):
         if before.sha256 not in ("", after.sha256):
-            yield f"“{after.file}” is not the very file that the study was made with, so the numbers may differ."
+            yield f"“{after.file}” is not exactly the file that the study was made with, so the numbers may differ."
     draft = page.trial_draft()
     draft.replace_model(study.spec, dict(study.recipe.detection))
     shown = page.analysis.recipe, draft.spec().replace(effort=study.spec.effort)

@@ -40,8 +40,9 @@ def inclusion(page: Page) -> Card:
         ]
 
     reading = (
-        "The probability that each belongs in the model. The black tick is where it stood before the data were "
-        "seen: only a bar well past its tick is evidence. The plots below follow the exposures' order of PIP."
+        "The posterior inclusion probability (PIP) is the probability that an exposure or group belongs in the "
+        "model. The black tick is the prior probability: only a bar well past its tick is evidence. The plots below "
+        "order the exposures by PIP."
     )
     if spec.loss_weights:
         reading += " They are weighted, but have no robust correction, so may look surer than they are."

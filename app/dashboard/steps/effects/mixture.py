@@ -82,10 +82,9 @@ def overall(page: Page) -> Card:
         scales = {False: "Log scale", True: "Per cent"}
         controls.append(labelled("Show effects as", segments("Scale", scales, labels.percent, set_option, "percent")))
     reading = (
-        f"The {effect_options.measure(page)} when {'the chosen' if moving else 'all'} exposures move "
-        f"together, away from their "
-        f"{REFERENCE.words(page)}. A 95% {labels.interval.name} that includes {labels.no_effect} leaves the direction "
-        "open."
+        f"The {effect_options.measure(page)} when {'the chosen' if moving else 'all'} exposures move together, away "
+        f"from their {REFERENCE.words(page)}. A 95% {labels.interval.name} that includes {labels.no_effect} means "
+        "that the direction of the effect is uncertain."
     )
     title = "Joint effect of a group" if moving else "Overall effect of the mixture"
     return Card(title, reading, body, table, controls)
@@ -153,7 +152,7 @@ def single(page: Page) -> Card:
         f"{', or as its label says where those are the same' if has_ties else ''}."
     )
     if len(page.models.spec.exposures) > 1:
-        reading += " If its marks differ from one level of the others to the next, the exposures interact."
+        reading += " If its estimates differ between levels of the other exposures, the exposures interact."
         levels = {quantile: percentile(quantile) for quantile in effect_options.PERCENTILES}
         held = multi_select(
             "The others held at (up to 3)", levels, effect_options.fixed(page), set_option, "fixed", maxValues=3
@@ -170,8 +169,9 @@ def curves(page: Page) -> Card:
         return [display.chart(effects.curves(table, observed, page.labels, ticks="where people are")), more]
 
     reading = (
-        f"The {page.labels.family.words.ratio or 'outcome'} along one exposure's range, against having every exposure "
-        f"at its {CURVES_AT.words(page)}. Ticks show where people are: trust a curve less where they are sparse."
+        f"The {page.labels.family.words.ratio or 'outcome'} along one exposure's range, compared with having every "
+        f"exposure at its {CURVES_AT.words(page)}. Ticks mark the observed values. A curve is less reliable where "
+        "there are few ticks."
     )
     controls = [CURVES_AT.field(page, "The others held at")]
     return Card("Exposure-response curves", reading, body, lambda: page.labels.scaled(effect(page, "curves")), controls)

@@ -42,9 +42,9 @@ def modification(page: Page) -> Card:
 
     reading = (
         f"The {effect_options.measure(page)} from the 25th to the 75th percentile of exposure at one value of "
-        f"{_name(page)}, {'divided by' if labels.no_effect else 'less'} the same at another. "
-        f"{'When one exposure moves, the others are at their medians. ' if several else ''}"
-        f"The cards that do not name {_name(page)} average over it."
+        f"{_name(page)}, {'divided by' if labels.no_effect else 'minus'} the same effect at another value. "
+        f"{'When one exposure moves, the others are at their medians. ' if several else ''}The cards that do not name "
+        f"{_name(page)} average over it."
     )
     return Card(
         f"Does the effect differ by {_name(page)}?", reading, body, lambda: page.models.stored(Fit.modification)
@@ -60,8 +60,9 @@ def trajectories(page: Page) -> Card | None:
         return [display.chart(charts.trajectories(by_series(table)[-1].rows, page.labels)), _which_model(table)]
 
     reading = (
-        f"The mean outcome by {_name(page)}, with the exposures low and high, averaged over the other covariates. "
-        "The two share most of their uncertainty, so judge a difference by the card above, and not by their overlap."
+        f"The mean outcome by {_name(page)}, with the exposures low and high, averaged over the other covariates. The "
+        "two curves share most of their uncertainty, so judge a difference by the card above, and not by whether "
+        "their intervals overlap."
     )
     return Card("Mean trajectories", reading, body, lambda: page.models.calculated("effect", kind=Trajectories.kind))
 

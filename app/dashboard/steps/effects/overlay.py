@@ -47,7 +47,11 @@ def about_rows(results: StudyResults, labels: Sequence[str]) -> Child:
     if others.empty:
         return None
     rows = listed(f"“{label}” ({int(count):,})" for label, count in others["n"].items())
-    own = " Their percentiles are their own, except a subgroup's." if not others["same_contrast"].all() else ""
+    own = (
+        " Each uses the percentiles of its own rows, but a subgroup uses those of the whole sample."
+        if not others["same_contrast"].all()
+        else ""
+    )
     return display.note(f"On other rows than the main model: {rows}.{own}")
 
 

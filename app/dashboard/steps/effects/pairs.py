@@ -30,8 +30,8 @@ def surface(page: Page) -> Card:
         controls.append(PAIR_AT.field(page, "The others held at"))
     higher = "a higher outcome and green a lower one" if labels.family.is_continuous else "more events and green fewer"
     reading = (
-        f"Purple is {higher} than with every exposure at its {PAIR_AT.words(page)}. "
-        "It is blank where nobody has such values. Colour shows no uncertainty: point at a cell for its interval."
+        f"Purple is {higher} than with every exposure at its {PAIR_AT.words(page)}. It is blank where nobody has such "
+        "values. The colour does not show uncertainty: point at a cell to see its interval."
     )
     return Card("Two exposures together", reading, body, lambda: _table(page, "surface"), controls)
 

@@ -199,8 +199,9 @@ def _each_exposure(shown: _Shown, order: list[str]) -> list[Any]:
     parts = [
         html.H3("Each exposure"),
         display.note(
-            "The effect over the range under its name, which is its interquartile range unless it is tied. A "
-            "single-exposure regression ignores the other exposures, and the rest adjust for them."
+            "Each effect is for the range shown under the exposure's name. This is the interquartile range, unless "
+            "tied values make the quartiles equal. A single-exposure regression ignores the other exposures, and the "
+            "rest adjust for them."
         ),
         display.chart(plots.exposures(lines, kernel, order, labels)) if has_estimates else None,
         display.disclosure("The numbers for each exposure", display.table("Each exposure's regressions", cells)),

@@ -27,7 +27,7 @@ def about_interaction(page: Page) -> list[Any]:
     held = (
         "Where all the others are tied, they move in that way too, since their percentiles would not differ."
         if len(tied) >= len(exposures) - 1
-        else "Among the others, a tied exposure stays where it is."
+        else "When a tied exposure is one of the other exposures, its value does not change."
     )
     words = f"{_same_percentiles(page, tied)} A tied exposure moves as it does under Each exposure alone. {held}"
     return [display.note(words)]
@@ -44,7 +44,7 @@ def about_overall(page: Page, table: pd.DataFrame, moving: list[str]) -> list[An
         words = (
             f"At the {percentiles(unmoved)}, the exposures that move have the same values as at the "
             f"{REFERENCE.words(page)}, because many rows share them. There is nothing to compare, so no estimate is "
-            "given there, which is not a finding of no effect. See Each exposure alone."
+            "given there. This is not a finding of no effect. See Each exposure alone."
         )
         return [display.notice("info", "Some percentiles are the same as the reference", words)]
     values = concentrations(page, sorted({*table["quantile"], reference}))

@@ -97,7 +97,7 @@ def rows_used(page: Page) -> Card | None:
             count,
             imputing_offer(page),
             display.table("Rows lost to each column", cells),
-            display.note(f"“Alone” counts the rows that you would win back by leaving that column out.{rest}"),
+            display.note(f"“Alone” counts the rows that you would regain by leaving that column out.{rest}"),
             *freeing,
         ]
 
@@ -157,7 +157,7 @@ def _run_button(page: Page, seconds: float) -> html.Div:
         fits = f" for {both} the constant-{draft.family.words.variance} baseline"
         words = f"About {duration(seconds)}{fits if draft.family.has_variance_model else ''}."
         if is_slow(draft.spec()):
-            words += " With so many exposures, this prior on r can make it many times as long."
+            words += " With so many exposures, this prior on r can make the fit take many times as long."
         parts = [button("Run", run, look="primary large"), display.note(words)]
         if draft.last_run not in (None, draft.model):
             parts.append(button("Undo changes since the last run", restore_model, look="quiet small"))

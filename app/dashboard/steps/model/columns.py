@@ -109,7 +109,7 @@ def column_settings(page: Page) -> Card | None:
         return None
     rows = [_row(page, draft, name) for name in names]
     headings = ["Column", "Name in plots", "Unit", "Treat as", "Distribution"]
-    reading = "Skewed exposures start out logged, so that a few high values do not steer the fit."
+    reading = "Skewed exposures are log-transformed by default, so that a few high values do not dominate the fit."
     table = display.rich_table("Names, units and transforms", headings, rows, "text-all stacked columns-table")
     return Card(
         "Names, units and transforms", reading, [table, _level_orders(page, draft)], summary=_summary(page, names)

@@ -25,7 +25,7 @@ def known_for_everyone(page: Page) -> dict[str, str]:
 
 def field(page: Page, chosen: list[str], *action: Any) -> Child:
     choices = known_for_everyone(page) | {name: page.name(name) for name in chosen}
-    hint = "Only columns with no gaps are listed."
+    hint = "Only columns with no missing values are listed."
     return multi_select(LABEL, choices, chosen, *action, placeholder="Add", description=hint)
 
 
@@ -33,7 +33,7 @@ def loss_weighting(page: Page) -> Card | None:
     """For the Model step, where a weighted fit has been made the main model."""
     if not (chosen := page.draft.listed("loss_weights")):
         return None
-    reading = "Each row counts by the inverse of its chance of being analysed. Clear the list for no weights."
+    reading = "Each row is weighted by the inverse of its probability of being analysed. Clear the list for no weights."
     return Card(
         "Loss to follow-up",
         reading,

@@ -100,8 +100,8 @@ def missing_values(page: Page) -> Card | None:
         reading = "The model is fitted to each of the file's completed tables, and the results are pooled."
     else:
         reading = (
-            "Each gap is filled several times over with plausible values, so that intervals allow for not knowing it. "
-            "That is sound if the other columns explain who lacks a value. The outcome is never imputed."
+            "Each missing value is imputed several times, so that the intervals include its uncertainty. This is "
+            "valid if the other columns explain who lacks a value (missing at random). The outcome is never imputed."
         )
     fields = [] if model.get("imputed") else _own_fields(page)
     if model.get("imputed") or not is_set:
@@ -152,7 +152,7 @@ def _own_fields(page: Page) -> list[Child]:
         {name: words for name, words in column_choices(page).items() if name not in taken},
         draft.listed("auxiliary"),
         set_auxiliary,
-        description="Optional. Further columns that say something of the gaps.",
+        description="Optional. Further columns that help to predict the missing values.",
         placeholder="Add a column",
     )
     is_on = bool(draft.model.get("impute_exposures"))
@@ -169,7 +169,7 @@ def _set_number_field(page: Page) -> Child:
         ({chosen: chosen} if chosen else {}) | column_choices(page),
         chosen,
         set_imputed,
-        description="If another program stacked them in this file. 0 is the original.",
+        description="Use this if another program stacked imputed tables in this file. Table 0 is the original data.",
         placeholder="The file is one table",
         searchable=True,
         clearable=True,

@@ -43,8 +43,8 @@ def effect_modifier(page: Page) -> Card | html.Div | None:
         clearButtonProps={"aria-label": "No modifier"},
     )
     advice = (
-        "The model draws differences towards none. For a few large groups, Subgroups in the Variations step has more "
-        "power to find one."
+        "The model shrinks differences towards zero. For a few large groups, Subgroups in the Variations step has "
+        "more power to find one."
     )
     if time and not draft.modifier:
         advice = f"To ask whether the mixture changes the trajectory, choose {page.name(time)}."

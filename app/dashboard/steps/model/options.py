@@ -146,7 +146,7 @@ def advanced(page: Page) -> Card:
     ]
     rules = page.draft.model.get("detection", {})
     if free := [name for name in used_columns(page) if page.columns.at[name, "numeric"] and name not in rules]:
-        about = "If its flag column was not found. The rule appears above."
+        about = "Use this if a column's detection flag was not found. Its detection rule then appears above."
         choices = {name: name for name in free}
         fields.append(
             select("Add a detection rule", choices, None, add_detection_rule, description=about, placeholder="Column")

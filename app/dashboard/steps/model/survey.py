@@ -25,7 +25,10 @@ from hbkmr_engine.names import Names
 OPEN = "survey"  # the option that shows the card before anything is set in it
 _NHANES_LAYERS = {"strata": "SDMVSTRA", "psu": "SDMVPSU"}
 _NHANES_WEIGHT = re.compile(r"WT(?![A-Z]*REP\d)\w+", re.IGNORECASE)  # but not a replicate weight, such as WTMREP01
-_SUBSAMPLE = "Measurements made on a subsample need that subsample's weight, and of several, the smallest subsample's."
+_SUBSAMPLE = (
+    "Measurements made on a subsample need that subsample's weight. If there are several subsamples, use the weight "
+    "of the smallest."
+)
 _CYCLES = (
     "Two-year weights can be used as they are for several cycles, since dividing them all by the number of cycles "
     "changes no result. But 1999–2002 has four-year weights, and 2017–March 2020 counts for 3.2 years."
@@ -84,7 +87,9 @@ def survey_design(page: Page) -> Card | None:
     model, is_nhanes = page.draft.model, bool(_nhanes_layers(page))
     if not (is_nhanes or any(map(model.get, ("weights", "strata", "psu"))) or page.option(OPEN, False, [True])):
         return None
-    reading = "With a weight, the results are for the population that was sampled, and their intervals design-based."
+    reading = (
+        "With a weight, the results are for the population that was sampled, and their intervals are design-based."
+    )
     if is_nhanes:
         reading = f"This file has the design columns of NHANES. {reading}"
     numbers = list(page.columns.index[page.columns["numeric"]])

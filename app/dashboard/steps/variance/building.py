@@ -65,12 +65,15 @@ def fit_terms(page: Page, terms: list[str] | None = None) -> None:
 
 def suggest(page: Page) -> Card:
     if page.models.spec.loss_weights:
-        why = "The search needs scores, which a weighted fit lacks. To use it, first clear the weights for loss."
+        why = (
+            "The search needs leave-one-out scores, which a weighted fit lacks. To use it, first clear the weights "
+            "for loss."
+        )
         return Card("No search under weights", why, link("Go to Model", page.link("model"), ""))
     if page.models.spec.weights:
         why = (
-            "The search needs scores, which a survey design lacks. To use it, clear the weight, search, and set the "
-            "weight again: the variance predictors stay."
+            "The search needs leave-one-out scores, which a fit with a survey design lacks. To use it, clear the "
+            "weight, search, and set the weight again: the variance predictors stay."
         )
         return Card("No search under a survey", why, link("Go to Model", page.link("model"), ""))
     if suggested := history.suggested(page.analysis, page.models):

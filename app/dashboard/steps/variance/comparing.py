@@ -69,7 +69,10 @@ def comparison(page: Page) -> Card | None:
         headings = [words for words in _HEADINGS if words != _WAIC or has_waic]
         parts: list[Any] = [display.rich_table("The models compared", headings, rows, "text-1 stacked comparison")]
         if len(ranked) < len(done):
-            words = "A column with missing values cost them rows, and scores on different rows cannot be compared."
+            words = (
+                "These models lost rows because a column has missing values, and scores on different rows cannot be "
+                "compared."
+            )
             parts.append(_other_rows("Some models are not ranked", words))
         if page.models.spec.cluster:
             parts.append(display.note("Leave-one-out leaves out one row at a time, not its whole cluster."))
@@ -77,10 +80,10 @@ def comparison(page: Page) -> Card | None:
 
     reading = (
         "Each person is predicted from all the others, and a higher score means better predictions. A gain under 4, "
-        "or under its standard error (±), is no gain."
+        "or under its standard error (±), does not count as an improvement."
     )
     if has_waic:
-        reading += " Misfit is the measure that the method's paper uses, and there lower is better."
+        reading += " Misfit is the measure that the method's paper uses, and a lower misfit is better."
     return Card("Which model fits best?", reading, body, table)
 
 
@@ -93,8 +96,10 @@ def _without_scores(page: Page) -> Card:
         rows.append([name, states.badge_of(model.job), _buttons(page, model, model in usable)])
     body = [display.rich_table("The models fitted", ["Model", "Fit", ""], rows, "text-1 stacked comparison")]
     if len(usable) < len(done):
-        body.append(_other_rows("Some models have other rows", "A column with missing values cost them rows."))
-    return Card("The models fitted", "Scores of how well a model predicts have no meaning under weights.", body)
+        body.append(
+            _other_rows("Some models have other rows", "These models lost rows because a column has missing values.")
+        )
+    return Card("The models fitted", "Scores of how well a model predicts have no meaning for a weighted fit.", body)
 
 
 def _other_rows(title: str, words: str) -> html.Div:
@@ -119,13 +124,21 @@ def search_steps(page: Page) -> Card | None:
 
     tries = "fits the three best-ranked columns"
     if record.screens:
-        tries = "predicts the gains of the three best-ranked columns from the residuals, fits those that could win"
+        tries = (
+            "predicts the gains of the three best-ranked columns from the residuals, fits those that could be the best"
+        )
     reading = f"Each step {tries}, and keeps the best if its leave-one-out gain exceeds both 4 and its standard error."
     if record.screens_under_t:
-        reading += " A column is set aside if the tails stay heavy with it, and it then gains 4 or less."
+        reading += (
+            " A column is set aside if the errors still have heavy tails with it, and its gain under heavy tails is "
+            "4 or less."
+        )
     if (tails := record.tails) and tails.gain is not None and tails.gain_se is not None:
         result = "recommended" if tails.recommended else "not recommended" if tails.converged else "not converged"
-        reading += f" Last it fitted heavy tails, for a gain of {_with_error(tails.gain, tails.gain_se)}: {result}."
+        reading += (
+            " Finally, the search fitted heavy-tailed errors, with a gain of "
+            f"{_with_error(tails.gain, tails.gain_se)}: {result}."
+        )
     return Card("How the search went", reading, body, lambda: record.steps)
 
 

@@ -52,9 +52,9 @@ def residual_plots(page: Page) -> Card:
         ]
 
     reading = (
-        "What BKMR leaves unexplained, against each column, the most uneven first. The band holds most people. "
-        "If it fans out or pinches in, add that column to the variance model. If it is wide at both ends, add its "
-        "distance from the typical value."
+        "BKMR's residuals are plotted against each column, starting with the most uneven spread. The band contains "
+        "most people. If it widens or narrows, add that column to the variance model. If it is wide at both ends, "
+        "add its distance from the typical value."
     )
     kinds = _KINDS if page.meets(needs.continuous) else _KINDS | {"least-squares": "Regression"}
     if page.meets(needs.quantile_residuals):
@@ -118,7 +118,10 @@ def residual_check(page: Page) -> Card | None:
             verdict = display.notice("good", "No column shows clearly uneven spread any more")
         return [verdict, display.tiles([*tiles, normal, _fitted_tile(page, found.table)])]
 
-    reading = "Each residual is now divided by that person's own sd. If the model is right, the bands are level."
+    reading = (
+        "Each residual is now divided by that person's own standard deviation. If the model is right, the bands have "
+        "a constant width."
+    )
     if page.meets(needs.quantile_residuals):
         reading = f"{_QUANTILE_RESIDUALS} The bands are then level."
     return Card("Is the problem gone?", reading, body, lambda: models.stored(lambda fit: fit.residuals()))

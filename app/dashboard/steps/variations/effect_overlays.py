@@ -35,7 +35,10 @@ def closer_look(page: Page) -> Card | None:
         labelled("Effects", segments("Which effects", _KINDS, kind, set_option, "of")),
     ]
     title = "A closer look"
-    reading = "Any fit's own effects, with others on the same scale beside it. The Effects step can overlay them too."
+    reading = (
+        "See the effects of any one fit, beside those of other fits on the same scale. The Effects step can overlay "
+        "them too."
+    )
     if not chosen:
         return Card(title, reading, None, controls=controls)
     series, first = results.series(chosen), fitted[ids[0]]

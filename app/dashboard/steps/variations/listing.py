@@ -29,7 +29,12 @@ def variations(page: Page) -> Card:
     def body() -> list[Child]:
         listed = sorted(page.study.by_id.items(), key=lambda pair: list(KINDS).index(pair[1].kind))
         if not listed:
-            return [display.note("None yet. Each is run with the main model's other choices, and follows them.")]
+            return [
+                display.note(
+                    "None yet. A variation takes all its other settings from the main model, and changes when they "
+                    "change."
+                )
+            ]
         return [html.Ul([_item(page, id_, variation) for id_, variation in listed], className="variations")]
 
     reading = "Each is the main model with one thing changed. Add what your paper needs, then run them all at once."

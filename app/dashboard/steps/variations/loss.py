@@ -22,8 +22,8 @@ def add_loss_weights(page: Page) -> None:
     spec, known = page.models.spec, known_for_everyone(page)
     if not (columns := [name for name in (*spec.exposures, *spec.covariates) if name in known]):
         raise InputError(
-            "Every exposure and covariate has gaps, so none can predict who was lost. In the Data step, first keep "
-            "the rows that were measured at the start."
+            "Every exposure and covariate has missing values, so none can predict who was lost. In the Data step, "
+            "first keep the rows that were measured at the start."
         )
     variation_actions.add(page, Variation("Weighted for loss", {"loss_weights": columns}))
 
@@ -39,7 +39,7 @@ def offer(page: Page) -> tuple[str, Child] | None:
     if spec.loss_weights or not (lost := found["n_total"] - found["n_used"]):
         return None
     is_listed = any(variation.model.get("loss_weights") for variation in page.study.variations)
-    words = f"{lost:,} of {found['n_total']:,} rows could not be analysed. Let those like them stand for them."
+    words = f"{lost:,} of {found['n_total']:,} rows could not be analysed. Weight similar rows to represent them."
     return words, html.Div(button("Weight the rest", add_loss_weights, symbol="plus", disabled=is_listed))
 
 
@@ -65,7 +65,7 @@ def loss_weights(page: Page) -> Card | None:
         return pd.concat([loss.bins(design).assign(label=label) for label, design in designs.items()])
 
     reading = (
-        "The inverse of each analysed row's fitted chance of being analysed. A long tail means that a few rows carry "
-        "the result. Weighting helps only if the chosen columns account for who was lost."
+        "The inverse of each analysed row's fitted chance of being analysed. A long tail means that a few rows "
+        "dominate the result. Weighting helps only if the chosen columns account for who was lost."
     )
     return Card("The weights for loss to follow-up", reading, body, table)

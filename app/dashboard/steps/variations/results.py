@@ -73,8 +73,8 @@ def group_differences(page: Page) -> Card | None:
         return parts
 
     reading = (
-        "Each group's overall effect against the reference group's, at the whole sample's percentiles. Judge by this: "
-        "an effect that is clear in one group and not in another need not differ between them."
+        "Each group's overall effect against the reference group's, at the whole sample's percentiles. Use this "
+        "comparison, because an effect that is clear in one group and not in another need not differ between them."
     )
     title = "Do the groups differ?"
     return Card(title, reading, body, page.study.results.differences) if split else Card(title, reading, notices)
@@ -89,7 +89,10 @@ def inclusion_map(page: Page) -> Card | None:
             "Inclusion probabilities by fit", studies.inclusion(table, page.labels), table["exposure"].nunique()
         )
 
-    reading = "Inclusion probabilities in every fit. An exposure that is dark throughout does not rest on one choice."
+    reading = (
+        "Inclusion probabilities in every fit. If an exposure is dark in every fit, its inclusion does not depend on "
+        "one choice of model."
+    )
     return Card("Do the same exposures matter?", reading, body, lambda: pips)
 
 

@@ -128,7 +128,10 @@ def _fields(context: Context) -> list[Child]:
     own = {name: name for name in file.found["columns"]}
     fields = [
         how,
-        display.note("Each row gains the file's columns for the same person. The key says who that is, as an ID does."),
+        display.note(
+            "Each row gains the file's columns for the same person. The key is the column that identifies the "
+            "person, such as an ID."
+        ),
         side_by_side(
             context.several("Key in the table", "key", {name: name for name in context.columns}, file.key),
             context.several("Key in this file", "file_key", own, file.file_key),

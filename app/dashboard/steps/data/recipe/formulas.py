@@ -18,10 +18,10 @@ from hbkmr_engine.preparing.detection_rule import Detection
 from hbkmr_engine.preparing.formulas import FUNCTIONS, parse
 
 _SYNTAX = {
-    "+ - * / ^": "Arithmetic. Missing in gives missing out.",
+    "+ - * / ^": "Arithmetic. If a value is missing, the result is missing.",
     "== != < <= > >=": "Comparisons, which give 1 or 0.",
     "and, or, not": "They combine conditions.",
-    'sex in ("F", "M")': "Any of some values. Text goes in double quotation marks.",
+    'sex in ("F", "M")': "True if the value is in the list. Text goes in double quotation marks.",
     'visit >= "2018-06-30"': "A date goes in double quotation marks, with the year first.",
     "end - visit": "The days between two dates. A date plus or minus a number of days is a date.",
     "`blood lead`": "A name with spaces or signs goes in backticks.",
@@ -73,9 +73,9 @@ def _fields(context: Context) -> list[Child]:
     with suppress(InputError):  # The preview says what is lacking or wrong.
         formula = _formula(context)
         name, read = _name(context), sources(context, formula)
-    about = None if chosen == OWN else "Written from your choices, and yours to edit."
+    about = None if chosen == OWN else "This formula was written from your choices. You can edit it."
     if about and context.values.get("formula"):
-        about = "Edited. A change above writes it anew."
+        about = "You edited this formula. Changing a choice above will replace it."
     naming = text_field("Name of the new column", name, set_step_value, "name")
     return [
         _kinds(context, chosen),
@@ -130,7 +130,8 @@ def _derive(context: Context) -> Derive:
 DERIVE = Editor(lambda _: "New column", "Work out a value for each row from its other columns.", _fields, _derive)
 KEEP = Editor(
     lambda _: "Keep rows",
-    "Say who stays in. The rest are left out, and so are rows for which it cannot be told.",
+    "Give the condition for keeping a row. Other rows are left out, as are rows where a missing value leaves the "
+    "condition unknown.",
     _fields,
     lambda context: Keep(_formula(context)),
 )

@@ -31,7 +31,7 @@ from hbkmr_engine.preparing.record import StepRecord
 
 OPEN = "prepare"  # the option that shows the card before there is a step
 TO_ADD = "#preparation .add-steps button"
-_MEND = "A step sees only what the steps above it made. Edit it, move it, or undo the last change."
+_MEND = "A step can use only the table that the steps above it made. Edit it, move it, or undo the last change."
 
 
 class _CardOfTheTable(Card):
@@ -118,7 +118,7 @@ def preparation(page: Page) -> Card | None:
     if not recipe:
         words = "Bring in more files, choose who is in the study, or work out new columns. Your files never change."
     elif page.fits or (now.undo and page.draft.last_run):
-        words += " Results belong to one set of steps. Undo a change, and they come back."
+        words += " Results depend on these steps. If you undo a change, the earlier results come back."
     is_offered = recipe and reading.done and page.analysis.can_edit
     return _CardOfTheTable("Prepare the data", words, body, page.analysis.table if is_offered else None)
 

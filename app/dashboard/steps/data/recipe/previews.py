@@ -82,7 +82,7 @@ def _left_behind(context: Context, done: StepRecord) -> Child:
     if not (isinstance(done.step, Join) and done.unused):
         return None
     title = f"{counted(done.unused, 'row')} of this file matched nobody"
-    words = "A join adds no rows, so those stay out."
+    words = "A join adds no rows, so the unmatched rows are left out."
     if not can_start_again(context.page):
         return display.notice("info", title, words)
     swap = button("Start from this file", start_from_file, look="small")

@@ -151,7 +151,8 @@ _OWN = Template("Own formula", "", lambda _: [], _typed)
 DERIVATIONS = {
     "ratio": Template(
         "Ratio",
-        "Such as a level for each gram of creatinine or lipid. For µg/L over mg/dL, times 100 gives µg/g.",
+        "For example, a concentration per gram of creatinine or lipid. If you divide µg/L by mg/dL, multiply by 100 "
+        "to get µg/g.",
         _ratio_fields,
         _ratio,
         "_per_".join,
@@ -189,7 +190,7 @@ DERIVATIONS = {
     ),
     "bands": Template(
         "Bands",
-        "Groups between your own cuts. A value on a cut goes above it.",
+        "Groups between cut points that you choose. A value equal to a cut point goes in the higher group.",
         _band_fields,
         _bands,
         _suffixed("band"),
@@ -203,7 +204,7 @@ DERIVATIONS = {
     ),
     "days": Template(
         "Days between two dates",
-        "Such as the time of follow-up. For years, divide the days by 365.25.",
+        "For example, the length of follow-up. For years, divide the days by 365.25.",
         _days_fields,
         _days,
         lambda columns: f"days_to_{columns[0]}",
