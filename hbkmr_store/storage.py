@@ -66,8 +66,8 @@ def used_by(session: Session, user_id: str) -> int:
 def require_quota(session: Session, user_id: str, quota: int | None, extra: int = 0) -> None:
     if quota is not None and used_by(session, user_id) + extra > quota:
         raise InputError(
-            f"This would pass the storage quota of {quota / 1e9:g} GB for each person. "
-            "Delete analyses that are no longer needed, or ask the administrator for more."
+            f"This would exceed the storage quota of {quota / 1e9:g} GB for each person. Delete analyses that are no "
+            "longer needed, or ask the administrator for more."
         )
 
 

@@ -19,7 +19,8 @@ _COUNT_TICKS, _ROOT_TICKS = 8, 5  # as many as fit on a phone
 def t_quantiles(table: pd.DataFrame, labels: Labels) -> Chart:
     caption = (
         "Leave-one-out residuals against the quantiles of the fitted t distribution. If it describes the errors, the "
-        "points follow the line, though the last few in each tail stray by chance. A bow means that they are skewed."
+        "points follow the line, though the last few in each tail stray by chance. A curved pattern means that the "
+        "errors are skewed."
     )
     return Chart([quantile_plot(table, "Expected under the fitted t", "Scaled residual", _HEIGHT)], caption)
 
@@ -28,7 +29,7 @@ def tails(rows: pd.DataFrame, labels: Labels) -> str:
     nu, lower, upper = map(decimal, rows[["nu", "nu_lower", "nu_upper"]].iloc[0])
     return (
         f"The errors have ν = {nu} degrees of freedom (95% credible interval {lower} to {upper}). Under about 10 the "
-        "tails are heavy, and over 30 they are as good as normal."
+        "tails are heavy, and over 30 the errors are practically normal."
     )
 
 
@@ -56,7 +57,8 @@ def rootogram(table: pd.DataFrame, labels: Labels) -> Chart:
     ]
     caption = (
         "The line is the number of rows expected to have each count, and a bar of the number observed hangs from it. "
-        "If the model is right, the bars end near 0. One that hangs well below, as for extra zeros, is too common."
+        "If the model is right, the bars end near 0. A bar that ends well below 0 marks a count that is more common "
+        "than expected, such as excess zeros."
     )
     return Chart(panels, caption)
 

@@ -35,7 +35,8 @@ def concordance(rows: pd.DataFrame, labels: Labels) -> str:
     lower, upper = max(0, share - Z_95 * error), min(1, share + Z_95 * error)
     return (
         f"The leave-one-out concordance within sets is {share:.2f} (95% confidence interval {lower:.2f} to "
-        f"{upper:.2f}). It is the chance that the model ranks a case above one of its own controls, and 0.5 is a guess."
+        f"{upper:.2f}). It is the chance that the model ranks a case above one of its own controls, and 0.5 is no "
+        "better than guessing."
     )
 
 
@@ -53,7 +54,8 @@ def discrimination(rows: pd.DataFrame, labels: Labels) -> str:
     lower, upper = max(0, auc - Z_95 * error), min(1, auc + Z_95 * error)
     return (
         f"The leave-one-out area under the ROC curve (AUC) is {auc:.2f} (95% confidence interval {lower:.2f} to "
-        f"{upper:.2f}). It is the chance that a case has a higher predicted risk than a non-case, and 0.5 is a guess."
+        f"{upper:.2f}). It is the chance that a case has a higher predicted risk than a non-case, and 0.5 is no "
+        "better than guessing."
     )
 
 

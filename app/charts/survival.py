@@ -43,9 +43,9 @@ def proportional_hazards(table: pd.DataFrame, labels: Labels) -> Chart:
         marks.append(series.intervals("x", series.rows["term"].map(order.index) + series.dodge(ROW_ROOM), notes))
     y = forest_rows([Row(_term(term, labels)) for term in order], len(marks))
     caption = (
-        "The model takes each hazard ratio to be the same at all times. This is about how much each one, for a "
-        "standard deviation of its column, changes from the first event to the last, judged by Schoenfeld residuals. "
-        "If hazards are proportional, the 95% confidence intervals cross 1."
+        "The model takes each hazard ratio to be the same at all times. The plot shows approximately how much each "
+        "hazard ratio (per standard deviation of its column) changes from the first event to the last, based on "
+        "Schoenfeld residuals. If hazards are proportional, the 95% confidence intervals cross 1."
     )
     return Chart([Panel("Proportional hazards", marks, x, y)], caption)
 

@@ -55,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="DIR",
-        help="a folder that `hbkmr suggest` wrote for an earlier model, whose search the report must tell of",
+        help="a folder that `hbkmr suggest` wrote for an earlier model, whose search the report must describe",
     )
     add("--screen", type=Path, metavar="DIR", help="a folder that `hbkmr screen` wrote for the same data")
     add(
@@ -64,7 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="DIR",
-        help="a folder that `hbkmr whatif` wrote, whose scenario is to be asked of these fits too",
+        help="a folder that `hbkmr whatif` wrote, whose scenario is applied to these fits too",
     )
     add("--title", metavar="TEXT")
     add("--name", action="append", default=[], metavar="COLUMN=TEXT", help="a column's name in text and figures")
@@ -232,8 +232,8 @@ def _require_one_model(fits: Mapping[Path, Fit]) -> None:
     roles = {(fit.spec.outcome, fit.spec.exposures, fit.spec.covariate_terms) for fit in fits.values()}
     if len(roles) > 1 and any((folder / SEARCH).is_file() for folder in fits):
         raise InputError(
-            "These fits differ in their outcome, exposures or covariates, so one report cannot describe them. To tell "
-            "of a search on an earlier model, give its folder with --searched."
+            "These fits differ in their outcome, exposures or covariates, so one report cannot describe them. To "
+            "report a search on an earlier model, give its folder with --searched."
         )
 
 

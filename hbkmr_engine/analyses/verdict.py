@@ -22,7 +22,7 @@ def verdict(chosen: Fit, steps: list[dict], ranked: int, refused: Mapping[str, s
         sentences += _of_the_tails(tails, last_step)
     sentences += _of_the_candidates(last_step, sound)
     if others := ranked - len(last_step) - len(refused):
-        sentences.append(f"{counted(others, 'other column')} had the residuals' test alone, and no fit.")
+        sentences.append(f"{counted(others, 'other column')} had the residuals' test only, and no model was fitted.")
     sentences += [f"It could not try {term}: " + problem for term, problem in refused.items()]
     sentences.append("Columns outside the model were not looked at.")
     if not sound:

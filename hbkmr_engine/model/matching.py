@@ -158,7 +158,7 @@ def require_comparisons(observed: pd.DataFrame, spec: Spec) -> None:
     if spec.by and sets.vary(_as_numbers(observed[spec.by])):
         raise _error(
             "subgroups-split-sets",
-            f'"{spec.by}" varies within sets of "{spec.matched}", so its subgroups would part cases from their '
+            f'"{spec.by}" varies within sets of "{spec.matched}", so its subgroups would separate cases from their '
             "controls. Make it the modifier instead" + flag("modifier", spec.by) + ".",
             labels,
         )

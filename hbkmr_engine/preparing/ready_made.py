@@ -81,7 +81,7 @@ def blanked_unless(column: str, condition: str) -> str:
 
 def condition(column: str, operator: str, value: Literal | Sequence[Literal] | None = None) -> str:
     if operator not in OPERATORS:
-        raise InputError(f'"{operator}" is no way to compare. The choices are {quoted(OPERATORS)}.')
+        raise InputError(f'"{operator}" is not a valid comparison. The choices are {quoted(OPERATORS)}.')
     if operator.endswith("missing"):
         return f"{'not ' if 'not' in operator else ''}is_missing({name(column)})"
     values = [value] if isinstance(value, str | int | float) else list(value or ())

@@ -80,7 +80,7 @@ class Options:
             )
         for name, kind in self.types.items():
             if kind not in TYPES:
-                yield f'"{kind}" is no type for "{name}". The choices are {quoted(TYPES)}.'
+                yield f'"{kind}" is not a valid type for "{name}". The choices are {quoted(TYPES)}.'
 
 
 def _as_text(codes: Any) -> list[str]:

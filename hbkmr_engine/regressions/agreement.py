@@ -224,12 +224,15 @@ class SideBySide:
                 "each other in a total but not in a WQS index"
             )
         if shared := self._disputed & set(inflation.index[inflation > INFLATED]):
-            reasons.append(f"the correlation of {named(shared)} with other columns, which blurs which of them acts")
+            reasons.append(
+                f"the correlation of {named(shared)} with other columns, which makes their effects hard to separate"
+            )
         if reasons:
             return f"The likely reason is {'; and '.join(reasons)}."
         return (
             "No sign of curvature, opposite effects or correlated exposures accounts for that. The methods differ in "
-            f"precision, and {self._label} draws weak effects towards none, so compare the estimates themselves."
+            f"precision, and {self._label} shrinks weak effects towards no effect, so compare the estimates "
+            "themselves."
         )
 
 

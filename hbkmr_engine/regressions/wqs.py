@@ -177,7 +177,7 @@ def _tables(
     if found and splits < SPLITS:
         reason = sum((holdouts.failures for holdouts in found), Counter[str]()).most_common(1)[0][0]
         fate = "has no estimate" if splits < LEAST_SPLITS else f"rests on {splits} splits"
-        lost = f"Of {SPLITS} splits, {SPLITS - splits} gave none. The commonest reason was that {reason}"
+        lost = f"Of {SPLITS} splits, {SPLITS - splits} gave no estimate. The commonest reason was that {reason}"
         tabulator.note("wqs", f"The {direction} WQS index {fate}. {lost}.")
     table, weights = tabulator.blank(1), pd.DataFrame(np.nan, names, ["weight", "lower", "upper"])
     if splits >= LEAST_SPLITS:

@@ -111,7 +111,7 @@ class Convergence:
     def _causes(self) -> list[str]:
         """Why a longer run would not help, if it would not, and what would."""
         known = [
-            serious("obstacle", f"A longer run would not mend the likely cause. {without_flags(warning)}")
+            serious("obstacle", f"A longer run would not fix the likely cause. {without_flags(warning)}")
             for warning in obstacles.among(self._design.warnings)
         ]
         if not self._draws.stopped_early:

@@ -45,7 +45,7 @@ class Definition:
         titles = Counter(scenario.title() for scenario in self.scenarios)
         if twice := [title for title, count in titles.items() if count > 1]:
             raise InputError(
-                problem_with("name", f"Two scenarios are called {quoted(twice[:1])}. Name each its own way.")
+                problem_with("name", f"Two scenarios are called {quoted(twice[:1])}. Give each a different name.")
             )
         if len(titles) > MAX_SCENARIOS:
             raise InputError(f"The study has {len(titles):,} scenarios, and the limit is {MAX_SCENARIOS}.")

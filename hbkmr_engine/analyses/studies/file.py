@@ -38,7 +38,9 @@ def parsed(content: str | bytes) -> Definition:
     except tomllib.TOMLDecodeError as error:
         raise InputError(_syntax(text, str(error))) from None
     except (RecursionError, ValueError):
-        raise InputError("This is no study file: it has a number too long, or lists too deep, to read.") from None
+        raise InputError(
+            "This is not a study file: it has a number that is too long, or lists that are nested too deeply."
+        ) from None
     return _Reader(text, top).study()
 
 
@@ -202,7 +204,7 @@ def _culprit(top: Mapping[str, Any], key: Key, problem: str) -> Key:
 
 def _decoded(content: str | bytes) -> str:
     if len(content) > MAX_BYTES:
-        raise InputError(f"This is no study file: it has more than {MAX_BYTES:,} characters.")
+        raise InputError(f"This is not a study file: it has more than {MAX_BYTES:,} characters.")
     try:
         text = content if isinstance(content, str) else content.decode()
     except UnicodeDecodeError as error:

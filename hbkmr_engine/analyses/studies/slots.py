@@ -86,7 +86,9 @@ class Slots:
             for line in process.stdout:
                 self._hear(folder, line.decode().strip())
         if self.fractions[folder] < 1:
-            self._hear(folder, f"{_FAILED}Its process was ended, perhaps for want of memory. Run fewer fits at once.")
+            self._hear(
+                folder, f"{_FAILED}Its process was ended, perhaps because memory ran out. Run fewer fits at once."
+            )
 
 
 def serve() -> None:

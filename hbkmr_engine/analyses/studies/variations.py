@@ -202,7 +202,7 @@ class Variation:
         if self.outliers is not None and not 1 <= self.outliers < math.inf:
             yield f'"outliers" is a number of SDs, 1 or more, such as {OUTLIER_SDS}. It cannot be {self.outliers}.'
         if self.below_limit not in (None, *SUBSTITUTIONS):
-            yield f'"{self.below_limit}" is no method for "below_limit". The choices are {quoted(SUBSTITUTIONS)}.'
+            yield f'"{self.below_limit}" is not a method for "below_limit". The choices are {quoted(SUBSTITUTIONS)}.'
         if self.each_exposure_left_out and self.model.get("by"):
             yield 'One variation cannot both have "by" and leave out each exposure. Make it two.'
         yield from self._mediation_problems()

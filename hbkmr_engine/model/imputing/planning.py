@@ -117,8 +117,8 @@ def _to_derive(
         fixed = (spec.outcome, spec.event, spec.offset, spec.cluster, spec.slope, spec.matched, spec.by)
         if sources & drawn and name in fixed:
             raise InputError(
-                f'"{name}" is never imputed in its role, but it is derived from {quoted(sorted(sources & drawn))}. '
-                "Choose another detection rule for that."
+                f'"{name}" has a role in the model that is never imputed, but it is derived from '
+                f"{quoted(sorted(sources & drawn))}. Choose another detection rule for that."
             )
         # Through its source, a value that the rule "missing" dropped takes its row out.
         is_explained = source_gaps[gaps].all() or any(rules.get(source, "").startswith("missing") for source in sources)
