@@ -150,7 +150,7 @@ def interaction_finding(table: pd.DataFrame, labels: Labels) -> str:
 
 def p_equals(value: float) -> str:
     text = p_value(value)
-    return f"p {text if text.startswith('<') else f'= {text}'}".replace(" ", "\N{NO-BREAK SPACE}")
+    return f"p {text if text.startswith(('<', '>')) else f'= {text}'}".replace(" ", "\N{NO-BREAK SPACE}")
 
 
 def _range(above: float, up_to: float) -> str:

@@ -2,6 +2,7 @@
 
 Every row's risk is predicted with all the scores at 0, then at 1 and so on, and averaged over the rows. A marginal
 structural model sums those risks up in one slope: log-binomial for the ratio, and linear for the difference.
+Where ties leave an exposure fewer groups, all take only that many steps, so that no score leaves its range.
 """
 
 from collections.abc import Iterator
@@ -22,6 +23,7 @@ METHOD = "qgcomp_marginal"
 MEASURES = ("risk_ratio", "risk_difference")
 RESAMPLES = 400  # in all, which leaves a standard error with a Monte Carlo error of 3.5%
 _LEAST_RESAMPLES = 40  # of each completed table
+_FEW_CASES = 20  # with fewer, many resamples separate the outcome
 _RISK_RANGE = (1e-12, 1 - 1e-12)
 
 
@@ -32,28 +34,41 @@ def marginal(scoring: Scoring) -> pd.DataFrame:
         return pd.DataFrame()
     count = max(-(-RESAMPLES // len(tabulator.samples)), _LEAST_RESAMPLES)
     rng, estimates, variances = np.random.default_rng(design.spec.seed), [], []
+    levels = _levels(scoring)
     for sample in tabulator.samples:
         try:
             complete_df = sample.fit(scores := scoring.mixture(sample)).dfs[0]
         except NoEstimate:
             return pd.DataFrame()  # the note on ψ says why
-        risks = _Risks(sample, scores, scoring.grouping.quantiles)
+        risks = _Risks(sample, scores, levels)
         estimates.append(risks.slopes(sample.weights))
         resampled = [risks.slopes(sample.weights * each) for each in _multipliers(design, count, rng)]
         variances.append(np.var(resampled, axis=0, ddof=1))
+    model = tabulator.samples[0].model
+    assert isinstance(model, Logistic | Probit)
+    if (rarer := int(min(model.y.sum(), (1 - model.y).sum()))) < _FEW_CASES:
+        words = f"Only {rarer} rows have the rarer outcome, so the marginal risks' bootstrap intervals are unreliable."
+        tabulator.note("qgcomp", words)
     table = tested(np.array(estimates), np.array(variances), complete_df)
     ratios = np.exp(table.loc[:0, ["est", "lower", "upper"]]).set_axis(["ratio", "ratio_lower", "ratio_upper"], axis=1)
     return pd.DataFrame({"measure": MEASURES}).join(table).join(ratios).assign(resamples=count * len(estimates))
 
 
+def _levels(scoring: Scoring) -> Floats:
+    """The scores (levels, exposures) at which risks are predicted. Each exposure's are in the middle of its own."""
+    lowest, highest = np.transpose([(groups[0], groups[-1]) for groups in map(scoring.groups, scoring.varying)])
+    steps = (highest - lowest).min()
+    return np.arange(steps + 1)[:, None] + (lowest + highest - steps) / 2
+
+
 class _Risks:
     """One table's regression on the scores, to be fitted again under many weights. statsmodels is too slow for that."""
 
-    def __init__(self, sample: Sample, scores: Floats, groups: int) -> None:
+    def __init__(self, sample: Sample, scores: Floats, levels: Floats) -> None:
         assert isinstance(sample.model, Logistic | Probit)
         self._x, scales, _ = sample.matrix(scores)
         self._signs, self._is_probit = 2 * sample.model.y - 1, isinstance(sample.model, Probit)
-        self._levels = (np.arange(groups)[:, None] - scores.mean(axis=0)) / scales
+        self._levels = (levels - scores.mean(axis=0)) / scales
         self._start = np.zeros(self._x.shape[1])
         self._start = self._coefficients(sample.weights)
 

@@ -15,7 +15,7 @@ from hbkmr_engine.regressions.solution import Model, NoEstimate, Solution, inver
 from hbkmr_engine.specs.spec import Spec
 
 _EXACT_FIT = 1e-20  # of the outcome's variance: residuals this small are rounding error
-_MOST_ITERATIONS = 50  # a coefficient with no finite estimate takes about 25 to stop changing the deviance
+_MOST_ITERATIONS = 200  # a coefficient with no finite estimate takes about 25 to stop changing the deviance
 _LEAST_GAIN = 1e-8  # in the deviance, from one iteration
 _MOST_ROUNDS, _ROUND_TOLERANCE = 25, 1e-4  # of fitting α and the coefficients in turn, and of the change in log α
 _LOG_DISPERSIONS = (-14.0, 7.0)  # from as good as Poisson, to nearly all zeros
@@ -38,23 +38,32 @@ class _Rows:
         """
         if not np.ptp(self.y):
             raise NoEstimate("the outcome is the same in every row")
-        beta = np.zeros(x.shape[1]) if start is None else start
-        eta, gain = family.predict(family.starting_mu(self.y)) if start is None else x @ beta + self.offset, np.inf
+        eta = family.predict(family.starting_mu(self.y)) if start is None else x @ start + self.offset
         with np.errstate(all="ignore"):  # from separation, which `Sample` finds for each column
-            for iteration in range(_MOST_ITERATIONS + 1):
-                mean = family.fitted(eta)
-                slope = family.link.deriv(mean)
-                row_weights = self.weights / (slope**2 * family.variance(mean))
-                information, residuals = x.T @ (row_weights[:, None] * x), (self.y - mean) * slope
-                if not np.isfinite(information).all():
-                    raise NoEstimate("the fit did not converge")
-                if gain < _LEAST_GAIN or iteration == _MOST_ITERATIONS:
+            row_weights, residuals = self._working(family, eta)
+            weighted = row_weights[:, None] * x
+            beta = inverse(x.T @ weighted) @ (weighted.T @ (eta - self.offset + residuals))
+            step, gain = np.zeros_like(beta), np.inf
+            for _ in range(_MOST_ITERATIONS):
+                row_weights, residuals = self._working(family, x @ beta + self.offset)
+                information, gradient = x.T @ (row_weights[:, None] * x), x.T @ (row_weights * residuals)
+                if gain < _LEAST_GAIN:
                     break
-                gradient = x.T @ (row_weights * (residuals + eta - x @ beta - self.offset))
-                step = inverse(information) @ gradient
-                beta, gain = beta + step, step @ gradient if iteration else np.inf
-                eta = x @ beta + self.offset
+                if step @ gradient > -gain / 2:
+                    step = inverse(information) @ gradient
+                    beta, gain = beta + step, step @ gradient
+                else:  # The last step went far past the maximum, as it can with overdispersed counts.
+                    step, gain = step / 2, gain / 2
+                    beta = beta - step
+        if not np.isfinite(information).all():
+            raise NoEstimate("the fit did not converge")
         return Solution(beta, information, (row_weights * residuals)[:, None] * x, row_weights)
+
+    def _working(self, family: Any, eta: Floats) -> tuple[Floats, Floats]:
+        """The working weights and residuals."""
+        mean = family.fitted(eta)
+        slope = family.link.deriv(mean)
+        return self.weights / (slope**2 * family.variance(mean)), (self.y - mean) * slope
 
 
 class LeastSquares(_Rows):

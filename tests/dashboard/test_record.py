@@ -127,7 +127,7 @@ def test_an_overlaid_variations_download_has_its_own_exposure_values(studying):
 def test_a_download_adds_the_per_cents_that_are_on_screen(studying, step, panel):
     plain = pd.read_csv(studying.open(step).csv(panel))
     table = pd.read_csv(studying.open(f"{step}?percent=true").csv(panel))
-    pd.testing.assert_frame_equal(table[plain.columns], plain)
+    pd.testing.assert_frame_equal(table[plain.columns].where(plain.notna()), plain)
     released = [name for name in plain if "percent" not in name and not name.startswith(("supported", "p"))]
     assert list(map(list(table).index, released)) == list(map(list(plain).index, released))
     rows = table[table["est"].notna()]

@@ -62,7 +62,7 @@ def test_the_flow_accounts_for_everyone(inputs, document):
     lines = [" / ".join([*stage.aside, *stage.lines]).replace("\N{NO-BREAK SPACE}", " ") for stage in stages]
     assert len(inputs.used) == 81
     assert lines == [
-        "In people.csv / n = 70",
+        "In the original data / n = 70",
         "Added from later/people.csv (40 rows) / In the table / n = 110",
         "Did not have age at visit ≥ 20 (n = 24) / including those who lacked a value for it (n = 2) "
         "/ Remaining / n = 86",

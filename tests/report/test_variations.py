@@ -247,7 +247,7 @@ def test_subgroups_alone_have_a_report(ran, tmp_path):
     document = compose(SubgroupReport(list(groups.fits.values())))
     text = text_of(document)
     assert "of 86 participants, by sex" in document.subtitle
-    assert "The associations in “Male” and “Female” differed" in text and "same rows" not in text
+    assert "The association differed between" in text and "same rows" not in text
     groups.save(tmp_path / "by")
     unpacked(tmp_path / "by", tmp_path, ran)
     script = (tmp_path / "reproduce.sh").read_text()

@@ -24,6 +24,7 @@ from hbkmr_engine import InputError, Spec, Variation
 from hbkmr_engine.analyses.studies.variations import KINDS
 from hbkmr_store import Denied, Job
 
+_LAYOUT = "Tables and figures"
 _CAPTION_LETTERS = 130
 _FILES = {
     "report.docx": ("Word document", "A short manuscript and its supplement, with figures and editable tables."),
@@ -131,6 +132,8 @@ def undo_moves(page: Page) -> None:
 def layout(page: Page) -> Card | None:
     """It lists the last report's tables and figures, so it stays while moves wait for the next."""
     job = _last_report(page)
+    if job and job.active:
+        return Card(_LAYOUT, "", display.note("Once the report is built, you can move any of them."), is_live=True)
     if not (job and job.done) or (table := (job.stage("result") or {}).get("layout")) is None:
         return None
     moved = saved_options.read(page, saved_options.MOVED)
@@ -159,7 +162,7 @@ def layout(page: Page) -> Card | None:
     )
     reading = "The manuscript has these, and the supplement has the rest. After moving any, build the report again."
     controls = [button("Undo my moves", undo_moves, look="quiet")] if moved else []
-    return Card("Tables and figures", reading, [listing(MANUSCRIPT, SUPPLEMENT), supplement], controls=controls)
+    return Card(_LAYOUT, reading, [listing(MANUSCRIPT, SUPPLEMENT), supplement], controls=controls)
 
 
 def _last_report(page: Page) -> Job | None:

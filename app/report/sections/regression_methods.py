@@ -122,7 +122,8 @@ def _marginal(report: Report, table: pd.DataFrame) -> str:
     units = "primary sampling units within strata" if report.spec.psu else "clusters" if report.spec.cluster else "rows"
     return (
         "For the marginal risk ratio and difference, we averaged the predicted risks with all scores at each level in "
-        "turn, and fitted a log-binomial and a linear trend to those averages. Their standard errors are from "
+        "turn, over as many levels as every exposure had, and fitted a log-binomial and a linear trend to those "
+        "averages. Their standard errors are from "
         f"{table['resamples'].iloc[0]:,} bootstrap resamples of the {units}."
     )
 

@@ -7,17 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtr
+from scipy.linalg import orth
+from scipy.special import chdtrc, stdtr
 
 from hbkmr_engine.analyses.panel.kernel_test import KernelTest
 from hbkmr_engine.analyses.panel.picking import picked
-from hbkmr_engine.analyses.panel.result import Screen, q_values
+from hbkmr_engine.analyses.panel.result import FDR, Screen, q_values
 from hbkmr_engine.arrays import Floats
+from hbkmr_engine.columns import codes
 from hbkmr_engine.columns.tables import row_numbers, with_column
 from hbkmr_engine.errors import InputError, counted, quoted
 from hbkmr_engine.estimands.pooling import pool
 from hbkmr_engine.estimands.tables import with_interval
 from hbkmr_engine.families import family_of
+from hbkmr_engine.messages import code_of
 from hbkmr_engine.model.design import Design, prepare
 from hbkmr_engine.preparing.conversion import transformed
 from hbkmr_engine.preparing.recipe import Prepared
@@ -35,6 +38,8 @@ from hbkmr_engine.specs.spec import Spec
 TRANSFORMS = ("log", "sqrt")
 MIN_ROWS = 20  # of an outcome; with fewer, a quartile is a handful of people
 MAX_SKEWNESS = 2.0  # of the residuals; beyond it, the smallest p-values can be several times too small
+MIN_CASES, FEW_CASES = 10, 30  # of the rarer value of a yes/no outcome: to test it, and to trust a robust error
+_OF_PRIORS = ("few-events", "separation")  # the codes of warnings that apply only to a kernel fit
 _PLACEHOLDER = "(any outcome)"
 
 
@@ -47,6 +52,8 @@ class _Tested(NamedTuple):
     kernel_p_value: float = np.nan
     skewness: float = 0.0
     warnings: Sequence[str] = ()
+    spread_p_value: float = np.nan
+    has_few_cases: bool = False
 
 
 def screen(
@@ -161,13 +168,19 @@ class _Panel:
         is_plain = column.dtype.kind in "fi" and not np.isinf(column).any() and name not in dict(self.spec.detection)
         if is_plain and self._is_continuous and not self.shared.imputation:
             numbers = column.set_axis(self._row_numbers).loc[self.shared.data.index].astype(float)
-            return self._of_numbers(transformed(numbers, self._transform_of(name)).to_numpy())
+            tested = self._of_numbers(transformed(numbers, self._transform_of(name)).to_numpy())
+            coded = numbers[numbers.isin(codes.likely_missing_codes(numbers.to_numpy()))]
+            return tested._replace(warnings=[codes.question(coded, "number")] if len(coded) else [])
         design = self._prepared(column, self.spec.family)
         if not design.imputation and self._is_continuous:
             tested = self._of_numbers(design.transformed[name].reindex(self.shared.data.index).to_numpy(float))
         else:
+            rarer = np.inf if self._is_continuous else design.data[name].value_counts().min()
+            if rarer < MIN_CASES:
+                raise InputError(f"Its rarer value is in only {counted(int(rarer), 'row')}, and needs {MIN_CASES}.")
             tested = _psi([(sample, self.scoring.mixture(sample)) for sample in Sample.all_of(design)])
-        return tested._replace(warnings=design.warnings)
+            tested = tested._replace(has_few_cases=rarer < FEW_CASES)
+        return tested._replace(warnings=[each for each in design.warnings if code_of(each) not in _OF_PRIORS])
 
     def _of_numbers(self, y: Floats) -> _Tested:
         """For an outcome that needs no reading or imputing, on the shared rows."""
@@ -179,8 +192,12 @@ class _Panel:
         tested = _psi([(sample, self._scores[rows])])
         if self.no_kernel_test:
             return tested._replace(skewness=_skewness(y[rows]))
-        skewness = _skewness(self._kernel_test.residuals(y)[rows])
-        return tested._replace(kernel_p_value=self._kernel_test.p_value(y), skewness=skewness)
+        residuals = self._kernel_test.residuals(y)[rows]
+        return tested._replace(
+            kernel_p_value=self._kernel_test.p_value(y),
+            skewness=_skewness(residuals),
+            spread_p_value=_spread_p_value(residuals, self._scores[rows]),
+        )
 
     @cached_property
     def no_kernel_test(self) -> str:
@@ -207,6 +224,17 @@ class _Panel:
             yield (
                 f"{len(skewed):,} of the outcomes, such as {quoted(skewed[:3])}, are strongly skewed or have outlying "
                 "values, so their p-values may be too small. Check for codes such as 999, or take logarithms."
+            )
+        spreads = q_values(pd.Series({name: each.spread_p_value for name, each in tested.items()}))
+        if uneven := list(spreads.index[spreads <= FDR]):
+            yield (
+                f"The spread of {len(uneven):,} of the outcomes, such as {quoted(uneven[:3])}, changes with the "
+                "exposures, so their p-values may be too small. With a variance predictor, ψ has robust errors."
+            )
+        if few := [name for name, each in tested.items() if each.has_few_cases]:
+            yield (
+                f"{len(few):,} of the outcomes, such as {quoted(few[:3])}, have their rarer value in under {FEW_CASES} "
+                "rows, so their p-values are unreliable. With clusters or a survey, they are often too small."
             )
 
     @cached_property
@@ -247,6 +275,13 @@ def _psi(tables: Sequence[tuple[Sample, Floats]]) -> _Tested:
 
 def _skewness(values: Floats) -> float:
     return float(np.mean((values - values.mean()) ** 3) / values.std() ** 3)
+
+
+def _spread_p_value(residuals: Floats, scores: Floats) -> float:
+    """Koenker's test (Journal of Econometrics 1981) of a variance that changes with the scores."""
+    basis = orth(scores - scores.mean(axis=0))
+    squares = (residuals - basis @ (basis.T @ residuals)) ** 2
+    return float(chdtrc(basis.shape[1], ((basis.T @ squares) ** 2).sum() / squares.var()))
 
 
 def _skewed(tested: dict[str, _Tested]) -> list[str]:

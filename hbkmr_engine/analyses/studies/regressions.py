@@ -24,7 +24,8 @@ def side_by_side(members: Sequence[Member], tables: Mapping[str, pd.DataFrame]) 
     table = pd.concat(parts, ignore_index=True)
     first = ["label", "kind", "outcome"]
     table = table[[*first, *table.columns.drop(first)]]
-    once = {member.key: member.label for member in reversed(members) if member.kind in ("main", "outcome")}
+    # An outcome counts once, by its first model.
+    once = {m.fit.spec.outcome: m.label for m in reversed(members) if m.fit and m.kind in ("main", "outcome")}
     if len(once) < 2:
         return table
     tests = table[table["label"].isin(once.values())].groupby("model")["p_value"]

@@ -44,6 +44,10 @@ def test_a_worker_builds_a_report_that_reproduces_and_a_change_asks_for_another(
     cohort().to_csv(bundle / "cohort.csv", index=False)
     assert_reproduces(bundle, "reproduce.py", [job.load() for job in analysis.fits()])
 
+    tab.click("Move Table 1 to the supplement")
+    tab.click("Build the report")
+    assert "Table S1. Characteristics" in word_text(word_body(download(tab, "report.docx", tmp_path)))
+
     tick.click()
     expect(tick).to_be_checked()
     expect(tab.button("Build the report")).to_be_visible()

@@ -149,3 +149,20 @@ def test_a_saved_screen_opens_as_it_was(tmp_path):
     opened = hb.Screen.load(tmp_path)
     pd.testing.assert_frame_equal(opened.screen, found.screen)
     assert opened.methods == found.methods
+
+
+def test_missing_codes_and_uneven_spread_are_pointed_out():
+    data = panel(600)
+    assert hb.screen(data, SPEC, "m3:m9").methods["notes"] == []
+    data.loc[:99, "m3"], data["m4"] = -99, data["m4"] * np.exp(0.4 * data["b"])
+    coded, uneven = hb.screen(data, SPEC, "m3").methods["notes"][0], hb.screen(data, SPEC, "m4:m9").methods["notes"]
+    assert '"m3" is -99 in 100 rows' in coded and 'The spread of 1 of the outcomes, such as "m4"' in uneven[-1]
+
+
+def test_a_rare_outcome_is_left_out_or_pointed_out():
+    data = panel()
+    data = data.assign(**{f"n{count}": (data["m5"].rank() <= count) * 1 for count in (4, 15, 80)})
+    found = hb.screen(data, SPEC.replace(family="logit", cluster="home"), "n*")
+    assert list(found.left_out["outcome"]) == ["n4"] and list(found.screen["outcome"]) == ["n15", "n80"]
+    [note] = found.methods["notes"]
+    assert note.startswith('1 of the outcomes, such as "n15", have their rarer value')

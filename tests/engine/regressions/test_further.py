@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 
 import hbkmr_engine as hb
 from hbkmr_engine.regressions import marginal, permutation, wqs
@@ -124,3 +125,27 @@ def test_the_table_says_why_an_index_has_the_wrong_sign_or_no_permutation_test()
     unequal = hb.regress(data, SPEC.replace(variance=["x"])).wqs
     assert unequal["permutation_p_value"].isna().all()
     assert unequal["remark"][0] == "There is no permutation test, because the rows' variances differ."
+
+
+@pytest.mark.parametrize("quantiles", [4, 10])
+def test_marginal_risks_take_no_more_steps_than_a_tied_exposure_has(quantiles):
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame({"a": rng.normal(size=500), "b": (rng.random(500) < 0.4) * 1.0})
+    data["y"] = (rng.logistic(size=500) < 1.2 * data["b"] + 0.2 * data["a"] - 2) * 1
+    found = hb.regress(data, hb.Spec("y", ["a", "b"], family="logit"), quantiles=quantiles)
+    scores = np.c_[np.ones(500), pd.qcut(data["a"], quantiles, labels=False), data["b"]]
+    middle = (quantiles - 1) / 2
+    low, high = sm.Logit(data["y"], scores).fit(disp=0).predict([[1, middle - 0.5, 0], [1, middle + 0.5, 1]])
+    assert list(found.qgcomp_marginal["est"]) == pytest.approx([np.log(high / low), high - low], rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # from the peer's line search
+@pytest.mark.parametrize("seed", range(8))
+def test_very_overdispersed_counts_have_their_maximum_likelihood(seed):
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame(rng.normal(size=(150, 3)), columns=list("abc"))
+    data["y"] = rng.poisson(np.exp(1.5 + 0.4 * data["a"]) * rng.gamma(0.1, 10, 150))
+    design = hb.prepare(data, hb.Spec("y", list("abc"), family="count"))
+    [sample] = Sample.all_of(design)
+    peer = sm.NegativeBinomial(data["y"], sm.add_constant(data[list("abc")])).fit(disp=0, maxiter=500, gtol=1e-8)
+    assert list(sample.fit(sample.exposures).coefficients) == pytest.approx(list(peer.params[1:4]), abs=1e-3)
