@@ -13,8 +13,8 @@ INFORMATION = (
     "the completed tables. A few per cent can be Monte Carlo error alone."
 )
 MAY_DIFFER = (
-    "Imputed values may rightly differ from observed ones, since those who lack a value may differ from the rest, and "
-    "values below a detection limit must."
+    "Imputed values may rightly differ from observed ones, since those who lack a value may differ from the rest. Any "
+    "that were imputed below a detection limit are lower by design."
 )
 TOO_FEW = f"A variable with fewer than {FEWEST_SUMMARISED} imputed or observed values is not summarised."
 

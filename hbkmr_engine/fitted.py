@@ -225,12 +225,16 @@ class Fit:
 
         Each `quantity` has a row for each `measure`. `e_value` and `e_value_interval` are those of a mean's difference,
         or of any other ratio. Of the `rows` averaged over, some are `changed`, and of those some land `unsupported`.
-        If many do, the result is not `supported`, and it warns.
+        If many do, the result is not `supported`, and it warns. It warns too unless a share `agrees` with the
+        `observed` one.
         """
         intervention = Intervention(self.design, scenario)
         for warning in (each for each in intervention.messages() if each.is_warning):
             warnings.warn(warning, stacklevel=2)
-        return g_computation.answer(self._draws, intervention)
+        table = g_computation.answer(self._draws, intervention)
+        if misfit := g_computation.misfit(table):
+            warnings.warn(misfit, stacklevel=2)
+        return table
 
     def whatif_range(self, scenario: Scenario) -> pd.DataFrame:
         """The same differences with its exposures capped at each `percentile` or, if it cuts them, each `per_cent`."""

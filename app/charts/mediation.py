@@ -15,6 +15,7 @@ from hbkmr_engine import Mediation
 from hbkmr_engine.estimands import e_values
 from hbkmr_engine.estimands.causal_reading import causal_reading
 from hbkmr_engine.estimands.mediation import DIRECT, HELD_QUANTILES, INDIRECT, TOTAL
+from hbkmr_engine.message_text import Role, without
 
 _ESTIMATES = ["est", "sd", "lower", "upper"]
 _BOX, _BOX_LETTERS = (0.3, 0.2), 14  # a box's share of the diagram's width and height, and what fits on a phone
@@ -135,7 +136,14 @@ class Mediated:
             ""
             if table["supported"].all()
             else "This is an extrapolation: few or no rows have exposures like those compared.",
+            *(self._warning(each) for each in self.analysis.warnings),
         ]
+
+    def _warning(self, message: str) -> str:
+        text = without(message, Role.ADVICE)
+        for column in self.analysis.outcome.spec.columns:
+            text = text.replace(f'"{column}"', self.given.name(column))
+        return text
 
     def e_values(self) -> str:
         words = e_values.in_words(*self._shown.loc[TOTAL, e_values.COLUMNS])

@@ -44,8 +44,8 @@ def footnote(table: pd.DataFrame) -> str:
     null, sentences = _null(table), []
     if has_posterior_intervals(table):
         sentences.append(
-            f"{chance_heading(table)} is the posterior probability of a value above {null}. Selection can put much of "
-            f"the rest at exactly {null}, so an interval can end there, and need not hold the mean."
+            f"{chance_heading(table)} is the posterior probability of a value above {null}. Variable selection places "
+            f"posterior mass at exactly {null}, so an interval can end there, and may not include the mean."
         )
     if is_unsupported(table).any():
         sentences.append(f"† marks {_FAR}")

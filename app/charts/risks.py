@@ -1,6 +1,7 @@
 """Checks of a model for a yes/no outcome. Each sets leave-one-out risks against what happened."""
 
 import pandas as pd
+from scipy.special import bdtrc
 
 from app.charts import style
 from app.charts.description import Axis, Chart, Panel
@@ -69,7 +70,7 @@ def binned_residuals(table: pd.DataFrame, labels: Labels) -> Chart:
         marks.append(Points(rows["predicted"], rows["residual"], series.look, series.name, tooltips))
     caption = (
         "Each point is a group of rows with similar leave-one-out risks. If the model is right, about 95% of them lie "
-        "inside the band, in no pattern. A curve suggests that a covariate needs a spline or a product."
+        "inside the band, in no pattern. A curve suggests a nonlinear covariate, or an interaction."
     )
     y = Axis("Observed less predicted (percentage points)", null=0)
     return Chart([Panel("Binned residuals", marks, _PREDICTED, y, _HEIGHT)], caption)
@@ -77,7 +78,9 @@ def binned_residuals(table: pd.DataFrame, labels: Labels) -> Chart:
 
 def bins_inside(rows: pd.DataFrame, labels: Labels) -> str:
     inside = rows["residual"].between(rows["lower"], rows["upper"]).sum()
-    return f"The band holds {inside} of {counted(len(rows), 'group')}."
+    is_few = bdtrc(len(rows) - inside - 1, len(rows), 0.05) < 0.05  # the chance of so many outside
+    doubt = " That is fewer than expected, which suggests a poor fit." if is_few else ""
+    return f"The band holds {inside} of {counted(len(rows), 'group')}.{doubt}"
 
 
 def _groups(series: Series) -> list[list[str]]:

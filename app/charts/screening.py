@@ -31,7 +31,7 @@ def finding(found: Screen) -> str:
     sentence = f"{opening} {by_psi.sum() or 'none'} of {counted(len(table), 'outcome')}"
     if table["kernel_p_value"].isna().all():
         return f"{sentence}."
-    both = f" They have {(by_kernel & by_psi).sum() or 'none'} in common." if by_psi.any() and by_kernel.any() else ""
+    both = f" Both tests found {(by_kernel & by_psi).sum()} of these." if (by_kernel & by_psi).any() else ""
     return f"{sentence}, and the kernel test with {by_kernel.sum() or 'none'}.{both}"
 
 

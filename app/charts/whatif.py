@@ -14,7 +14,7 @@ from app.charts.series import RING_KEY, by_series
 from app.charts.wording import Figures, Labels, decimal, figures, number, percentile, ratio_figures
 from hbkmr_engine import Scenario
 from hbkmr_engine.estimands import e_values
-from hbkmr_engine.estimands.g_computation import MEAN
+from hbkmr_engine.estimands.g_computation import MEAN, misfit
 from hbkmr_engine.model.design import Design
 from hbkmr_engine.phrases import capitalised
 from hbkmr_engine.results.shown import is_fixed, is_unsupported, shown
@@ -73,7 +73,7 @@ def findings(table: pd.DataFrame, scenario: Scenario, labels: Labels, opening: s
     first, *rest = (
         _finding(rows.set_index("measure"), scenario, labels) for _, rows in table.groupby("quantity", sort=False)
     )
-    return [f"{opening} {first}", *(f"The {each}" for each in rest)]
+    return [f"{opening} {first}", *(f"The {each}" for each in rest), *filter(None, [misfit(table)])]
 
 
 def _finding(rows: pd.DataFrame, scenario: Scenario, labels: Labels) -> str:

@@ -297,4 +297,10 @@ def bayes_factor(pip: float, prior: float) -> str:
     """Draws show little of odds beyond 99 to 1 either way, so those are given as a bound."""
     known = min(max(pip, 0.01), 0.99)
     sign = "> " if pip > known else "< " if pip < known else ""
-    return "–" if math.isnan(pip) else sign + number(known / (1 - known) * (1 - prior) / prior, 2)
+    if math.isnan(pip):
+        return "–"
+    factor = known / (1 - known) * (1 - prior) / prior
+    if sign:  # A bound is rounded outwards, so that it stays true.
+        step = 10.0 ** (math.floor(math.log10(factor)) - 1)
+        factor = step * (math.floor if pip > known else math.ceil)(round(factor / step, 9))
+    return sign + number(factor, 2)

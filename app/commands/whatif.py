@@ -19,6 +19,7 @@ from hbkmr_engine import Fit, InputError, Scenario, Subgroups, load, storage
 from hbkmr_engine.analyses.studies.folder import RECORD as STUDY
 from hbkmr_engine.estimands.causal_reading import causal_reading
 from hbkmr_engine.estimands.interventions import Intervention
+from hbkmr_engine.estimands.scenarios import CUT
 from hbkmr_engine.saving.contents import record_at
 from hbkmr_engine.saving.targets import FileTarget
 
@@ -42,6 +43,9 @@ def run(args: argparse.Namespace) -> int:
     fits = fitted.fits if isinstance(fitted, Subgroups) else {"": fitted}
     target = _target(args, list(fits.values()))
     said = [message for level, fit in fits.items() for message in _messages(fit, scenario, level)]
+    if args.range:
+        changes = "cuts" if scenario.range_kind == CUT else "caps"
+        said.append(f'Note: "{RANGE}" has a range of plain {changes} of these exposures, whatever their formulas.')
     print(*said, sep="\n", file=sys.stderr)
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # which have just been printed
         tables = {TABLE: fitted.whatif(scenario)} | ({RANGE: fitted.whatif_range(scenario)} if args.range else {})

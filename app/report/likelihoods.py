@@ -50,7 +50,7 @@ _ACCOUNTS = {
     ),
     "logit": Account(
         lambda predictor: f"The probability p of being a case was modelled as {unbroken(f'logit p = {predictor}')}",
-        variant="with a logit link for a yes/no outcome",
+        variant="with a logit link",
         measure="odds",
         is_measure_plural=True,
         has_intercept=True,
@@ -59,7 +59,7 @@ _ACCOUNTS = {
     "probit": Account(
         lambda predictor: f"The probability p of being a case was modelled as {unbroken(f'p = Φ({predictor})')}",
         ["Φ is the standard normal distribution function"],
-        variant="with a probit link for a yes/no outcome",
+        variant="with a probit link",
         measure="risk",
         has_intercept=True,
         reading="Differences are on the probit scale: that of a latent normal variable with a residual SD of 1, which "

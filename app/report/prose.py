@@ -27,6 +27,8 @@ def unbroken(formula: str) -> str:
 
 
 def share(fraction: float) -> str:
+    if 0.9995 <= fraction < 1:
+        return "> 99.9%"
     return "< 0.1%" if 0 < fraction < 0.0005 else f"{decimal(100 * fraction)}%"
 
 

@@ -1,5 +1,6 @@
 """Mediation: how much of the mixture's effect goes through one mediator."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from hbkmr_engine import storage
-from hbkmr_engine.analyses.mediator_models import is_yes_no, mediator_spec, outcome_spec
+from hbkmr_engine.analyses.mediator_models import cautions, is_yes_no, mediator_spec, outcome_spec
 from hbkmr_engine.errors import InputError
 from hbkmr_engine.estimands.causal_reading import causal_reading
 from hbkmr_engine.estimands.mediation import QUANTILES, Effects, evaluate
@@ -54,6 +55,11 @@ class Mediation:
     @property
     def converged(self) -> bool:
         return self.outcome.converged and self.mediator.converged
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """What may bias the effects, beyond each fit's own warnings."""
+        return list(cautions(self.mediator.design))
 
     def effects(self) -> pd.DataFrame:
         """The `total`, `direct` and `indirect` effects, and each controlled one with the mediator held `at` a value.
@@ -122,4 +128,7 @@ def mediate(
                 progress(Progress(step.stage, (len(fits) + step.fraction) / 2, message))
         assert run.fit is not None
         fits.append(run.fit)
-    return Mediation(fits[0], fits[1], from_quantile, to_quantile)
+    analysis = Mediation(fits[0], fits[1], from_quantile, to_quantile)
+    for warning in analysis.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return analysis

@@ -4,15 +4,19 @@ from collections.abc import Iterable, Sequence
 from itertools import chain
 
 from hbkmr_engine.columns.tables import is_category
-from hbkmr_engine.errors import InputError
+from hbkmr_engine.errors import InputError, quoted
 from hbkmr_engine.estimands.mediation import ends
 from hbkmr_engine.families import family_of
-from hbkmr_engine.messages import Message, Severity
+from hbkmr_engine.message_text import advice
+from hbkmr_engine.messages import Message, Severity, serious
 from hbkmr_engine.model.design import Design
 from hbkmr_engine.names import folded
+from hbkmr_engine.posterior.residuals import least_squares_residuals
+from hbkmr_engine.preparing.deriving import sources_of
 from hbkmr_engine.specs.spec import Spec
 from hbkmr_engine.specs.terms import Term
 
+_MOST_SKEWNESS = 1.0  # of the mediator's residuals
 _IMPUTING = (
     "imputed values, since its two fits would need the same completed tables, made to agree with both. Use complete "
     "rows"
@@ -81,6 +85,22 @@ def is_yes_no(outcome: Design, quantiles: tuple[float, float]) -> bool:
         )
     ends(outcome, quantiles)
     return column.nunique() == 2
+
+
+def cautions(mediator: Design) -> Iterable[Message]:
+    """What would bias the effects, from the design of the mediator's model."""
+    spec, record = mediator.spec, mediator.preparation
+    if mediator.family.is_continuous and abs(least_squares_residuals(mediator)["residual"].skew()) > _MOST_SKEWNESS:
+        words = (
+            f'The mediator "{spec.outcome}" is skewed, and its model assumes normal errors. The effects may be biased, '
+            "and a transform such as the logarithm may reduce that."
+        )
+        yield serious("skewed-mediator", words, spec.outcome)
+    for name in (spec.outcome, *spec.exposures):
+        own = sources_of(record, name) or {name}
+        if tied := [other for other in spec.covariates if own <= sources_of(record, other)]:
+            words = f'The effects hold {quoted(tied)} fixed, though derived from "{name}", so they may be wrong.'
+            yield serious("derived-unchanged", words + advice("Leave it out of the covariates."), name, *tied)
 
 
 def _problems(spec: Spec, mediator: str, variance_columns: Sequence[str]) -> Iterable[Message]:

@@ -5,8 +5,9 @@ def causal_reading(mediator: str | None = None) -> str:
     """State the assumptions. With the name of a `mediator`, add those of natural direct and indirect effects."""
     statement = (
         "These estimates are causal effects only if there is no unmeasured confounding of the exposures and the "
-        "outcome, the exposures came before the outcome and were measured well, the way in which an exposure is "
-        "changed does not matter, people like these were observed at the exposures compared, and the model is right."
+        "outcome, the exposures came before the outcome and were measured without error, the way in which an exposure "
+        "is changed does not matter (consistency), similar people were observed at the exposures compared "
+        "(positivity), and the model is correctly specified."
     )
     if mediator:
         statement += (

@@ -54,6 +54,8 @@ def conversion(design: Design) -> Conversion:
         return Conversion(lambda difference: np.exp(LOG_RATIO_AN_SD * difference), words)
     if family.role == "offset":
         return Conversion(np.exp, "")
+    if design.spec.matched:  # whose share of cases is fixed by the design
+        return Conversion(np.exp, f"the {ratio} was taken as a risk ratio, which assumes that the outcome is rare")
     if shares @ outcome < RARE:
         return Conversion(np.exp, f"the {ratio} was taken as a risk ratio, since under {RARE:.0%} had the outcome")
     common = f"since {RARE:.0%} or more had the outcome"
@@ -76,11 +78,10 @@ def of_effects(design: Design, effects: pd.DataFrame) -> dict[str, Floats]:
 
 def in_words(e_value: float, of_interval: float, opening: str = "The") -> str:
     """What the two E-values mean."""
+    if not of_interval > 1:
+        return f"{opening} E-value is {e_value:.2f} for the estimate, and 1 for the interval, which includes no effect."
     return (
         f"{opening} E-value is {e_value:.2f}: to explain the estimate away, an unmeasured confounder would need a "
-        "risk ratio of at least that with both the exposures and the outcome, beyond the covariates. "
-    ) + (
-        f"To bring the interval to no effect, it would need {of_interval:.2f}."
-        if of_interval > 1
-        else "The interval includes no effect already, so its E-value is 1."
+        "risk ratio of at least that with both the exposures and the outcome, beyond the covariates. The E-value for "
+        f"the nearer limit of the interval is {of_interval:.2f}."
     )

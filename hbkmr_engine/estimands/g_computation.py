@@ -30,6 +30,7 @@ from hbkmr_engine.progress import finish, repeatable
 # Of all completed tables together. They put an estimate within 3% of its sd.
 DRAWS, LEAST_DRAWS_A_TABLE = 1200, 40
 MEASURES = ("before", "after", "difference", "ratio")
+_MOST_ERRORS = 2.5  # standard errors, between the observed share beyond a cut-off and the model's
 MEAN, ABOVE, BELOW = "mean", "share_above", "share_below"
 
 
@@ -198,8 +199,35 @@ def answer(draws: Draws, intervention: Intervention) -> pd.DataFrame:
     ):
         found[:, rows] = of(*(each[rows] for each in ends))
     table[e_values.COLUMNS] = found.T
-    return table.assign(
+    table = table.assign(
         **intervention.counts, supported=intervention.is_supported, **intervention.family.prediction_keys()
+    )
+    return table if intervention.threshold is None else _beside_the_observed(table, intervention)
+
+
+def _beside_the_observed(table: pd.DataFrame, intervention: Intervention) -> pd.DataFrame:
+    """Add the `observed` share beyond the cut-off, and whether the model `agrees` with it before any change."""
+    design, scenario, rows = intervention.design, intervention.scenario, intervention.tables[0].rows
+    outcome, weights = design.tables[0].data[design.spec.outcome].to_numpy()[rows], row_shares(design)[rows]
+    weights = weights / weights.sum()
+    observed = weights @ (outcome < scenario.below if scenario.above is None else outcome > scenario.above)
+    is_share = table["quantity"] != MEAN
+    [(est, sd)] = table.loc[is_share & (table["measure"] == MEASURES[0]), ["est", "sd"]].to_numpy()
+    # Both come from the same rows, so the variance of their difference is the difference of their variances.
+    middle = (est + observed) / 2
+    binomial = middle * (1 - middle) * (weights**2).sum()
+    agrees = (observed - est) ** 2 <= _MOST_ERRORS**2 * max(binomial - sd**2, binomial / 2)
+    return table.assign(observed=np.where(is_share, observed, np.nan), agrees=agrees | ~is_share)
+
+
+def misfit(table: pd.DataFrame) -> str:
+    """Warn if a share in one fit's table of a scenario is unlike the observed one."""
+    if "agrees" not in table or table["agrees"].all():
+        return ""
+    return (
+        f"The observed share is {1000 * table['observed'].max():.0f} per 1,000, which the model does not reproduce, so "
+        "its shares are unreliable. The outcome may be skewed, have unequal variance, or have many values at the "
+        "cut-off."
     )
 
 

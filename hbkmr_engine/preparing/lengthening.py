@@ -1,5 +1,6 @@
 """Turning a row for each person, with a column for each visit, into a row for each visit."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -217,7 +218,9 @@ def _notes(found: Sequence[Visit], unit: str, fixed: list[str]) -> Iterable[str]
     if converted := [visit.column for visit in found if visit.unit != unit and visit.time != 0]:
         yield f"The times of {some(converted)} were converted to {unit}."
     chosen = {visit.measure: visit for visit in found}
-    if worded := [other.column for name in chosen for other in visits.by_word(fixed, name)]:
+    worded = [other.column for name in chosen for other in visits.by_word(fixed, name)]
+    unread = re.compile(rf"(?i)(?:{'|'.join(map(re.escape, chosen))})[_. -]\d+[_. -]\d")  # such as "bmi_1_5y"
+    if worded := worded + [column for column in fixed if unread.match(column)]:
         yield (
             f"These columns name no time, and were left as they are: {some(worded)}. If one is a visit, first derive "
             f'a copy of it with a name like "{found[0].column}".'

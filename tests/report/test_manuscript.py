@@ -64,9 +64,7 @@ def prose(part):
 def test_the_manuscript_leads_with_the_finding_and_has_few_tables_and_figures(document, fit):
     blocks = document.manuscript.blocks
     first = next(block for block in blocks[blocks.index(Heading("Results", 1)) :] if isinstance(block, Paragraph))
-    found = re.search(
-        r"90th rather than 50th percentile was associated with higher y: a difference of (.*?)%", first.text
-    )
+    found = re.search(r"50th to the 90th percentile was associated with higher y: a difference of (.*?)%", first.text)
     assert float(found[1]) == pytest.approx(100 * np.expm1(fit.overall()["est"].iloc[-1]), abs=0.5)
     expected = ["figure-overall", "table-sample", "table-exposures", "table-single", "figure-leading-curves"]
     assert keys(document.manuscript) == expected
@@ -109,7 +107,7 @@ def test_the_command_takes_the_headline_the_moves_and_the_groups_names(fit, tmp_
     flags = ["--headline=0.75", "--reference-quantile=0.25", "--to-manuscript=table-pips", "--group-name=z5=PCBs"]
     assert main(["report", str(tmp_path / "fit"), *flags, "--no-regressions", f"--out={tmp_path}/r.html"]) == 0
     page = (tmp_path / "r.html").read_text()
-    est = re.search(r"75th rather than 25th percentile was associated with higher y: a difference of (\S+)", page)[1]
+    est = re.search(r"25th to the 75th percentile was associated with higher y: a difference of (\S+)", page)[1]
     assert float(est) == pytest.approx(fit.overall(0.25, quantiles=[0.75])["est"].item(), abs=0.006)
     assert "<strong>Table 4.</strong> Posterior inclusion" in page and "for PCBs" in page
 

@@ -113,7 +113,7 @@ def test_selection_groups_clusters_and_a_logged_outcome_are_described(elaborate)
 def test_one_exposure_has_no_sections_on_others_and_a_second_prior_has_its_own(lone):
     document = compose(Report(lone, reference=0.25))
     assert not {"Single exposures", "Interactions"} & {b.text for b in document.blocks if isinstance(b, Heading)}
-    for words in ["lead at its 90th rather than 25th", "on the square-root scale", "again with r ~ Uniform(0, 5)"]:
+    for words in ["in lead from the 25th to the 90th", "on the square-root scale", "again with r ~ Uniform(0, 5)"]:
         assert words in text_of(document)
     assert prior_dependence(*lone) in text_of(document)
     assert prior_dependence(*lone) not in text_of(compose(Report(lone[:1])))

@@ -125,7 +125,7 @@ def test_a_report_takes_other_quantiles_and_leads_with_the_last(fit):
     levels = [level / 100 for level in range(25, 76, 5)]
     np.testing.assert_allclose(document.sheets["overall"].table["est"], fit.overall(quantiles=levels)["est"])
     text = text_of(document)
-    assert "75th rather than 50th" in text
+    assert "from the 50th to the 75th" in text
     assert "from the 25th to the 75th" in text
     assert "switches between the 50th and 60th" in text
 

@@ -105,7 +105,7 @@ def test_settings_that_came_to_nothing_are_not_reported(overasked):
         "inflation factor given the other exposures.",
         "ended without convergence in 1 fit",
         "Scores of the model.",
-        "is the only one whose scores this report gives",
+        "was not scored against another variance model",
         "Given the right file",
     ]:
         assert words in text

@@ -180,7 +180,7 @@ def test_the_supplement_has_every_variation_and_the_difference(ran, document):
 def test_the_text_tells_of_all_that_was_done(document):
     text = text_of(document)
     for words in [
-        "That conclusion held in both other models of this outcome that could be judged.",
+        "The conclusion held in both other models of this outcome that could be judged.",
         "the association was more positive in “Male” than in “Female”",
         "the difference ranged from",
         "“Typo” could not be fitted.",

@@ -31,8 +31,9 @@ def _data(report: Report, document: Document) -> Iterator[str]:
     derived = [step for step in steps if isinstance(step, Derive) and step.name == spec.outcome]
     if derived and (condition := formulas.condition(derived[-1].parsed, report.name_as_typed)) and design.case == "1":
         yield f"The outcome was {name(spec.outcome)}, defined as {condition}."
-    elif design.family.has_cases and not spec.matched:
-        yield f"The outcome was {report.labels.outcome}."
+    elif design.family.has_cases:
+        compared = ", and each case was compared with its own matched controls" if spec.matched else ""
+        yield f"The outcome was {report.labels.outcome}{compared}."
     else:
         yield outcome.defined(report)
     if len(spec.exposures) > FEW_EXPOSURES and not report.subgroups:
@@ -96,13 +97,14 @@ def _model(report: Report, document: Document) -> Iterator[str]:
         terms = listed(predictor(term, report.labels) for term in varying.spec.variance)
         yield (
             f"Because BKMR assumes a constant {report.account.spread.quantity}, we {'also ' if report.baseline else ''}"
-            f"fitted its heteroscedastic extension (HBKMR) {cite('Smith et al. 2025')}, in which that depended on "
-            f"{terms}."
+            f"fitted its heteroscedastic extension (HBKMR) {cite('Smith et al. 2025')}, in which the "
+            f"{report.account.spread.quantity} depended on {terms}."
         )
         yield f"The main model was {report.label(report.main)}." if report.baseline else ""
     if report.all_searches:
         yield (
-            "Variance predictors were sought by a forward search on leave-one-out prediction "
+            "Variance predictors were sought by a forward search on the leave-one-out expected log predictive density, "
+            "or elpd "
             f"{cite('Vehtari et al. 2017')}."
         )
     if spec.cluster:
@@ -127,9 +129,7 @@ def _model(report: Report, document: Document) -> Iterator[str]:
             "A PIP measures the evidence that an exposure contributes, and all estimates average over which were "
             "included."
         )
-    yield (
-        f"The parameter r, which sets how sharply the surface can bend with an exposure, had the prior {r_prior(spec)}."
-    )
+    yield (f"The kernel's inverse length-scale parameters, r, had the prior {r_prior(spec)}.")
     if spec.weights:
         parts = [f"the {what}" for what, given in (("strata", spec.strata), ("sampling units", spec.psu)) if given]
         yield (
@@ -162,15 +162,15 @@ def _estimates(report: Report, document: Document) -> Iterator[str]:
     else:
         yield f"We compared the exposure at each of several percentiles with its {reference}."
     if report.main.converged and not report.subgroups:
-        yield "We describe a curve's shape only where the intervals for the halves of its range support it."
+        yield "We classified each curve by contrasts from the 10th to the 90th percentile, and over each half of that."
     yield f"Results are per cent differences in the geometric mean of {report.scale.subject}." if report.percent else ""
     if spec.selection and has_posterior_intervals(report.main.single()):
         kind = "from the 2.5% and 97.5% points of the posterior"
     else:
-        kind = "based on the posterior mean and standard deviation"
+        kind = f"based on the posterior mean and {'design-corrected ' if spec.weights else ''}standard deviation"
     yield (
         f"We give 95% {interval.name}s ({interval.short}), {kind}, and call an association clear if its interval "
-        f"excludes {report.scale.null}. Intervals are not adjusted for multiple comparisons or for the choice of model."
+        "excludes the null. Intervals are not adjusted for multiple comparisons or for the choice of model."
     )
     if report.main.converged and not report.subgroups:
         yield (
@@ -203,16 +203,14 @@ def _further_analyses(report: Report, document: Document) -> Iterator[str]:
     if outcomes := dict.fromkeys(name(e.spec.event or e.spec.outcome) for e in by_kind.get("outcome", ()) if e.spec):
         which = listed(outcomes) if len(outcomes) <= FEW_EXPOSURES else f"{len(outcomes)} other outcomes"
         yield f"We also fitted it to {which}."
-    if count := len(by_kind.get("adjustment", [])) + len(by_kind.get("sensitivity", [])):
-        yield (
-            f"We ran {count if count > 1 else 'one'} sensitivity "
-            f"{'analyses' if count > 1 else 'analysis'}{document.see('table-variations')}."
-        )
+    if checks := [*by_kind.get("adjustment", []), *by_kind.get("sensitivity", [])]:
+        count = f"{len(checks)} sensitivity analyses" if checks[1:] else "one sensitivity analysis"
+        yield f"We ran {count}{document.see('table-variations')}."
     if report.study and (mediations := report.study.mediations.values()):
         mediators = listed(dict.fromkeys(name(each.mediator.spec.outcome) for each in mediations))
         yield f"We estimated natural direct and indirect effects through {mediators} {cite('Devick et al. 2022')}."
     if report.scenarios:
-        yield f"We estimated what changes in exposure would do by Bayesian g-computation {cite('Keil et al. 2018')}."
+        yield f"We estimated the effects of hypothetical interventions by g-computation {cite('Keil et al. 2018')}."
     if screen := report.screen:
         kernel = "" if screen.methods["no_kernel_test"] else f" and a kernel machine test {cite('Liu et al. 2007')}"
         yield (
@@ -238,4 +236,4 @@ def _computation(report: Report, document: Document) -> Iterator[str]:
         f"sizes of at least {MIN_ESS} {document.cite('Vehtari et al. 2021')}."
     )
     yield f"In all, we fitted {report.models_tried} models." if report.models_tried > 2 else ""
-    yield "The supplement has the full methods."
+    yield "Details are in the Supplementary Methods."

@@ -87,7 +87,7 @@ def _sample(report: Report, document: Document) -> None:
     document.paragraph(
         f"We analysed {design.n_used:,}{among} {people}{clusters}{document.see('table-sample', 'figure-flow')}.",
         outcome.counts(report),
-        f"At least one value was imputed for {imputed:,} ({share(imputed / design.n_used)})." if imputed else "",
+        f"Values were imputed for {imputed:,} {people} ({share(imputed / design.n_used)})." if imputed else "",
         _citing(excluded.finding(report), document.see("table-excluded")),
         f"{document.exhibits['table-exposures'].label} describes the exposure{'s' if has_several else ''}.",
         _citing(sample.correlated(report), document.see("figure-correlations")) if has_several else "",
@@ -233,7 +233,10 @@ def _variance(report: Report, document: Document) -> list[str]:
         return []
     compared = document.see("table-comparison", "table-sd-ratios")
     tests = document.see("table-variance-tests")
-    return [_citing(variance.summary(report), compared), _citing(residuals.finding(report, report.main), tests)]
+    found = [_citing(variance.summary(report), compared), _citing(residuals.finding(report, report.main), tests)]
+    if not report.spec.variance and residuals.uneven(report, report.main):
+        found.append("The model assumes a constant variance, so its intervals may be too wide or too narrow.")
+    return found
 
 
 def _other_methods(report: Report, document: Document) -> Iterator[str]:
@@ -254,6 +257,9 @@ def _other_methods(report: Report, document: Document) -> Iterator[str]:
         f"For {part.grouping.step}, the {report.scale.noun} (95% interval) was {listed(found)}"
         f"{document.see('table-mixture')}."
     )
+    joint = safest(part.tables["regressions"]).query("model == 'joint' and (lower > 0 or upper < 0)")
+    named = listed(map(report.labels.name, joint["exposure"])) if len(joint) else "no exposure"
+    yield f"In mutually adjusted regression, {named} had a clear association{document.see('table-regressions')}."
 
 
 def _cautions(report: Report) -> Iterator[str]:

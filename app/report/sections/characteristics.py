@@ -21,7 +21,8 @@ _NOTE = "SD, standard deviation."
 
 
 def table(report: Report, document: Document) -> Table:
-    return _split(report, document, report.split_by) if report.split_by else _whole(report, document)
+    by = report.split_by or (report.spec.outcome if report.spec.matched else None)
+    return _split(report, document, by) if by else _whole(report, document)
 
 
 def _whole(report: Report, document: Document) -> Table:
@@ -64,8 +65,13 @@ def _split(report: Report, document: Document, by: str) -> Table:
     ]
     names = (report.labels.axis(name) for name, each in zip(parts[0]["column"], lines[0], strict=True) for _ in each)
     cells = {"Variable": unrepeated(names), "Level or statistic": [line for each in lines[0] for line, _ in each]}
+    headings = {}
+    if by == report.spec.outcome and report.design.family.has_cases and report.design.case == "1":
+        headings = {"0": "Controls" if report.spec.matched else "Non-cases", "1": "Cases"}
     for (label, index), own in zip(members, lines, strict=True):
-        cells[f"{label} ({unbroken(f'n = {len(index):,}')})"] = [text for each in own for _, text in each]
+        cells[f"{headings.get(label, label)} ({unbroken(f'n = {len(index):,}')})"] = [
+            text for each in own for _, text in each
+        ]
     split = report.labels.axis(by)
     if is_cut:
         split = f"{'unweighted ' if report.design.survey else ''}quartile group of {split}"

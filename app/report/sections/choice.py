@@ -219,7 +219,7 @@ def _decision(report: Report) -> str:
     if report.design.survey:
         return f"{main} was chosen by the analyst, with no scores under the {report.spec.weighting}."
     if len(report.models) == 1:
-        return f"{main} is the only one whose scores this report gives."
+        return f"{main} was not scored against another variance model."
     if report.chosen:
         return f"{main} was chosen by the analyst."
     among = "of those that converged " if report.main.converged and not all(f.converged for f in report.models) else ""

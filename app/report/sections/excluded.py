@@ -41,7 +41,7 @@ def finding(report: Report) -> str:
         return ""
     names = table.loc[table["standardised_difference"].abs() > NOTABLE, "column"].unique()
     if not len(names):
-        return f"Those excluded were like those included, with no standardised difference above {NOTABLE}"
+        return f"Those excluded and included were similar, with no standardised difference above {NOTABLE}"
     differing = listed(map(report.labels.name, names))
     return f"The standardised difference between those excluded and included was above {NOTABLE} for {differing}"
 

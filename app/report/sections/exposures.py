@@ -137,7 +137,7 @@ def in_brief(report: Report) -> list[str]:
         f"With the other exposures at their medians, a {first}",
         *(f"A {words}" for words in rest[: _MOST_TOLD - 1]),
         f"There were also clear associations for {listed(further)}." if further else "",
-        "No other exposure had a clear association." if len(clear) < len(rows) else "",
+        "No other exposure had a clear association over its interquartile range." if len(clear) < len(rows) else "",
         _disagreement(report, table),
     ]
 
@@ -168,7 +168,7 @@ def _disagreement(report: Report, table: pd.DataFrame) -> str:
     differs = table.groupby("exposure", sort=False)["found"].nunique() > 1
     compared = listed(results.label for results in report.series)
     if not differs.any():
-        return f"{compared} led to the same conclusion for each exposure."
+        return f"{compared} led to the same conclusion for each exposure's interquartile range."
     return f"{compared} led to different conclusions for {listed(map(report.labels.name, differs.index[differs]))}."
 
 

@@ -203,7 +203,8 @@ def _computation(report: Report, document: Document) -> None:
         "The approximate likelihood also had to be within the error allowed."
         if (summaries["solver"] != DENSE).any()
         else "",
-        f"Sampling gave {draws} draws a model over all chains, and "
+        f"Sampling gave {draws} draws {'a model ' if summaries.shape[0] > 1 else ''}over all chains"
+        + (" for the main analysis, and " if len(report.every_fit) > len(summaries) else ", and ")
         + (f"ended without convergence in {counted(short, 'fit')}." if short else "every fit met these criteria."),
     )
 

@@ -52,7 +52,7 @@ def baseline_hazard(report: Report) -> str:
 def counts(report: Report) -> str:
     """For the results. Empty for a continuous outcome."""
     words = _counts(report)
-    return f"{words} Those figures are not weighted." if words and report.design.survey else words
+    return f"{words} These counts are unweighted." if words and report.design.survey else words
 
 
 def _counts(report: Report) -> str:
@@ -60,11 +60,8 @@ def _counts(report: Report) -> str:
     if report.design.family.is_continuous:
         return ""
     if sets := report.design.matrices.sets:
-        controls = span(f"{size - 1:,}" for size in sorted(sets.sizes))
-        return (
-            f"{_there_were(len(sets), 'case')} and {counted(n - len(sets), 'control')}, in matched sets of one case "
-            f"and {controls} control{'s' if sets.sizes.max() > 2 else ''}."
-        )
+        ratios = span(f"1:{size - 1:,}" for size in sorted(sets.sizes))
+        return f"{_there_were(len(sets), 'case')} and {counted(n - len(sets), 'control')}, matched {ratios}."
     if report.design.family.has_cases:
         cases = int(is_case(columns[spec.outcome]).sum())
         return f"{_there_were(cases, 'case')} ({share(cases / n)}) and {counted(n - cases, 'non-case')}."

@@ -17,6 +17,7 @@ from hbkmr_engine.analyses.prior_dependence import are_twins, prior_dependence
 from hbkmr_engine.estimands.catalogue import QUANTILES
 from hbkmr_engine.messages import Message
 from hbkmr_engine.model.describe import exposures_at
+from hbkmr_engine.phrases import capitalised
 
 
 def summary(report: Report) -> str:
@@ -27,11 +28,14 @@ def summary(report: Report) -> str:
     exposures, row = report.spec.exposures, _headline(report, report.main)
     moves = exposures_moved(report, report.reference, report.overall_at).loc[row.quantile]
     still = list(map(report.labels.name, moves.index[~moves]))
-    subject = "all exposures at their" if len(exposures) > 1 else f"{report.labels.name(exposures[0])} at its"
-    opening = f"Under {report.label(report.main)}, having" if len(report.shown) > 1 else "Having"
+    change = "increase" if row.quantile > report.reference else "decrease"
+    subject = f"a joint {change} in all exposures"
+    if len(exposures) == 1:
+        subject = f"{'an' if change == 'increase' else 'a'} {change} in {report.labels.name(exposures[0])}"
+    opening = f"Under {report.label(report.main)}, {subject}" if len(report.shown) > 1 else capitalised(subject)
     return (
-        f"{opening} {subject} {percentile(row.quantile)} rather than "
-        f"{percentile(report.reference)} percentile {association(row, report.scale)}."
+        f"{opening} from the {percentile(report.reference)} to the {percentile(row.quantile)} percentile "
+        f"{association(row, report.scale)}."
     ) + (f" That involves no change in {listed(still)}, for which the two percentiles are equal." if still else "")
 
 
@@ -100,13 +104,16 @@ def beside_the_headline(report: Report) -> list[str]:
 def e_value(report: Report) -> str:
     table = _estimated(report)
     rows = report.of_main(table[table["quantile"] == report.headline_at]) if len(table) else table
-    return whatif.overall_e_value(rows, report.design, report.labels) if len(rows) else ""
+    words = whatif.overall_e_value(rows, report.design, report.labels) if len(rows) else ""
+    return f"{words} That assumes a rare outcome." if words and report.spec.matched else words
 
 
 def _where_clear(table: pd.DataFrame, null: str) -> str:
     clear = [percentile(row.quantile) for row in table.itertuples() if row.found]
     if len(clear) in (0, len(table)):
         return f"The interval {'excluded' if clear else 'included'} {null} at every percentile estimated."
+    if len(unclear := [percentile(row.quantile) for row in table.itertuples() if not row.found]) < len(clear):
+        return f"The interval excluded {null} at every percentile estimated except the {listed(unclear)}."
     return f"The interval excluded {null} at the {listed(clear)} percentile{'s' if len(clear) > 1 else ''} only."
 
 

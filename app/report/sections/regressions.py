@@ -8,6 +8,7 @@ from app.charts import aligned, study_regressions
 from app.charts import regression_plots as plots
 from app.charts import regressions as charts
 from app.charts.wording import Labels, flagged
+from app.report import contrasts
 from app.report.batches import CURVES, batches
 from app.report.blocks import Table
 from app.report.companions import Companions, companions_of
@@ -75,10 +76,11 @@ def _section(report: Report, document: Document, found: Companions) -> None:
     several = len(report.spec.exposures) > 1
     kinds = f"{charts.kinds_of_interval(labels)} {errors}"
     caption = f"{effect} for {grouping.step}, by each method."
+    adjusted = "Adjusted for the covariates" if report.spec.covariates else "Unadjusted"
     mixture = table("mixture", caption, _mixture, 1, kinds)
     lines = table(
         "regressions",
-        f"{effect} over each exposure's interquartile range, or as stated where it is tied.",
+        f"{effect} over each exposure's {'stated' if contrasts.tied(report) else 'interquartile'} range.",
         _lines,
         2,
         (f"{label} has the other exposures at their medians. {_ALONE_OR_JOINT} " if several else "")
@@ -93,7 +95,7 @@ def _section(report: Report, document: Document, found: Companions) -> None:
         f"{effect} for each {grouping.noun} of an exposure against its lowest.",
         _quartiles,
         2,
-        f"Adjusted for any covariates{', and not for the other exposures' if several else ''}. {_CI} {errors}",
+        f"{adjusted}{'. Each exposure is in a model of its own' if several else ''}. {_CI} {errors}",
     )
     doublings = None
     if "doublings" in tables:

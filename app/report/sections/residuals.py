@@ -40,9 +40,14 @@ def write(report: Report, document: Document) -> None:
     document.add(tests, spread, normality, each_row)
 
 
-def finding(report: Report, fit: Fit) -> str:
+def uneven(report: Report, fit: Fit) -> list[str]:
+    """The names of the variables with which the spread of a fit's residuals clearly changes."""
     tests = report.results(fit).rows(report.variance_tests)
-    columns = list(tests["column"][tests["p_value"] < SIGNIFICANT].map(report.labels.name))
+    return list(tests["column"][tests["p_value"] < SIGNIFICANT].map(report.labels.name))
+
+
+def finding(report: Report, fit: Fit) -> str:
+    columns = uneven(report, fit)
     subject = f"Under {flagged(report.label(fit), fit.converged)}, the spread of the standardised residuals"
     if not columns:
         return f"{subject} did not change clearly with any variable tested."

@@ -27,8 +27,7 @@ def defined(report: Report) -> str:
     return (
         f"A risk difference is the {mean} predicted risk over the {report.people} with {_exposures(report)} at one "
         f"percentile, minus the same at the median{f', each keeping their own {kept}' if kept else ''}. "
-        f"{interval} Risks and their differences have no meaning for a sample that was selected on the outcome, as in "
-        "a case–control study."
+        f"{interval} Risks and their differences assume that the sample was not selected on the outcome."
     )
 
 

@@ -21,7 +21,7 @@ def methods(report: Report, document: Document) -> None:
         "The only PSU of a stratum was centred on the grand mean." if survey.lone_psus else "",
     )
     document.paragraph(
-        "There is no accepted version of BKMR for surveys. We used that of hbkmr, which has three steps.",
+        "There is no accepted version of BKMR for surveys, so we used a three-step approach.",
         "First, each row's likelihood was raised to the power of its weight, with the weights scaled to sum to the "
         f"effective sample size, {unbroken('(Σw)² / Σw²')}, which was {survey.effective_size:,.0f}. The posterior is "
         "thus a pseudo-posterior. Percentiles of the exposures were weighted too.",

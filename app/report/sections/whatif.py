@@ -6,7 +6,8 @@ from app.charts import remarks, whatif
 from app.report import notes, scenarios
 from app.report.document import Document
 from app.report.estimates import PROVISIONAL
-from app.report.inputs import Report
+from app.report.inputs import FEW_EXPOSURES, Report
+from app.report.prose import listed
 from hbkmr_engine import Fit, Scenario
 from hbkmr_engine.estimands import e_values
 from hbkmr_engine.estimands.interventions import Intervention
@@ -103,7 +104,10 @@ def _scenario(report: Report, document: Document, scenario: Scenario, name: str)
     )
     document.sheet(f"{name}-range", f"{caption}. The change under {others}", along)
     chart = whatif.along_range(along, scenario, labels)
-    figures.append(document.figure(f"{name}-range", chart, f"{caption}. The change under {others}."))
+    changes = "reductions in" if scenario.range_kind == CUT else "upper limits on"
+    changed = listed(map(labels.name, scenario.set)) if len(scenario.set) <= FEW_EXPOSURES else "the exposures"
+    subject = f"Estimated change in {labels.outcome} under hypothetical {changes} {changed}."
+    figures.append(document.figure(f"{name}-range", chart, subject))
     document.paragraph(
         f"Suppose that we {scenario.words(labels.name)}{f' (“{scenario.name}”)' if scenario.name else ''}.",
         *sentences,

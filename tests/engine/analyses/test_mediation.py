@@ -10,6 +10,7 @@ from scipy.special import expit
 import hbkmr_engine as hb
 from app.cli import main
 from hbkmr_engine.analyses.mediation import designs_for
+from hbkmr_engine.analyses.mediator_models import cautions
 from hbkmr_engine.estimands import mediation
 from hbkmr_engine.messages import code_of
 from hbkmr_engine.reading import as_reading
@@ -164,3 +165,16 @@ def test_a_study_with_a_mediator_reaches_the_report_and_its_bundle(tmp_path):
     with zipfile.ZipFile(tmp_path / "bundle.zip") as bundle:
         assert hb.Study.from_toml(bundle.read("study.toml")).variations == results.study.variations
         assert pd.read_csv(bundle.open("fits/study/mediation.csv"))["est"].tolist() == pytest.approx(list(table["est"]))
+
+
+def test_a_skewed_mediator_and_a_covariate_derived_from_it_are_pointed_out():
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame({"z": rng.normal(size=200)})
+    data["crp"] = np.exp(data["z"] + rng.normal(size=200))
+    prepared = hb.Recipe([hb.Derive("high", "crp > 1")]).apply(data)
+
+    def codes(**options):
+        return [each.code for each in cautions(hb.prepare(prepared, hb.Spec("crp", ["z"], **options)))]
+
+    assert (codes(), codes(log=["crp"])) == (["skewed-mediator"], [])
+    assert codes(log=["crp"], covariates=["high"]) == ["derived-unchanged"]

@@ -267,3 +267,20 @@ def test_effects_become_risk_ratios_as_in_the_papers_table():
     # The manual of the R package EValue gives 2.85… for an odds ratio of 3 with a common outcome.
     effects = pd.DataFrame(np.log([[3.0, 3.0, 3.0]]), columns=["est", "lower", "upper"])
     assert e_values.of_effects(common, effects)["e_value"] == pytest.approx(2.855, abs=0.005)
+
+
+def test_a_share_that_is_unlike_the_observed_one_is_pointed_out():
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame({"z": rng.normal(size=200)})
+    data["y"] = np.exp(0.4 * data["z"] + 0.8 * rng.normal(size=200))
+    scenario, spec = hb.Scenario({"z": "row_min(z, 1)"}, below=0.2), hb.Spec("y", ["z"])
+    with pytest.warns(UserWarning, match="does not reproduce"):
+        skewed = hb.fit(data, spec).whatif(scenario)
+    assert skewed["observed"].max() == pytest.approx((data["y"] < 0.2).mean())
+    assert hb.fit(data, spec.replace(log=["y"])).whatif(scenario)["agrees"].all()
+
+
+def test_matched_sets_are_taken_to_be_of_a_rare_outcome():
+    data = pd.DataFrame({"z": np.random.default_rng(1).normal(size=80), "y": [0, 1] * 40, "pair": np.arange(80) // 2})
+    design = hb.prepare(data, hb.Spec("y", ["z"], family="logit", matched="pair"))
+    assert e_values.conversion(design).to_risk_ratio(np.log(3)) == pytest.approx(3)
