@@ -39,13 +39,17 @@ _UNLISTED: dict[type, set[str]] = {
     hb.Derive: {"kind", "parsed"},
     hb.Join: {"kind"},
     hb.Keep: {"kind", "parsed"},
-    hb.Reading: {"padded"},
+    hb.Lengthen: {"kind", "people"},
+    hb.Reading: {"level_codes", "padded", "spellings"},
     hb.Recipe: {"columns_read", "files"},
-    hb.Spec: {"covariate_terms", "survey_columns"},
-    hb.Study: {"located", "main", "matched_to"},
-    hb.StudyResults: {"changes", "comparable", "effects", "headline", "main", "scale", "series", "stacked", "tried"},
+    hb.Scenario: {"along_range", "cut_off", "formulas", "from_dict", "range_kind", "title", "to_dict", "words"},
+    hb.Screen: {"grouping", "spec"},
+    hb.Spec: {"covariate_terms", "is_weighted", "survey_columns", "weighting"},
+    hb.Study: {"located", "main", "matched_to", "require_scenarios_suit"},
+    hb.StudyResults: {"changes", "comparable", "effects", "headline", "main", "scale", "series", "stacked", "tried"}
+    | {"about_priors", "mediated", "scenario_members"},
     hb.Subgroups: {"folders"},
-    hb.Variation: {"apply", "between", "kind"},
+    hb.Variation: {"apply", "between", "kind", "quantiles"},
     hb.Widen: {"kind"},
 }
 _NEVER_CALLED = (hb.Design, hb.Fit, hb.Prepared, hb.Regressions, hb.Screen, hb.StudyResults, hb.Subgroups)
@@ -195,7 +199,7 @@ def _further_results() -> Iterator[str]:
     """From the saved study that has a scenario, a modifier and a mediator, and from a screen."""
     folder = _STUDY.with_name("0.3.0")
     results = hb.load_study(folder / "study")
-    mediation, people = results.mediations()["Mediation"], results.fits["Modifier"].design.data
+    mediation, people = results.mediations["Mediation"], results.fits["Modifier"].design.data
     tables = {
         "Fit.whatif()": results.fits["Modifier"].whatif(results.study.scenarios[0]),
         "Fit.e_values()": results.fits["Logit"].e_values(),

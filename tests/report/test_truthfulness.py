@@ -145,7 +145,7 @@ def test_a_quantile_reads_the_same_in_every_table(tied):
     assert shown.at["hg", "75th"] == f"{11**0.75 * 14.8**0.25:.2f}" == "11.85"  # 11.95 before the transform
     assert rises["hg"] == f"{shown.at['hg', '25th']} to 11.85"
     assert table(document, "Ratios")["Contrast"][0] == "from 4.78 to 11.8 (25th to 75th percentile)"
-    assert rises["cd"] == f"0 to {shown.at['cd', '75th']}"
+    assert rises["cd"] == f"0.00 to {shown.at['cd', '75th']}"
 
 
 def test_a_tied_exposure_is_labelled_and_explained(tied):

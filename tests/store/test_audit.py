@@ -60,3 +60,12 @@ def test_the_manual_lists_every_action():
     page = (Path(__file__).parents[2] / "docs/audit.md").read_text().partition("## Actions")[2].partition("\n## ")[0]
     listed = {name for line in re.findall(r"^\| (`.*?) \|", page, re.MULTILINE) for name in re.findall("`(.*?)`", line)}
     assert listed == set(audit.ACTIONS)
+
+
+def test_part_of_an_address_finds_its_events(owner, store):
+    owner.create("a.csv", cohort())
+    with store.read() as session:
+        found = [
+            len(audit.latest(session, audit.Filter(who, "upload"), 9)) for who in ("OWN", "@example", "o%r", "x@y.org")
+        ]
+    assert found == [1, 1, 0, 0]

@@ -317,3 +317,12 @@ def test_a_released_backup_that_lacks_a_file_is_refused(old_archive, target, end
     with pytest.raises(InputError, match="missing or altered"):
         backup.restore(target, old_archive)
     assert_untouched(target)
+
+
+@sqlite_only
+def test_the_latest_releases_backup_restores(target):
+    saved = Path(__file__).with_name("saved")
+    assert backup.restore(target, saved / "backups/0.3.0.zip") == []
+    [analysis] = Workspace(target, Accounts(target).local_user()).analyses()
+    for expected in json.loads((saved / "0.3.0/expected.json").read_text()):
+        assert analysis.fit(Spec.from_dict(expected["spec"])).load().overall()["est"].tolist() == expected["overall"]

@@ -234,3 +234,9 @@ def test_the_model_and_the_formulas_follow_one_detection_rule():
     assert hb.prepare(prepared, spec).data.loc[26, "lead"] == 0.1
     with pytest.raises(InputError, match="Give the recipe the same rule"):
         hb.prepare(prepared, spec.replace(detection={"lead": "sqrt2:0.2"}))
+
+
+def test_a_long_files_key_is_found_by_its_values():
+    table = pd.DataFrame({"SEQN": range(101, 141), "sex": [1, 2] * 20})
+    long = pd.DataFrame({"sample": list(range(101, 141)) * 2, "analyte": ["lead"] * 40 + ["zinc"] * 40})
+    assert keys.propose(as_reading(table), as_reading(long))[0][:2] == ("SEQN", "sample")
