@@ -80,6 +80,14 @@ def matched_pairs(seed: int = 1, is_matched: bool = True, pairs: int = 1000) -> 
     return data, hb.Spec("case", list(data)[:5], ["x"], family="logit", matched="pair" if is_matched else None)
 
 
+def clustered_cases(seed: int = 1, rows: int = 40_000, clusters: int = 9_000) -> Case:
+    """Simulated: the example's children in families, with a yes/no outcome."""
+    (data, spec), rng = simulated(rows, seed), np.random.default_rng(seed)
+    family, y = rng.integers(clusters, size=rows), data[spec.outcome]
+    data = data.assign(family=family, **{spec.outcome: y + 0.5 * y.std() * rng.normal(size=clusters)[family]})
+    return as_family((data, spec.replace(cluster="family")), "logit", seed)
+
+
 def visits(has_slope: bool, seed: int = 1, children: int = 1000) -> Case:
     """Simulated: the example's children at five visits, each with a level and a slope of their own."""
     (data, spec), rng = simulated(children, seed), np.random.default_rng(seed)

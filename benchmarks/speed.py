@@ -32,6 +32,7 @@ CASES: dict[str, Callable[[int], cases.Case]] = {
     "50,000": lambda _: cases.simulated(50_000),
     "500,000": lambda _: cases.simulated(500_000),
     "crowded": lambda _: cases.crowded(),
+    "clustered-40,000": cases.clustered_cases,
     "visits": partial(cases.visits, False),
     "visits-slope": partial(cases.visits, True),
 }
