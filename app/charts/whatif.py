@@ -92,7 +92,7 @@ def _finding(rows: pd.DataFrame, scenario: Scenario, labels: Labels) -> str:
     if not difference["converged"]:
         return f"{sentence}, which is provisional."
     if not is_clear:
-        return f"{sentence}, so it is not clear that it would change."
+        return f"{sentence}, which is compatible with no change."
     if difference["quantity"] == MEAN or not (ratio := rows.loc["ratio"])["upper"] < 1:
         return f"{sentence}."
     prevented = pd.Series(100 * (1 - ratio[["est", "upper", "lower"]].to_numpy(float)), _ENDS)

@@ -23,9 +23,8 @@ MAX_PARETO_K = 0.7  # above it, smoothed weights are unreliable at any practical
 MAX_SD_ERROR = 0.08  # relative; about twice what 400 independent normal draws leave
 UNSURE_WIDTHS = serious(
     "unsure-widths",
-    "Some of the narrowest intervals for effects, such as those for a small change in the exposures, rest on a few "
-    f"rare draws. Their widths have a Monte Carlo error of over {MAX_SD_ERROR:.0%}."
-    + advice("Run longer if you rely on them."),
+    "Some of the narrowest intervals for effects, such as those for a small change in the exposures, have a Monte "
+    f"Carlo error of over {MAX_SD_ERROR:.0%} of their width." + advice("Run longer if you rely on them."),
 )
 MAX_SHARE_WITH_NONE_IN = 0.25  # which draws every estimate a quarter of the way to 0
 # A wild proposal fails now and then, where the posterior has no mass. More than this may be cutting some off.

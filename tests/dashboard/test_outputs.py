@@ -13,9 +13,10 @@ from app.dashboard.panels import output_panels
 from app.dashboard.steps.effects import STEP
 from app.outputs import OUTPUTS
 from app.outputs.kinds import Custom, Output
-from app.report.composing import compose, outputs
+from app.report.composing import compose
 from app.report.formats import bundle
 from app.report.inputs import Report
+from app.report.sections import outputs
 from hbkmr_engine.estimands.catalogue import Cap
 from hbkmr_engine.fitted import estimate
 from tests.dashboard.visiting import SPEC

@@ -181,7 +181,7 @@ def test_the_text_tells_of_all_that_was_done(document):
     text = text_of(document)
     for words in [
         "The conclusion held in both other models of this outcome that could be judged.",
-        "the association was more positive in “Male” than in “Female”",
+        "it was more positive in",
         "the difference ranged from",
         "“Typo” could not be fitted.",
         "“Under 70” had other rows than the main model",

@@ -237,15 +237,15 @@ def _table(file: WordFile, table: Table) -> None:
 def _widths(table: Table) -> tuple[list[float], float]:
     """In mm, and the factor on the text's size.
 
-    Room goes first to whole words and numbers, for which the text shrinks if it must; then to whole estimates and short
+    Room goes first to whole words and numbers, for which the text shrinks if it must; then to whole estimates, to short
     cells, to whole cells, and last to whole headings.
     """
     needs = []
     for position, (heading, *cells) in enumerate(zip(table.headings, *table.rows, strict=True)):
         words = [word for text in (heading, *cells) for word in text.split(" ")]
         word, cell = min(_WIDER_FONT * max(map(_length, words)), 40), min(max(map(_length, cells)), 86)
-        least = max(word, min(cell, _SHORT_CELL)) if position < table.text_columns else _WIDER_FONT * cell
-        needs.append([word, least, cell, _length(heading)])
+        estimate = word if position < table.text_columns else _WIDER_FONT * cell
+        needs.append([word, estimate, min(cell, _SHORT_CELL), cell, _length(heading)])
     room, widths = _TEXT_WIDTH - _CELL_MARGINS * len(needs), np.zeros(len(needs))
     stages = np.maximum.accumulate(np.transpose(needs))
     shrinking = float(np.clip(room / stages[0].sum(), _SMALLEST_TEXT, 1))

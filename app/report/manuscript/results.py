@@ -254,8 +254,8 @@ def _other_methods(report: Report, document: Document) -> Iterator[str]:
     names = methods.where(table["direction"] == "", "the " + table["direction"] + " WQS index")
     found = [f"{amount.text(report.scale.unit)} by {name}" for amount, name in zip(amounts, names, strict=True)]
     yield (
-        f"For {part.grouping.step}, the {report.scale.noun} (95% interval) was {listed(found)}"
-        f"{document.see('table-mixture')}."
+        f"Per {part.grouping.noun} increase in all exposures, the {report.scale.noun} (95% interval) was "
+        f"{listed(found)}{document.see('table-mixture')}."
     )
     joint = safest(part.tables["regressions"]).query("model == 'joint' and (lower > 0 or upper < 0)")
     named = listed(map(report.labels.name, joint["exposure"])) if len(joint) else "no exposure"

@@ -34,9 +34,9 @@ def summary(report: Report) -> str:
     score = f"(difference in leave-one-out elpd {decimal(difference, signed=True)}, standard error {decimal(error)})"
     if not (baseline.converged and varying.converged):
         return f"Whether the {quantity} depends on {terms} is open until both models have converged {score}."
-    worse = "worse" if clearly_beats(baseline, varying) else "not clearly better"
+    worse = "worse" if clearly_beats(baseline, varying) else "no better, within error,"
     verdict = "better" if clearly_beats(varying, baseline) else worse
-    return f"HBKMR, with the {quantity} depending on {terms}, was {verdict} at prediction than BKMR {score}."
+    return f"HBKMR, with the {quantity} depending on {terms}, predicted {verdict} than BKMR {score}."
 
 
 def write(report: Report, document: Document) -> None:

@@ -70,7 +70,7 @@ def _finding(report: Report, scenario: Scenario) -> str:
     if report.subgroups:
         return f"We estimated in each group what would happen if we were to {scenario.words(report.labels.name)}."
     rows = report.of_main(scenarios.stacked(report, scenario))
-    opening = f"If the associations are causal and we were to {scenario.words(report.labels.name)}, the"
+    opening = f"Assuming causality, if we were to {scenario.words(report.labels.name)}, the"
     return " ".join(whatif.findings(rows, scenario, report.labels, opening)) if rows["changed"].any() else ""
 
 

@@ -101,7 +101,7 @@ def test_no_signal_gives_effects_near_zero():
     assert overall["sd"].max() < 0.15
     error, warnings = fit.summary()["max_sd_error"], " ".join(fit.summary()["warnings"])
     assert error < 0.3
-    assert error <= 0.08 or "rest on a few rare draws" in warnings
+    assert error <= 0.08 or "of their width" in warnings
 
 
 def test_the_sd_of_a_small_contrast_under_no_signal_is_that_of_quadrature():
