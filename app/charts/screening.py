@@ -27,12 +27,12 @@ def finding(found: Screen) -> str:
     """Say how many outcomes each test discovered."""
     table = found.screen
     by_psi, by_kernel = table["q_value"] <= FDR, table["kernel_q_value"] <= FDR
-    opening = f"At a false discovery rate of {FDR:.0%}, quantile g-computation found an association with"
-    sentence = f"{opening} {by_psi.sum() or 'none'} of {counted(len(table), 'outcome')}"
+    opening = f"In a screen of {counted(len(table), 'outcome')}, at a false discovery rate of {FDR:.0%},"
+    sentence = f"{opening} quantile g-computation found an association with {by_psi.sum() or 'none'}"
     if table["kernel_p_value"].isna().all():
         return f"{sentence}."
-    both = f" Both tests found {(by_kernel & by_psi).sum()} of these." if (by_kernel & by_psi).any() else ""
-    return f"{sentence}, and the kernel test with {by_kernel.sum() or 'none'}.{both}"
+    both = f" ({(by_kernel & by_psi).sum() or 'none'} by both methods)" if by_psi.any() and by_kernel.any() else ""
+    return f"{sentence}, and a kernel machine test with {by_kernel.sum() or 'none'}{both}."
 
 
 def notes(found: Screen) -> list[str]:

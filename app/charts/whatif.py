@@ -113,10 +113,16 @@ def overall_e_value(effect: pd.DataFrame, design: Design, labels: Labels) -> str
     """The same for one row of a stacked table of overall effects, which `labels` has scaled."""
     if not effect["converged"].all() or is_fixed(effect).all():
         return ""
-    ends = shown(effect)[_ENDS]
-    found = e_values.of_effects(design, ends.apply(lambda column: np.log1p(column / 100)) if labels.percent else ends)
+    found = overall_e_values(effect, design, labels)
     opening = f"At the {percentile(effect['quantile'].iloc[0])} percentile, the"
     return e_values.in_words(found["e_value"][0], found["e_value_interval"][0], opening)
+
+
+def overall_e_values(effects: pd.DataFrame, design: Design, labels: Labels) -> pd.DataFrame:
+    """Each `quantile`'s two E-values, from overall effects that `labels` has scaled."""
+    ends = shown(effects)[_ENDS]
+    found = e_values.of_effects(design, ends.apply(lambda column: np.log1p(column / 100)) if labels.percent else ends)
+    return pd.DataFrame({"quantile": effects["quantile"].to_numpy(), **found})
 
 
 def cells(table: pd.DataFrame, scenario: Scenario, labels: Labels) -> pd.DataFrame:

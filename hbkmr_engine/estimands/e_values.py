@@ -79,7 +79,7 @@ def of_effects(design: Design, effects: pd.DataFrame) -> dict[str, Floats]:
 def in_words(e_value: float, of_interval: float, opening: str = "The") -> str:
     """What the two E-values mean."""
     if not of_interval > 1:
-        return f"{opening} E-value is {e_value:.2f} for the estimate, and 1 for the interval, which includes no effect."
+        return f"{opening} E-value is {e_value:.2f} for the estimate, and 1 for the interval, which includes the null."
     return (
         f"{opening} E-value is {e_value:.2f}: to explain the estimate away, an unmeasured confounder would need a "
         "risk ratio of at least that with both the exposures and the outcome, beyond the covariates. The E-value for "

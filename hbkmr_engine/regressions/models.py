@@ -51,7 +51,7 @@ class _Rows:
                     break
                 if step @ gradient > -gain / 2:
                     step = inverse(information) @ gradient
-                    beta, gain = beta + step, step @ gradient
+                    beta, gain = beta + step, float(step @ gradient)
                 else:  # The last step went far past the maximum, as it can with overdispersed counts.
                     step, gain = step / 2, gain / 2
                     beta = beta - step

@@ -58,7 +58,7 @@ def test_a_registered_estimand_is_in_the_dashboard_and_the_report(registered, vi
     document = compose(report)
     texts = [getattr(block, "text", "") for block in document.blocks]
     figure, table = document.sheets["cap"].shown_in
-    assert texts[texts.index("Summary") + 1].count(finding) == 1
+    assert texts[texts.index("For the abstract") + 1].count(finding) == 1
     assert "We capped every exposure (DeLong et al. 1988)." in texts[texts.index("Estimates") + 1]
     assert texts[texts.index(CAP.title) + 1] == f"{figure} shows {CAP.shows}. {table} gives the numbers. {finding}"
 

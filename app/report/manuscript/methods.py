@@ -205,7 +205,9 @@ def _further_analyses(report: Report, document: Document) -> Iterator[str]:
         yield f"We also fitted it to {which}."
     if checks := [*by_kind.get("adjustment", []), *by_kind.get("sensitivity", [])]:
         count = f"{len(checks)} sensitivity analyses" if checks[1:] else "one sensitivity analysis"
-        yield f"We ran {count}{document.see('table-variations')}."
+        is_complete_case = report.is_imputed and any(each.fit and not each.fit.design.imputation for each in checks)
+        which = f", {'including one ' if checks[1:] else ''}without imputation" if is_complete_case else ""
+        yield f"We ran {count}{which}{document.see('table-variations')}."
     if report.study and (mediations := report.study.mediations.values()):
         mediators = listed(dict.fromkeys(name(each.mediator.spec.outcome) for each in mediations))
         yield f"We estimated natural direct and indirect effects through {mediators} {cite('Devick et al. 2022')}."

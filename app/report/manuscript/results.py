@@ -209,6 +209,10 @@ def _robustness(report: Report, document: Document) -> None:
     if study and study.members[1:]:
         table = study.overall(report.headline_at, report.reference)
         checks = conclusion.on_robustness(study.members, table, report.reference)
+        if len(checks) == 1 and table["kind"].isin(["adjustment", "sensitivity"]).sum() == 1:
+            checks = [
+                "The conclusion was unchanged under the one alternative specification."
+            ]  # One that differed has more sentences.
         checks.append(variations.extent(report, table))
         if checks := list(filter(None, checks)):
             checks[0] = _citing(checks[0], document.see("figure-variations", "table-variations"))
@@ -257,6 +261,7 @@ def _other_methods(report: Report, document: Document) -> Iterator[str]:
         f"Per {part.grouping.noun} increase in all exposures, the {report.scale.noun} (95% interval) was "
         f"{listed(found)}{document.see('table-mixture')}."
     )
+    yield "The regressions' intervals use robust standard errors." if "robust_se" in part.mixture else ""
     joint = safest(part.tables["regressions"]).query("model == 'joint' and (lower > 0 or upper < 0)")
     named = listed(map(report.labels.name, joint["exposure"])) if len(joint) else "no exposure"
     yield f"In mutually adjusted regression, {named} had a clear association{document.see('table-regressions')}."

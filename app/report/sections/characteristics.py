@@ -76,7 +76,7 @@ def _split(report: Report, document: Document, by: str) -> Table:
     if is_cut:
         split = f"{'unweighted ' if report.design.survey else ''}quartile group of {split}"
     caption = f"Characteristics of the {report.design.n_used:,} {report.people}, by {split}."
-    levels = "Levels have n (% of the column). " if parts[0]["level"].any() else ""
+    levels = "Categorical variables are shown as n (%). " if parts[0]["level"].any() else ""
     note = f"{levels}{_basis(report, variables)}IQR, interquartile range; {_NOTE}"
     return document.table("sample", caption, cells, 2, note)
 
@@ -85,7 +85,7 @@ def _basis(report: Report, variables: list[Variable]) -> str:
     """What the numbers are of, where that is not simply the rows. It ends in a space, or is empty."""
     words = ""
     if report.design.survey:
-        words += "Counts and any totals are unweighted; per cents, means, SDs and quartiles are weighted. "
+        words += "Per cents, means, SDs and quartiles are weighted, and the other figures are not. "
     if any(each.values.isna().any() for each in variables):
         words += "Summaries are of the observed values, and the missing ones were imputed for the analysis. "
     if drawn := [report.labels.name(str(each.values.name)) for each in variables if each.copies > 1]:

@@ -1,5 +1,7 @@
 """Posterior inclusion probabilities, for fits with variable selection."""
 
+from itertools import takewhile
+
 import pandas as pd
 
 from app.charts import effects
@@ -20,7 +22,8 @@ _MOST_NAMED = 3
 def summary(report: Report) -> str:
     if not report.main.converged:
         return ""
-    top = report.main.pips().nlargest(_MOST_NAMED, "pip").itertuples()
+    first, *rest = report.main.pips().nlargest(_MOST_NAMED, "pip").itertuples()
+    top = [first, *takewhile(lambda row: row.pip > row.prior, rest)]
     named = [f"{report.labels.name(r.exposure)} ({probability(r.pip)}; prior {probability(r.prior)})" for r in top]
     opening = f"Under {report.label(report.main)}, the" if len(report.shown) > 1 else "The"
     return f"{opening} posterior inclusion probability (PIP) was highest for {listed(named)}. {_caveat(report)}".strip()

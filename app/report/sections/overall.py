@@ -64,6 +64,9 @@ def write(report: Report, document: Document) -> None:
         *remarks.switches(report.design, [*report.overall_at, report.reference], report.spec.exposures, labels),
         estimates.width_sentence(table),
     )
+    if report.main.converged:
+        found = whatif.overall_e_values(report.of_main(table), report.design, labels)
+        document.sheet("e-values", "E-values of the main model's overall association, and of its interval", found)
     document.paragraph(e_value(report))
     document.add(figure, numbers)
     if report.sensitivity:
@@ -105,6 +108,8 @@ def e_value(report: Report) -> str:
     table = _estimated(report)
     rows = report.of_main(table[table["quantile"] == report.headline_at]) if len(table) else table
     words = whatif.overall_e_value(rows, report.design, report.labels) if len(rows) else ""
+    if words and len(report.shown) > 1:
+        words = f"Under {report.label(report.main)}, {words[0].lower()}{words[1:]}"
     return f"{words} That assumes a rare outcome." if words and report.spec.matched else words
 
 

@@ -89,7 +89,7 @@ def write(report: Report, document: Document, groups: Subgroups, labels: Labels,
     if overall.empty:
         document.paragraph(*summary(report, groups, labels))
         return
-    caption = f"{scale.caption} with all exposures at one percentile of the whole sample, against all at its medians"
+    caption = f"{scale.caption} with all exposures at one percentile of the whole sample, against all at their medians"
     every = labels.scaled(stack(series, Fit.overall))
     document.sheet(f"{sheet}-overall", f"{caption}, by {by}", every)
     chart = effects.overall(every, exposures_at(design, every["quantile"].unique()), labels)

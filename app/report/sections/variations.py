@@ -299,14 +299,14 @@ def extent(report: Report, table: pd.DataFrame) -> str:
     """A conclusion can hold while its estimate moves far."""
     is_check = table["kind"].isin(["adjustment", "sensitivity"]) & (table["state"] == FitState.CONVERGED)
     rows = table[is_check & (table["scale"] == table["scale"][0]) & (table["sd"] > 0)].sort_values("est")
-    if rows.empty:
+    if rows["est"].nunique() < 2 and not len(rows) == table["kind"].isin(["adjustment", "sensitivity"]).sum() == 1:
         return ""
     ends = (rows if report.scale.ratio else rows.drop(columns=RATIOS, errors="ignore")).iloc[[0, -1]]
     figures = written(report.labels.scaled(ends).assign(converged=True))["figures"]
     if rows["est"].nunique() == 1:
         amount = figures.iloc[0].text(report.scale.unit, f"95% {report.labels.interval.short}")
         row = rows.iloc[0]
-        return f"In the sensitivity analysis ({row['label']}, n = {row['n']:,}), the {report.scale.noun} was {amount}."
+        return f"The sensitivity analysis, of {row['n']:,} {report.people}, gave an estimate of {amount}."
     amounts = (each.est + report.scale.unit for each in figures)
     low, high = map("{} ({})".format, amounts, ends["label"])
     return f"Over the adjustment sets and sensitivity analyses, the {report.scale.noun} ranged from {low} to {high}."

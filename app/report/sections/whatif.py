@@ -106,7 +106,10 @@ def _scenario(report: Report, document: Document, scenario: Scenario, name: str)
     chart = whatif.along_range(along, scenario, labels)
     changes = "reductions in" if scenario.range_kind == CUT else "upper limits on"
     changed = listed(map(labels.name, scenario.set)) if len(scenario.set) <= FEW_EXPOSURES else "the exposures"
-    subject = f"Estimated change in {labels.outcome} under hypothetical {changes} {changed}."
+    noun = listed(
+        dict.fromkeys(whatif.Quantity.of(row, scenario, labels).noun for row in along.itertuples()), "and the"
+    )
+    subject = f"Estimated change in the {noun} under hypothetical {changes} {changed}."
     figures.append(document.figure(f"{name}-range", chart, subject))
     document.paragraph(
         f"Suppose that we {scenario.words(labels.name)}{f' (“{scenario.name}”)' if scenario.name else ''}.",

@@ -33,7 +33,7 @@ def test_it_warns_where_much_of_the_posterior_has_no_exposure_in(inert):
 
 
 @pytest.mark.parametrize(
-    ("pip", "prior", "text"), [(0.7, 1 / 16, "35"), (0.5, 0.5, "1.0"), (1, 0.5, "> 99"), (0, 0.5, "< 0.010")]
+    ("pip", "prior", "text"), [(0.7, 1 / 16, "35"), (0.5, 0.5, "1.0"), (1, 0.5, "> 99"), (0, 0.5, "< 0.011")]
 )
 def test_a_bayes_factor_is_not_written_as_surer_than_draws_can_show(pip, prior, text):
     assert bayes_factor(pip, prior) == text

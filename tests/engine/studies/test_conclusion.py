@@ -13,7 +13,7 @@ SPEC = Spec("score", ["lead"])
 
 
 def fitted(converged=True):
-    return SimpleNamespace(converged=converged, design=SimpleNamespace(case=""))
+    return SimpleNamespace(converged=converged, spec=SPEC.replace(by="sex"), design=SimpleNamespace(case=""))
 
 
 def said(estimates, quantile=0.9, groups=None, **changes):
@@ -31,17 +31,17 @@ def said(estimates, quantile=0.9, groups=None, **changes):
 def test_it_holds_throughout_only_if_every_variation_agrees():
     assert said({"main": 2, "A": 1.1, "B": 5}) == (
         "The main model found a positive association of the mixture with score. "
-        "That conclusion held throughout, in both other models of this outcome."
+        "The conclusion held throughout, in both other models of this outcome."
     )
     text = said({"main": 2, "A": 1.1, "B": 0.9, "C": -0.1, "D": -3})
     assert "did not hold throughout: it changed in 3 of 4" in text and "“A”" not in text
     assert "In “B”, the estimate kept its direction" in text and "In “C”, the estimate changed direction" in text
-    assert "“D” found an inverse association, in the opposite direction" in text
+    assert "an inverse association in “D”, in the opposite direction" in text
 
 
 def test_no_clear_association_is_a_conclusion_too():
-    assert "held throughout" in said({"main": 0.5, "A": -0.5})
-    assert said({"main": 0.5, "A": 2}).endswith("“A” found a positive association.")
+    assert "held in the one other model" in said({"main": 0.5, "A": -0.5})
+    assert said({"main": 0.5, "A": 2}).endswith("a positive association in “A”.")
 
 
 def test_a_lower_outcome_at_lower_exposures_is_a_positive_association():
@@ -64,23 +64,31 @@ def test_a_fit_without_a_sound_result_is_named_and_never_judged(change, words):
 
 def test_another_outcome_says_nothing_of_the_main_conclusion():
     text = said({"main": 2, "A": 3, "B": -3}, B={"spec": Spec("weight", ["lead"]), "kind": "outcome"})
-    assert "held throughout" in text and text.endswith("“B” found an inverse association with weight.")
+    assert "held in the one other model" in text and text.endswith("an inverse association with weight (B).")
 
 
 @pytest.mark.parametrize(
     ("gap", "effect", "words"),
     [
-        (0.9, 2, "did not clearly differ"),
-        (-1.1, -0.5, "more negative in “F” than in “M”"),
-        (-1.1, 0.5, "less positive in “F” than in “M”"),
-        (1.1, -0.5, "less negative in “F” than in “M”"),
-        (1.1, 0.5, "more positive in “F” than in “M”"),
+        (0.9, 2, "no clear difference"),
+        (-1.1, -0.5, "more negative in women than in men"),
+        (-1.1, 0.5, "less positive in women than in men"),
+        (1.1, -0.5, "less negative in women than in men"),
+        (1.1, 0.5, "more positive in women than in men"),
     ],
 )
 def test_subgroups_are_judged_by_their_difference(gap, effect, words):
-    row = {"group": "F", "against": "M", "quantile": 0.9, "est": gap, "sd": 0.5, "lower": gap - 1, "upper": gap + 1}
+    row = {
+        "group": "Female",
+        "against": "Male",
+        "quantile": 0.9,
+        "est": gap,
+        "sd": 0.5,
+        "lower": gap - 1,
+        "upper": gap + 1,
+    }
     groups = SimpleNamespace(
-        fits={"M": fitted(), "F": fitted()},
+        fits={"Male": fitted(), "Female": fitted()},
         differences=lambda: pd.DataFrame([row]),
         overall=lambda: pd.DataFrame([row | {"est": effect}]),
     )
