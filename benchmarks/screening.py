@@ -1,7 +1,7 @@
 """A screen's false discovery rates on simulated panels of correlated outcomes, and what a large one costs.
 
 python -m benchmarks.screening [SCENARIO …] [--count 100] [--minutes M]
-python -m benchmarks.screening time OUTCOMES
+python -m benchmarks.screening time OUTCOMES   (above 9,900, raise HBKMR_MAX_COLUMNS)
 """
 
 import resource

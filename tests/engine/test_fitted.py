@@ -66,7 +66,7 @@ def test_a_root_outcome_is_clipped_at_zero_before_squaring():
         (lambda fit: fit.overall(reference=25), "between 0 and 1"),
         (lambda fit: fit.overall(exposures=["sex"]), '"sex" is not an exposure'),
         (lambda fit: fit.surface("lead", "lead"), "two different"),
-        (lambda fit: fit.contrast({"lead": 0}, {}), '"lead".*no logarithm'),
+        (lambda fit: fit.contrast({"lead": 0}, {}), '"lead".*above 0'),
         (lambda fit: fit.contrast({"lead": None}, {}), 'Give "lead" a number'),
         (lambda fit: fit.residuals("raw"), "no kind of residual"),
         (lambda fit: fit.coverage("height"), '"height" is not a column'),

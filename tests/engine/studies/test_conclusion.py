@@ -34,14 +34,14 @@ def test_it_holds_throughout_only_if_every_variation_agrees():
         "The conclusion held throughout, in both other models of this outcome."
     )
     text = said({"main": 2, "A": 1.1, "B": 0.9, "C": -0.1, "D": -3})
-    assert "did not hold throughout: it changed in 3 of 4" in text and "“A”" not in text
-    assert "In “B”, the estimate kept its direction" in text and "In “C”, the estimate changed direction" in text
-    assert "an inverse association in “D”, in the opposite direction" in text
+    assert "did not hold throughout: it changed in 3 of 4" in text and "(A" not in text
+    assert "(B), the estimate kept its direction" in text and "(C), the estimate changed direction" in text
+    assert "an inverse association in one variation (D), in the opposite direction" in text
 
 
 def test_no_clear_association_is_a_conclusion_too():
     assert "held in the one other model" in said({"main": 0.5, "A": -0.5})
-    assert said({"main": 0.5, "A": 2}).endswith("a positive association in “A”.")
+    assert said({"main": 0.5, "A": 2}).endswith("a positive association in one variation (A).")
 
 
 def test_a_lower_outcome_at_lower_exposures_is_a_positive_association():
@@ -71,10 +71,10 @@ def test_another_outcome_says_nothing_of_the_main_conclusion():
     ("gap", "effect", "words"),
     [
         (0.9, 2, "no clear difference"),
-        (-1.1, -0.5, "more negative in women than in men"),
-        (-1.1, 0.5, "less positive in women than in men"),
-        (1.1, -0.5, "less negative in women than in men"),
-        (1.1, 0.5, "more positive in women than in men"),
+        (-1.1, -0.5, "more negative in females than in males"),
+        (-1.1, 0.5, "less positive in females than in males"),
+        (1.1, -0.5, "less negative in females than in males"),
+        (1.1, 0.5, "more positive in females than in males"),
     ],
 )
 def test_subgroups_are_judged_by_their_difference(gap, effect, words):
