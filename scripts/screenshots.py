@@ -16,7 +16,7 @@ IMAGES = Path(__file__).parents[1] / "docs" / "images"
 def main() -> None:
     IMAGES.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as directory, Server(directory) as server, sync_playwright() as playwright:
-        window = launch(playwright).new_context(viewport={"width": 1440, "height": 820}, device_scale_factor=1.25)
+        window = launch(playwright).new_context(viewport={"width": 1440, "height": 1000}, device_scale_factor=1.25)
         tab = Tab(window, server.link)
         tab.click("Try the example")
         save(tab, "variance")

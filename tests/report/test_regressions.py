@@ -48,7 +48,7 @@ def test_a_fit_that_did_not_converge_is_not_compared(elaborate):
     text = text_of(compose(Report([elaborate], percent=True)))
     assert "HBKMR did not converge, so it cannot yet be compared" in text
     assert "Standard errors were cluster-robust" in text
-    assert "For one quartile more of every exposure" not in text and "Per quartile increase" not in text
+    assert "For one quartile more of every exposure" not in text and "increase in all exposures, the" not in text
 
 
 @pytest.mark.slow

@@ -155,7 +155,7 @@ def layout(page: Page) -> Card | None:
             ]
             for row in table[wanted == part].itertuples()
         ]
-        return display.rich_table(f"In the {part}", ["Number", "Caption", ""], rows, "text-all stacked")
+        return display.rich_table(f"In the {part}", ["Number", "Caption", "Move"], rows, "text-all")
 
     supplement = display.disclosure(
         f"In the supplement ({(wanted == SUPPLEMENT).sum()})", listing(SUPPLEMENT, MANUSCRIPT)

@@ -20,7 +20,7 @@ def finding(page: Page) -> html.Div | None:
         return None
     fit, labels = model.fit, page.labels
     lines = [html.P(words) for words in (_overall(fit, labels), _singles(fit, labels)) if words]
-    return html.Div(lines, className="finding") if lines else None
+    return html.Div(lines, className="main-finding") if lines else None
 
 
 def _overall(fit: Fit, labels: Labels) -> str:
@@ -48,8 +48,9 @@ def _singles(fit: Fit, labels: Labels) -> str:
     for sign, direction in ((1, "positive"), (-1, "negative")):
         if names := list(map(labels.name, table["exposure"][_signs(table) == sign])):
             named = listed(names) if len(names) <= _MOST_NAMED else f"{len(names)} exposures"
-            parts.append(f"the association is {direction} for {named}")
-    return f"Taken one at a time, {', and '.join(parts) or 'no exposure has a clear association'}."
+            parts.append(f"{direction} for {named}")
+    found = f"the association is {', and '.join(parts)}" if parts else "no exposure has a clear association"
+    return f"Taken one at a time, {found}."
 
 
 def _signs(table: pd.DataFrame) -> Any:
