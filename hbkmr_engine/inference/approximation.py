@@ -26,6 +26,7 @@ LONGEST_OWN_STEP, DIFFERENCE = 1.0, 1e-5
 SETTLED = 0.3  # a step's squared length in posterior sds, under which the sampler would not notice the next one
 REGRESSION_STEPS, KERNEL_STEPS = 25, 8
 DRAWS, TOLERANCE = 4, 0.3  # the values of θ over which η's law is mixed, and the solver's tolerance for them
+CLUSTER_STEPS, LONGEST_CLUSTER_STEP, CLUSTER_DIFFERENCE = 8, 0.15, 0.01  # in θ, where 0.01 is about 3% of σ_b
 LEAST_SD = 1e-4  # of η; a narrower quadrature would be all rounding error
 
 # From pseudo-observations to the mean and variance of each row's η.
@@ -43,6 +44,37 @@ def around_a_regression(model: LatentModel) -> Generator[None, None, LatentModel
 def around_the_kernel(model: LatentModel, theta: Floats) -> Generator[None, None, LatentModel]:
     """For the posterior that θ (walkers, ·) of its approximate model comes from."""
     return _iterate(model, partial(_kernel, theta[:DRAWS]), KERNEL_STEPS)
+
+
+def around_the_clusters(model: LatentModel, theta: Floats) -> Generator[None, None, tuple[LatentModel, Floats]]:
+    """Move θ, and the pseudo-observations with it, to the σ_b that those pseudo-observations give back.
+
+    Fixed pseudo-observations hold σ_b near the value that they were made for, so taking turns would creep. With
+    thousands of clusters it would end many posterior sds short. This finds the fixed point by the secant method.
+    """
+    theta, column = theta.copy(), model.approximate.prior.blocks.positions("cluster")[0]
+    step, last_slope = 0.0, 0.0
+    for _ in range(CLUSTER_STEPS):
+        slope = yield from _slope_in(column, theta[0], model)
+        is_concave = step * (last_slope - slope) > 0
+        step = step * slope / (last_slope - slope) if is_concave else np.sign(slope) * LONGEST_CLUSTER_STEP / 2
+        step, last_slope = float(np.clip(step, -LONGEST_CLUSTER_STEP, LONGEST_CLUSTER_STEP)), slope
+        theta[:, column] += step
+        print("u", theta[:, column].mean(), slope, flush=True)
+        model = yield from around_the_kernel(model, theta)
+        if abs(step) < CLUSTER_DIFFERENCE:
+            break
+    return model, theta
+
+
+def _slope_in(column: int, theta: Floats, model: LatentModel) -> Generator[None, None, float]:
+    """The slope of the approximate log likelihood in one element of θ."""
+    data, prior, heights = model.data, model.approximate.prior, []
+    solver = Nystrom(data, prior.beta_variance, TOLERANCE, rank_limit(len(data)))
+    for shift in (-CLUSTER_DIFFERENCE, CLUSTER_DIFFERENCE):
+        point = prior.parameters(theta + shift * (np.arange(len(theta)) == column)).hyperparameters
+        heights.append((yield from solver.condition_in_steps(point, model.working.variance)).evidence.log_likelihood)
+    return (heights[1] - heights[0]) / (2 * CLUSTER_DIFFERENCE)
 
 
 def with_drift(model: LatentModel) -> LatentModel:

@@ -6,7 +6,7 @@ from collections.abc import Generator
 import numpy as np
 
 from hbkmr_engine.arrays import Floats, Ints
-from hbkmr_engine.inference.approximation import around_a_regression, around_the_kernel, with_drift
+from hbkmr_engine.inference.approximation import around_a_regression, around_the_clusters, around_the_kernel, with_drift
 from hbkmr_engine.inference.likelihood import Likelihood
 from hbkmr_engine.inference.modes import find_modes, rough_covariance, scan_wiggles, scatter
 from hbkmr_engine.inference.posterior import Posterior
@@ -23,6 +23,7 @@ SCOUTS = WALKERS // 8  # walkers sent to a wiggly point that the scan finds; eno
 MAX_DIRECT_ROWS = 300  # a dense likelihood takes a millisecond, so the chains can do without a surrogate
 MIN_CROWD, ROWS_AN_EXPOSURE = 20, 5
 APPROXIMATIONS, SAME_PRECISION = 5, 0.15  # they end when the rows' total precision moves by less than this share
+MANY_CLUSTERS = 500  # with fewer, σ_b's posterior is wide enough to hold the approximation's error
 PILOT_TOLERANCE = 0.4  # log units, for a solver that only has to show where the posterior is
 
 
@@ -49,6 +50,8 @@ def _approximate(
         if abs(math.log((1 / model.working.variance).sum() / (1 / before.variance).sum())) < SAME_PRECISION:
             break
         theta, _ = yield from yield_constant(0.5, _locate(model.approximate, theta, rng, threads))
+    if model.prior.cluster_size == 1 and model.data.membership.shape[0] >= MANY_CLUSTERS:
+        model, theta = yield from yield_constant(0.5, around_the_clusters(model, theta))
     prior, whole = model.prior, np.empty((len(theta), model.prior.blocks.size))
     own = prior.blocks.positions(*prior.own_sizes)
     root = np.linalg.cholesky(rough_covariance(model)[np.ix_(own, own)])
