@@ -11,7 +11,10 @@ from hbkmr_engine.estimands.modified import ALL_EXPOSURES
 from hbkmr_engine.phrases import listed
 from hbkmr_engine.results.shown import shown
 
-SHRINKAGE = "The model draws differences towards none, so an unclear difference is weak evidence that there is none."
+SHRINKAGE = (
+    "The model shrinks differences towards zero, so a true one may be larger than its interval suggests, and an "
+    "unclear difference is weak evidence that there is none."
+)
 _MOST_QUOTED = 3  # comparisons in one sentence
 
 

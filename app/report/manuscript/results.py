@@ -158,6 +158,7 @@ def _modifier(report: Report, document: Document, fit: Fit, figure: str, table: 
     document.paragraph(
         _citing(modifiers.verdict(rows, labels, Scale(labels).unit), document.see(figure, table)),
         modifiers.single_verdict(rows, labels),
+        modifiers.SHRINKAGE,
     )
     document.feature(figure)
 
