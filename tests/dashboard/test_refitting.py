@@ -4,7 +4,6 @@ import io
 import json
 import shutil
 import zipfile
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -64,7 +63,7 @@ def test_a_released_fit_is_shown_until_a_refit_is_asked_for_and_has_ended(server
     assert not analysis.fits()
 
 
-def test_tied_rows_can_be_merged_in_the_page_and_its_report_and_old_regressions_can_be_renewed(server, request):
+def test_tied_rows_can_be_merged_in_the_page_and_its_report_and_old_regressions_can_be_renewed(server):
     rng = np.random.default_rng(3)
     data = pd.DataFrame({"a": rng.normal(size=60).clip(max=0.2), "b": rng.normal(size=60)})
     data["y"], spec = data["a"] + rng.normal(size=60), hb.Spec("y", ["a", "b"])
@@ -72,7 +71,6 @@ def test_tied_rows_can_be_merged_in_the_page_and_its_report_and_old_regressions_
     job = finished(analysis, companions.job_of(analysis, spec))
     result = server.store.job_directory(job.id) / stages.RESULT
     path = result / f"{json.loads((result / stages.INDEX).read_text())['tables'].index('methods')}.parquet"
-    request.addfinalizer(partial(path.write_bytes, path.read_bytes()))  # or the shared server would fail a backup
     pd.read_parquet(path).drop(columns="ties").to_parquet(path)  # as 0.2.0 stored it
 
     visitor = Visitor(server.workspace(), analysis.id).open("effects")

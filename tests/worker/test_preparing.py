@@ -10,7 +10,7 @@ from hbkmr_engine.preparing.recipe import Record
 from hbkmr_store import Workspace, backup
 from hbkmr_store.store import Store
 from tests.cohorts import plain_cohort
-from tests.stack import finished
+from tests.stack import Server, finished
 
 PEOPLE = plain_cohort(40).assign(id=range(40))
 SPEC = Spec("behaviour_score", ["lead", "half"])
@@ -84,8 +84,15 @@ def test_a_step_names_only_files_of_its_own_analysis(server, analysis, recipe):
     assert job.problems[0].startswith('In "photo.csv": ')
 
 
-def test_further_files_are_copied_backed_up_and_deleted_with_the_analysis(server, tmp_path):
-    workspace = server.workspace()
+@pytest.fixture
+def own_server(tmp_path_factory):
+    """Other tests rewrite the shared server's results as a release stored them, which a backup would refuse."""
+    with Server(tmp_path_factory.mktemp("own")) as server:
+        yield server
+
+
+def test_further_files_are_copied_backed_up_and_deleted_with_the_analysis(own_server, tmp_path):
+    workspace = own_server.workspace()
     first = workspace.create("first.csv", as_file(PEOPLE[:10]))
     more = first.attach("more.csv", as_file(PEOPLE[10:]))
     job = finished(first, first.set_recipe(Recipe([Append("more.csv")])))
