@@ -28,11 +28,11 @@ def finding(found: Screen) -> str:
     table = found.screen
     by_psi, by_kernel = table["q_value"] <= FDR, table["kernel_q_value"] <= FDR
     opening = f"In a screen of {counted(len(table), 'outcome')}, at a false discovery rate of {FDR:.0%},"
-    sentence = f"{opening} quantile g-computation found an association with {by_psi.sum() or 'none'}"
+    sentence = f"{opening} the mixture was associated with {by_psi.sum() or 'none'} by quantile g-computation"
     if table["kernel_p_value"].isna().all():
         return f"{sentence}."
     both = f" ({(by_kernel & by_psi).sum() or 'none'} by both methods)" if by_psi.any() and by_kernel.any() else ""
-    return f"{sentence}, and a kernel machine test with {by_kernel.sum() or 'none'}{both}."
+    return f"{sentence}, and with {by_kernel.sum() or 'none'} by a kernel machine test{both}."
 
 
 def notes(found: Screen) -> list[str]:

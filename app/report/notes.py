@@ -4,9 +4,10 @@ from app.cautions import Caution, ranked
 from app.report.inputs import Report
 from hbkmr_engine import Fit
 from hbkmr_engine.message_text import WITHHELD, Role, Wording, parts_of, without, without_flags
-from hbkmr_engine.messages import Message, columns_of
+from hbkmr_engine.messages import Message, code_of, columns_of
 from hbkmr_engine.phrases import capitalised
 from hbkmr_engine.released_wording import message_from
+from hbkmr_engine.results.facts import MAX_SD_ERROR, UNSURE_WIDTHS
 
 
 def warnings(report: Report, fit: Fit) -> list[str]:
@@ -32,6 +33,8 @@ def _cautions(report: Report) -> list[Caution]:
 def as_a_finding(report: Report, warning: str) -> str:
     """A warning as a paper states it: under the display names, and without advice, flags or row numbers."""
     message = warning if isinstance(warning, Wording) else message_from(warning)
+    if code_of(message) == UNSURE_WIDTHS.code:
+        return f"Monte Carlo error exceeded {MAX_SD_ERROR:.0%} of the width of some of the narrowest intervals."
     if isinstance(message, Message) and message.is_guess:
         message = Wording(*parts_of(message.statement(with_rows=False)))
     text = without(message, Role.FLAG, Role.ROWS, Role.QUOTE, Role.ADVICE)

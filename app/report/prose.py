@@ -13,6 +13,8 @@ def listed(items: Iterable[str], last: str = "and") -> str:
     *rest, final = items = list(items)
     if rest and any(", " in item for item in items):
         return f"{'; '.join(rest)}; {last} {final}"
+    if rest[1:] and any(" and " in item for item in items):
+        return f"{', '.join(rest)}, {last} {final}"
     return phrases.listed(items, last)
 
 

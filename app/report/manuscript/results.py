@@ -210,11 +210,10 @@ def _robustness(report: Report, document: Document) -> None:
     if study and study.members[1:]:
         table = study.overall(report.headline_at, report.reference)
         checks = conclusion.on_robustness(study.members, table, report.reference)
-        if len(checks) == 1 and table["kind"].isin(["adjustment", "sensitivity"]).sum() == 1:
-            checks = [
-                "The conclusion was unchanged under the one alternative specification."
-            ]  # One that differed has more sentences.
-        checks.append(variations.extent(report, table))
+        extent = variations.extent(report, table)
+        # A conclusion that held takes one sentence, and a lone sensitivity analysis shows that by its estimate.
+        is_lone = table["kind"].isin(["adjustment", "sensitivity"]).sum() == 1
+        checks = [extent] if extent and is_lone and len(checks) == 1 else [*checks, extent]
         if checks := list(filter(None, checks)):
             checks[0] = _citing(checks[0], document.see("figure-variations", "table-variations"))
         checks += conclusion.by_state(m for m in study.members[1:] if not (m.fit and m.fit.converged))

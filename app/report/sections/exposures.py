@@ -106,7 +106,7 @@ def _single_table(report: Report, document: Document, medians: pd.DataFrame, cap
     if report.spec.selection:
         cells["PIP"] = list(map(probability, report.main.pips().set_index("exposure")["pip"][report.ranked]))
         note += f" PIP, posterior inclusion probability under {report.label(report.main)}."
-        note += " The other probability can exceed it through Monte Carlo error."
+        note += " The probability of a positive association can slightly exceed the PIP through Monte Carlo error."
     return document.table("single", caption, cells, len(words), note)
 
 

@@ -306,7 +306,9 @@ def extent(report: Report, table: pd.DataFrame) -> str:
     if rows["est"].nunique() == 1:
         amount = figures.iloc[0].text(report.scale.unit, f"95% {report.labels.interval.short}")
         row = rows.iloc[0]
-        return f"The sensitivity analysis, of {row['n']:,} {report.people}, gave an estimate of {amount}."
+        is_complete = report.is_imputed and report.study and not report.study.fits[row["label"]].design.imputation
+        who = f"{row['n']:,} {report.people}{' with complete data' if is_complete else ''}"
+        return f"In the sensitivity analysis of {who}, the overall {report.scale.noun} was {amount}."
     amounts = (each.est + report.scale.unit for each in figures)
     low, high = map("{} ({})".format, amounts, ends["label"])
     return f"Over the adjustment sets and sensitivity analyses, the {report.scale.noun} ranged from {low} to {high}."
