@@ -60,7 +60,6 @@ def around_the_clusters(model: LatentModel, theta: Floats) -> Generator[None, No
         step = step * slope / (last_slope - slope) if is_concave else np.sign(slope) * LONGEST_CLUSTER_STEP / 2
         step, last_slope = float(np.clip(step, -LONGEST_CLUSTER_STEP, LONGEST_CLUSTER_STEP)), slope
         theta[:, column] += step
-        print("u", theta[:, column].mean(), slope, flush=True)
         model = yield from around_the_kernel(model, theta)
         if abs(step) < CLUSTER_DIFFERENCE:
             break

@@ -129,7 +129,7 @@ def _model(report: Report, document: Document) -> Iterator[str]:
             "A PIP measures the evidence that an exposure contributes, and all estimates average over which were "
             "included."
         )
-    yield (f"The kernel's inverse length-scale parameters, r, had the prior {r_prior(spec)}.")
+    yield f"The kernel's inverse length-scale parameters, r, had the prior {r_prior(spec)}."
     if spec.weights:
         parts = [f"the {what}" for what, given in (("strata", spec.strata), ("sampling units", spec.psu)) if given]
         yield (
