@@ -18,6 +18,7 @@ class Role(StrEnum):
     """What a part of a message is."""
 
     WORDS = "words"
+    NAME = "name"  # The user's own name for what the message is about: a column, a file or a choice.
     FLAG = "flag"  # A command-line flag, in parentheses.
     ROWS = "rows"  # Row numbers, which can identify someone.
     QUOTE = "quote"  # A line of the user's file, which can too.
@@ -27,7 +28,7 @@ class Role(StrEnum):
 
 
 class Part(NamedTuple):
-    """A piece of wording. `name` is a flag's name or a step's kind, and `number` counts the steps from 1."""
+    """A piece of wording. `name` is the name in it, or a step's kind. `number` counts the steps from 1."""
 
     text: str
     role: Role = Role.WORDS
@@ -70,6 +71,12 @@ def joined(texts: Iterable[str], separator: str = " ") -> str:
     return Wording(*parts_of(first), *parts) if rest else first
 
 
+def subject(*names: object) -> Wording:
+    """What a message is about, in quotes: "a", "b" and "c". A study's file can then point to the line that has it."""
+    quotes = [Wording(Part(f'"{name}"', Role.NAME, str(name))) for name in names]
+    return Wording(*parts_of(joined(filter(None, [joined(quotes[:-1], ", "), *quotes[-1:]]), " and ")))
+
+
 def flag(name: str, *arguments: str) -> Wording:
     """A flag after a space, in parentheses, once for each argument, quoted so that a shell takes those as text."""
     escaped = (re.sub(r'(["$`\\])', r"\\\1", argument) for argument in arguments)
@@ -83,8 +90,8 @@ def flag_usage(name: str, usage: str = "") -> Wording:
 
 def advice(text: str) -> Wording:
     """Whole sentences of advice to the analyst, after a space."""
-    parts = parts_of(" " + text)
-    return Wording(*(part._replace(role=Role.ADVICE) if part.role is Role.WORDS else part for part in parts))
+    parts, plain = parts_of(" " + text), (Role.WORDS, Role.NAME)
+    return Wording(*(part._replace(role=Role.ADVICE) if part.role in plain else part for part in parts))
 
 
 def first_few(numbers: Iterable[object], noun: str) -> str:

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple, cast
 
-from hbkmr_engine.message_text import ROWS_KEPT, Part, Role, Wording, at_rows, flag, joined, parts_of
+from hbkmr_engine.message_text import ROWS_KEPT, Part, Role, Wording, at_rows, flag, joined, parts_of, subject
 
 FLAGS_OF_ONE_FILE = ("sheet", "encoding", "delimiter", "decimal", "header-row")
 _TEXTS = ("finding", "before", "after")  # the fields of a message that can have parts
@@ -165,6 +165,11 @@ def columns_of(text: str) -> tuple[str, ...]:
     return text.columns if isinstance(text, Message) else ()
 
 
+def names_in(text: str) -> list[str]:
+    """What a text is about: its columns, and then the names among its parts."""
+    return [*columns_of(text), *(part.name for part in parts_of(text, Role.NAME))]
+
+
 def assumptions_in(texts: Iterable[str]) -> list[Message]:
     """The guesses among some notes and warnings, each once."""
     return list(dict.fromkeys(text for text in texts if isinstance(text, Message) and text.is_guess))
@@ -177,7 +182,9 @@ def is_assumed(text: str) -> bool:
 
 def in_file(text: str, file: str) -> str:
     """A message on a further file, as it is told of the whole table."""
-    return text.changed(file=file) if isinstance(text, Message) and text.is_guess else f'In "{file}": ' + text
+    return (
+        text.changed(file=file) if isinstance(text, Message) and text.is_guess else "In " + subject(file) + ": " + text
+    )
 
 
 def dumped(text: str) -> Any:

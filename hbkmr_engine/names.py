@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 
 from hbkmr_engine.errors import InputError, quoted
+from hbkmr_engine.message_text import subject
 from hbkmr_engine.messages import Message, Severity
 
 _AFFIRMATIVE = ("1", "yes", "y", "true", "case", "event")  # levels that add nothing to their column's name
@@ -38,9 +39,9 @@ class Names:
 
     def _problem(self, typed: str, matches: list[str]) -> str:
         if len(set(matches)) == 1:
-            return f'The data has more than one column called "{typed}". Rename all but one.'
+            return "The data has more than one column called " + subject(typed) + ". Rename all but one."
         if matches:
-            return f'"{typed}" matches both {quoted(matches)}. Type it in the letter case of the one you mean.'
+            return subject(typed) + f" matches both {quoted(matches)}. Type it in the letter case of the one you mean."
         key = folded(typed)
         near = [name for name in self._alike if name.startswith((f"{key} (", f"{key} ["))]
         near = near[:4] or difflib.get_close_matches(key, self._alike, n=1)

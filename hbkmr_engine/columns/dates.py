@@ -10,7 +10,7 @@ import pandas as pd
 from hbkmr_engine.arrays import Floats
 from hbkmr_engine.columns.date_spellings import DAY_FIRST, MONTH_FIRST, Spelling, has_time, iso_text, spelling_of
 from hbkmr_engine.errors import InputError, counted
-from hbkmr_engine.message_text import at_rows, flag
+from hbkmr_engine.message_text import at_rows, flag, subject
 from hbkmr_engine.messages import Alternative, Message, Severity
 
 SECONDS_IN_A_DAY = 86400
@@ -105,7 +105,8 @@ def seconds_in(column: pd.Series, wanted: np.ndarray | bool = True) -> Floats:
     if len(others := column[wanted & (codes >= 0) & np.isnan(seconds)]):
         name, cell = column.name, others.iloc[0]
         raise InputError(
-            f'"{name}" must hold dates, but has something else in {counted(len(others), "row")}, such as "{cell}"'
+            subject(name)
+            + f' must hold dates, but has something else in {counted(len(others), "row")}, such as "{cell}"'
             + at_rows(others.index)
             + ". Correct those cells, or make that a missing code"
             + flag("missing", f"{name}={cell}")

@@ -9,7 +9,7 @@ import pandas as pd
 from hbkmr_engine.columns.cells import is_annotated, is_marked
 from hbkmr_engine.columns.notation import UNIT
 from hbkmr_engine.errors import InputError
-from hbkmr_engine.message_text import at_rows
+from hbkmr_engine.message_text import at_rows, subject
 
 _AFTER_A_NUMBER = rf"(?i)\d\s?(?:uj? )?({UNIT})(?:[^a-z/]|[uj]|$)"
 _IN_A_HEADING = re.compile(rf"[ (\[]({UNIT})[)\]]?$", re.IGNORECASE)
@@ -83,7 +83,8 @@ def _mixed(column: pd.Series, units: pd.Series, fitted_in: str | None) -> str | 
     if others.empty:
         return None
     return (
-        f'"{column.name}" mixes units: it has values such as "{column[others.index[0]]}"'
+        subject(column.name)
+        + f' mixes units: it has values such as "{column[others.index[0]]}"'
         + at_rows(others.index)
         + f", but {source} in {unit}. Convert them to one unit in the file."
     )

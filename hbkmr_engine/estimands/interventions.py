@@ -11,7 +11,7 @@ from hbkmr_engine.arrays import Bools, Floats, Ints
 from hbkmr_engine.errors import InputError, counted, quoted
 from hbkmr_engine.estimands.scenarios import CUT, Change, Scenario, quantile_in
 from hbkmr_engine.families import Family
-from hbkmr_engine.message_text import advice, at_rows, flag
+from hbkmr_engine.message_text import advice, at_rows, flag, subject
 from hbkmr_engine.messages import Message, note, serious
 from hbkmr_engine.model.design import Design, apply_transforms
 from hbkmr_engine.model.population import weighted_quantiles
@@ -191,7 +191,9 @@ def _threshold(design: Design, scenario: Scenario) -> float | None:
         kind = design.family.words.outcome
         raise InputError(f"A cut-off is for a continuous outcome, and this one is {kind}. Leave the cut-off out.")
     if design.spec.transform(outcome) and cut_off <= 0:
-        raise InputError(f'Give the cut-off in the units that "{outcome}" has in the file, where it is above 0.')
+        raise InputError(
+            "Give the cut-off in the units that " + subject(outcome) + " has in the file, where it is above 0."
+        )
     return float(design.coding.outcome.values(apply_transforms(pd.DataFrame({outcome: [cut_off]}), design.spec))[0])
 
 
@@ -200,9 +202,9 @@ def _formulas(design: Design, scenario: Scenario) -> dict[str, Formula]:
     exposures, found = design.spec.exposures, {}
     for typed, formula in scenario.formulas.items():
         if len(names := Names(exposures).matching(typed)) != 1:
-            raise InputError(f'"{typed}" is not an exposure of this fit. Choose from {quoted(exposures)}.')
+            raise InputError(subject(typed) + f" is not an exposure of this fit. Choose from {quoted(exposures)}.")
         if names[0] in found:
-            raise InputError(f'"{names[0]}" is set twice. Give each exposure one formula.')
+            raise InputError(subject(names[0]) + " is set twice. Give each exposure one formula.")
         found[names[0]] = parse(formula)
     return found
 
@@ -214,12 +216,14 @@ def _require_predictors(design: Design, formula: Formula) -> None:
         if not (names := Names(design.data.columns).matching(typed)):
             usable = quoted(name for name in design.data if name not in outcomes)
             raise InputError(
-                f'A scenario can read only the columns of the fit, and "{typed}" is not one. Use {usable}.'
+                "A scenario can read only the columns of the fit, and " + subject(typed) + f" is not one. Use {usable}."
             )
         if names[0] in outcomes:
             raise InputError(
-                f'A scenario cannot depend on the outcome "{names[0]}", which it would itself change. For the share of '
-                "people beyond a value of a continuous outcome, give a cut-off" + flag("above", "Y") + "."
+                "A scenario cannot depend on the outcome "
+                + subject(names[0])
+                + ", which it would itself change. For the share of people beyond a value of a continuous outcome, "
+                "give a cut-off" + flag("above", "Y") + "."
             )
 
 
@@ -244,7 +248,9 @@ def _require_usable(values: pd.Series, transform: str | None) -> None:
     for fault, rows in faults.items():
         if rows.any():
             raise InputError(
-                f'The scenario gives "{values.name}" {fault} in {counted(int(rows.sum()), "row")}'
+                "The scenario gives "
+                + subject(values.name)
+                + f" {fault} in {counted(int(rows.sum()), 'row')}"
                 + at_rows(values.index[rows])
                 + ". Change the scenario so that every row has a value that the model can use."
             )

@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
-from hbkmr_engine.errors import InputError, quoted
+from hbkmr_engine.errors import InputError
+from hbkmr_engine.message_text import subject
 from hbkmr_engine.names import folded
 from hbkmr_engine.phrases import capitalised, listed, percentile
 from hbkmr_engine.preparing import ready_made
@@ -98,7 +99,7 @@ class Scenario:
         for key in ("above", "below", "time"):
             if (value := getattr(self, key)) is not None:
                 if isinstance(value, str) or not math.isfinite(value):
-                    raise InputError(f'"{key}" must be a number, not {value!r}.')
+                    raise InputError(subject(key) + f" must be a number, not {value!r}.")
                 object.__setattr__(self, key, float(value))
         for key, value in tidied.items():
             object.__setattr__(self, key, value)
@@ -151,5 +152,5 @@ class Scenario:
     @classmethod
     def from_dict(cls, given: Mapping[str, Any]) -> "Scenario":
         if unknown := given.keys() - {each.name for each in fields(cls)}:
-            raise InputError(f"A scenario has no setting {quoted(sorted(unknown))}.")
+            raise InputError("A scenario has no setting " + subject(*sorted(unknown)) + ".")
         return cls(**{"set": {}, **given})

@@ -9,6 +9,7 @@ from hbkmr_engine.families.matched import Matched
 from hbkmr_engine.families.probit import Probit
 from hbkmr_engine.families.student import Student
 from hbkmr_engine.families.survival import Survival
+from hbkmr_engine.message_text import subject
 from hbkmr_engine.specs.spec import Spec
 
 __all__ = ["FAMILIES", "MATCHED", "Family", "LatentFamily", "family_of"]
@@ -22,5 +23,5 @@ MATCHED = Matched()  # the logit family, as it is with matched sets
 def family_of(spec: Spec) -> Family:
     """The one place that ties a spec to its family."""
     if spec.family not in FAMILIES:
-        raise InputError(f'"{spec.family}" is no family of outcome. The choices are {quoted(FAMILIES)}.')
+        raise InputError(subject(spec.family) + f" is no family of outcome. The choices are {quoted(FAMILIES)}.")
     return MATCHED if spec.matched else FAMILIES[spec.family]

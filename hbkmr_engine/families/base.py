@@ -10,7 +10,7 @@ import pandas as pd
 
 from hbkmr_engine.arrays import Floats, Ints
 from hbkmr_engine.families.sets import Sets
-from hbkmr_engine.message_text import flag
+from hbkmr_engine.message_text import flag, subject
 from hbkmr_engine.messages import problem_with
 from hbkmr_engine.specs.spec import Spec
 
@@ -78,7 +78,11 @@ class Family(ABC):
         kind = f"A {self.words.outcome} outcome"
         for role, words in ROLES.items():
             if getattr(spec, role) and role != self.role:
-                yield f'{kind} does not take {words}. Leave out "{getattr(spec, role)}", or choose another family.'
+                yield (
+                    f"{kind} does not take {words}. Leave out "
+                    + subject(getattr(spec, role))
+                    + ", or choose another family."
+                )
         if spec.variance and not self.has_variance_model:
             yield problem_with(
                 "variance", f"{kind} has no variance of its own to model. Leave out the variance predictors."
@@ -92,7 +96,7 @@ class Family(ABC):
                 f'for continuous outcomes only. Leave out the slope on "{spec.slope}", and keep it as a covariate.',
             )
         if spec.transform(spec.outcome) or spec.outcome in spec.detection_rules:
-            yield f'{kind} is used as it is. Take the transform or detection rule off "{spec.outcome}".'
+            yield f"{kind} is used as it is. Take the transform or detection rule off " + subject(spec.outcome) + "."
         if spec.standardize != "all":
             yield problem_with(
                 "standardize",

@@ -11,7 +11,7 @@ from hbkmr_engine.columns.levels import level_names, levels_of
 from hbkmr_engine.columns.tables import is_category
 from hbkmr_engine.errors import InputError, quoted
 from hbkmr_engine.families.base import Family, NormalPrior, Own
-from hbkmr_engine.message_text import advice, flag
+from hbkmr_engine.message_text import advice, flag, subject
 from hbkmr_engine.messages import serious
 from hbkmr_engine.specs.spec import Spec
 
@@ -27,15 +27,15 @@ class Continuous(Family):
     def problems(self, spec: Spec) -> Iterable[str]:
         yield from super().problems(spec)
         if spec.outcome in spec.categorical:
-            yield f'"{spec.outcome}" is marked as a category, but a continuous outcome must be numbers.'
+            yield subject(spec.outcome) + " is marked as a category, but a continuous outcome must be numbers."
 
     def read(self, column: pd.Series, spec: Spec) -> None:
         if column.nunique() == 2:
             raise InputError(
-                f'The outcome "{column.name}" is binary: it has only the values {quoted(levels_of(column))}. This '
-                "model is for an outcome on a continuous scale. Fit it as a yes/no outcome"
-                + flag("family", "logit")
-                + "."
+                "The outcome "
+                + subject(column.name)
+                + f" is binary: it has only the values {quoted(levels_of(column))}. This model is for an outcome on a "
+                "continuous scale. Fit it as a yes/no outcome" + flag("family", "logit") + "."
             )
 
     def cautions(self, data: pd.DataFrame, spec: Spec, covariate_columns: int) -> Iterable[str]:

@@ -25,7 +25,7 @@ from hbkmr_engine.families.base import (
     Predictor,
     Words,
 )
-from hbkmr_engine.message_text import at_rows, flag
+from hbkmr_engine.message_text import at_rows, flag, subject
 from hbkmr_engine.preparing.conversion import as_numbers
 from hbkmr_engine.specs.spec import Spec
 
@@ -73,11 +73,17 @@ class Count(LatentFamily):
                 else "For a rate, choose the count as the outcome, and give the person-time beside it."
             )
             raise InputError(
-                f'A count is a whole number, 0 or more, but "{column.name}" has {counted(len(bad), "value")} such '
-                f"as {first}" + at_rows(bad.index) + ". " + remedy
+                "A count is a whole number, 0 or more, but "
+                + subject(column.name)
+                + f" has {counted(len(bad), 'value')} such as {first}"
+                + at_rows(bad.index)
+                + ". "
+                + remedy
             )
         if not counts.any():
-            raise InputError(f'"{column.name}" is 0 in all {len(counts):,} rows used, so there are no events to model.')
+            raise InputError(
+                subject(column.name) + f" is 0 in all {len(counts):,} rows used, so there are no events to model."
+            )
         return counts
 
     def fitted_to(self, data: pd.DataFrame, spec: Spec) -> Self:

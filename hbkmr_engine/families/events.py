@@ -9,7 +9,7 @@ from hbkmr_engine.columns.tables import is_category
 from hbkmr_engine.errors import InputError, counted, quoted
 from hbkmr_engine.families import cases
 from hbkmr_engine.families.separating import Split, Splitter
-from hbkmr_engine.message_text import advice, at_rows, flag
+from hbkmr_engine.message_text import advice, at_rows, flag, subject
 from hbkmr_engine.messages import serious
 from hbkmr_engine.preparing.conversion import as_category, as_numbers, transformed
 from hbkmr_engine.specs.spec import Spec
@@ -27,8 +27,8 @@ def as_cases(column: pd.Series, spec: Spec, may_all_be_cases: bool = False) -> p
         text = level_names(column)
         rarest = text.value_counts().index[-1]
         raise InputError(
-            f'"{name}" must say yes or no, but has {len(levels):,} values: {quoted(levels[:6])}. The rarest is '
-            f'"{rarest}"'
+            subject(name)
+            + f' must say yes or no, but has {len(levels):,} values: {quoted(levels[:6])}. The rarest is "{rarest}"'
             + at_rows(text.index[text == rarest])
             + ". If that means unknown, make it a missing code"
             + flag("missing", f"{name}={rarest}")
@@ -40,7 +40,7 @@ def as_cases(column: pd.Series, spec: Spec, may_all_be_cases: bool = False) -> p
         if is_case and may_all_be_cases:
             return as_category(column)
         raise InputError(
-            f'"{name}" is "{levels[0]}" in all {len(column):,} rows used, so there are no '
+            subject(name) + f' is "{levels[0]}" in all {len(column):,} rows used, so there are no '
             f"{'others to compare the cases with' if is_case else 'events to model'}. Check the column, and which "
             "rows are left out."
         )
@@ -62,7 +62,8 @@ def as_positive(column: pd.Series, meaning: str) -> pd.Series:
     numbers = as_numbers(column)
     if len(bad := numbers[numbers <= 0]):
         raise InputError(
-            f'"{column.name}" is 0 or less in {counted(len(bad), "row")}'
+            subject(column.name)
+            + f" is 0 or less in {counted(len(bad), 'row')}"
             + at_rows(bad.index)
             + f", and {meaning} must be above 0. Correct those cells, or make {bad.iloc[0]:g} a missing code"
             + flag("missing", f"{column.name}={bad.iloc[0]:.15g}")

@@ -11,7 +11,7 @@ from hbkmr_engine.columns.levels import level_name
 from hbkmr_engine.columns.tables import is_category
 from hbkmr_engine.errors import InputError, counted, quoted
 from hbkmr_engine.families.sets import Sets
-from hbkmr_engine.message_text import at_rows, flag
+from hbkmr_engine.message_text import at_rows, flag, subject
 from hbkmr_engine.messages import Message, Severity
 from hbkmr_engine.model import splines
 from hbkmr_engine.model.coding import Coding, Feature, matrix
@@ -74,11 +74,17 @@ def require_modifier(column: pd.Series) -> None:
 
 def _cluster_problems(column: pd.Series) -> Iterable[str]:
     if column.nunique() == 1:
-        yield f'The cluster column "{column.name}" has one level only. Choose another, or fit without clusters.'
+        yield (
+            "The cluster column "
+            + subject(column.name)
+            + " has one level only. Choose another, or fit without clusters."
+        )
     elif column.is_unique:
         yield (
-            f'No value of the cluster column "{column.name}" repeats, so each row would be its own cluster. '
-            "Choose the column that rows share, such as a family or clinic, or fit without clusters."
+            "No value of the cluster column "
+            + subject(column.name)
+            + " repeats, so each row would be its own cluster. Choose the column that rows share, such as a family or "
+            "clinic, or fit without clusters."
         )
 
 
@@ -102,16 +108,18 @@ def slope_problems(column: pd.Series, cluster: pd.Series) -> Iterable[Message]:
 def _column_problems(column: pd.Series) -> Iterable[str]:
     name, distinct = column.name, column.nunique()
     if distinct == 1:
-        yield f'"{name}" has the same value in all {len(column):,} rows used. Leave it out.'
+        yield subject(name) + f" has the same value in all {len(column):,} rows used. Leave it out."
     elif is_category(column) and distinct > len(column) / 2 and dates.holds_dates(column.astype("str")):
         yield (
-            f'"{name}" holds dates, which a model cannot use as they are. Derive a number from it, such as its '
-            "year, or the days since another date" + flag("derive", f"year = year(`{name}`)") + "."
+            subject(name)
+            + " holds dates, which a model cannot use as they are. Derive a number from it, such as its year, or the "
+            "days since another date" + flag("derive", f"year = year(`{name}`)") + "."
         )
     elif is_category(column) and distinct > len(column) / 2:
         yield (
-            f'"{name}" has {distinct:,} levels in {len(column):,} rows, so it looks like an ID and not a category. '
-            "Leave it out or, if rows share it, make it the cluster."
+            subject(name)
+            + f" has {distinct:,} levels in {len(column):,} rows, so it looks like an ID and not a category. Leave it "
+            "out or, if rows share it, make it the cluster."
         )
     elif is_category(column):
         remedy = "If it is an ID, leave it out or make it the cluster"
@@ -129,13 +137,17 @@ def term_problems(table: pd.DataFrame, term: Covariate) -> Iterable[str]:
 
 def _spline_problems(column: pd.Series, term: Covariate) -> Iterable[str]:
     if is_category(column):
-        yield f'"{column.name}" holds categories, so {term} has no meaning. Use the column as it is.'
+        yield subject(column.name) + f" holds categories, so {term} has no meaning. Use the column as it is."
     elif column.nunique() < len(splines.KNOT_QUANTILES):
-        yield f'"{column.name}" has {column.nunique()} values, too few for {term}. Use it as it is, or as categories.'
+        yield (
+            subject(column.name)
+            + f" has {column.nunique()} values, too few for {term}. Use it as it is, or as categories."
+        )
     elif len(splines.knots_of(column.to_numpy())) == 2:
         yield (
-            f'So many rows have the least or the greatest value of "{column.name}" that its tertiles give {term} no '
-            "place to bend. Use the column as it is, or cut it into groups."
+            "So many rows have the least or the greatest value of "
+            + subject(column.name)
+            + f" that its tertiles give {term} no place to bend. Use the column as it is, or cut it into groups."
         )
 
 
@@ -145,8 +157,10 @@ def _crossing_problems(first: pd.Series, second: pd.Series, term: Covariate) -> 
     counts = first.groupby([first, second], observed=False).size()
     if len(empty := counts.index[counts == 0]):
         yield (
-            f'No row used has both "{empty[0][0]}" in "{first.name}" and "{empty[0][1]}" in "{second.name}", so {term} '
-            "cannot be estimated. Merge rare levels, or leave the product out."
+            f'No row used has both "{empty[0][0]}" in '
+            + subject(first.name)
+            + f' and "{empty[0][1]}" in "{second.name}", so {term} cannot be estimated. Merge rare levels, or leave '
+            "the product out."
         )
 
 
@@ -154,12 +168,13 @@ def _variance_problems(table: pd.DataFrame, spec: Spec) -> Iterable[str]:
     for term in spec.terms:
         column = table[term.column]
         if term.shape and is_category(column):
-            yield f'"{term.column}" holds categories, so {term} has no meaning. Use the column as it is.'
+            yield subject(term.column) + f" holds categories, so {term} has no meaning. Use the column as it is."
         elif is_category(column) or column.nunique() == 2:
             counts = column.value_counts()
             if len(rare := column[column.isin(counts.index[counts < MIN_ROWS_FOR_A_VARIANCE])]):
                 yield (
-                    f'"{term.column}" has too few rows with {quoted(map(level_name, rare.unique()[:5].tolist()))}'
+                    subject(term.column)
+                    + f" has too few rows with {quoted(map(level_name, rare.unique()[:5].tolist()))}"
                     + at_rows(rare.index)
                     + f": a level needs {MIN_ROWS_FOR_A_VARIANCE} to have a variance of its own. Merge rare levels, "
                     "or take the column out of the variance predictors."
@@ -171,22 +186,27 @@ def require_identified(coding: Coding, table: pd.DataFrame, sets: Sets | None = 
         if len(columns) > len(table) - _SPARE_ROWS:
             raise InputError(f"The {role} make {len(columns)} columns, too many for {len(table)} rows. Leave some out.")
         if len(tied := _collinear(columns, table)) == 1:
-            raise InputError(f"Among the {role}, {quoted(tied)} is the same in all rows used. Leave it out.")
+            raise InputError(f"Among the {role}, " + subject(*tied) + " is the same in all rows used. Leave it out.")
         if tied:
             raise InputError(
-                f"The {role} {quoted(tied)} are collinear: in all {len(table):,} rows used, one follows exactly from "
-                "the rest. Leave one out."
+                f"The {role} "
+                + subject(*tied)
+                + f" are collinear: in all {len(table):,} rows used, one follows exactly from the rest. Leave one out."
             )
     if sets and (tied := _collinear(coding.covariates, table, sets)):
         raise InputError(
-            f"The covariates {quoted(tied)} are collinear within the matched sets: there, one follows exactly from the "
-            "rest. Leave one out, or merge levels that never share a set with the others."
+            "The covariates "
+            + subject(*tied)
+            + " are collinear within the matched sets: there, one follows exactly from the rest. Leave one out, or "
+            "merge levels that never share a set with the others."
         )
     for columns in (coding.covariates, *((exposure,) for exposure in coding.exposures)):
         if tied := _collinear([coding.outcome, *columns], table):
             raise InputError(
-                f'The outcome "{coding.outcome.column}" follows exactly from {quoted(tied[1:])}, so there is nothing '
-                "left to model. Leave out the columns that the outcome was calculated from, or copied to."
+                "The outcome "
+                + subject(coding.outcome.column)
+                + f" follows exactly from {quoted(tied[1:])}, so there is nothing left to model. Leave out the columns "
+                "that the outcome was calculated from, or copied to."
             )
 
 

@@ -15,7 +15,7 @@ from hbkmr_engine.errors import InputError, quoted
 from hbkmr_engine.families import Family, LatentFamily, family_of
 from hbkmr_engine.families.gaussian import Gaussian
 from hbkmr_engine.families.sets import Sets
-from hbkmr_engine.message_text import flag
+from hbkmr_engine.message_text import flag, subject
 from hbkmr_engine.messages import Message, assumptions_in, is_assumed
 from hbkmr_engine.model import assumptions, checks, loss, matching, obstacles, subgroups
 from hbkmr_engine.model.coding import Coding
@@ -115,7 +115,9 @@ class Design:
         """The rows at one level of `spec.by`, less any term that is constant there. Checked as `prepare` checks."""
         by, found = str(self.spec.by), Names(self.subgroups).matching(level)
         if len(found) != 1:
-            raise InputError(f'"{by}" has no level "{level}" in the rows used. Choose from {quoted(self.subgroups)}.')
+            raise InputError(
+                subject(by) + f' has no level "{level}" in the rows used. Choose from {quoted(self.subgroups)}.'
+            )
         rows = (self.data[by] == found[0]).to_numpy()
         tables = [table.data for table in self.tables] if self._has_levels_of_its_own else [self.data]
         try:
@@ -262,15 +264,20 @@ def _design(reading: Reading, spec: Spec, record: Record | None) -> Design:
     # Not among the spec's own checks, since the rule "impute" may be the recipe's.
     if spec.auxiliary and not asks_to_impute(spec, record.recipe if record else None):
         raise InputError(
-            f"Nothing is imputed in this model, so there is nothing to impute from {quoted(spec.auxiliary)}. Give "
-            "the number of imputations too" + flag("impute", "20") + ", or name no columns to impute from."
+            "Nothing is imputed in this model, so there is nothing to impute from "
+            + subject(*spec.auxiliary)
+            + ". Give the number of imputations too"
+            + flag("impute", "20")
+            + ", or name no columns to impute from."
         )
     imputation: Imputation | None = None
     if spec.imputed:
         if may_impute(data, spec, record):  # by a rule of the recipe's, which the spec's own checks cannot see
             raise InputError(
-                f'The tables numbered by "{spec.imputed}" are imputed already, so no value below a limit can be '
-                'imputed in them. Choose another detection rule than "impute", or impute the original data here.'
+                "The tables numbered by "
+                + subject(spec.imputed)
+                + " are imputed already, so no value below a limit can be imputed in them. Choose another detection "
+                'rule than "impute", or impute the original data here.'
             )
         stack = Stack(data, spec)
         data, (rows, imputation) = stack.first, stack.completed()

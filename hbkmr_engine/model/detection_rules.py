@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from hbkmr_engine.errors import InputError, quoted
+from hbkmr_engine.message_text import subject
 from hbkmr_engine.preparing.detection import with_stated_limits
 from hbkmr_engine.preparing.detection_rule import Detection
 from hbkmr_engine.preparing.record import History
@@ -27,8 +28,10 @@ def with_rules_of_recipe(record: History, spec: Spec) -> Spec:
         followed = Detection.parse(written) if written else None
         if name in rules and not _agree(rules[name], followed):
             raise InputError(
-                f'The model has the detection rule "{rules[name]}" for "{name}", but a formula read that column '
-                f"with {quoted([written]) if written else 'none'}. Give the recipe the same rule, with with_rules."
+                f'The model has the detection rule "{rules[name]}" for '
+                + subject(name)
+                + f", but a formula read that column with {quoted([written]) if written else 'none'}. Give the recipe "
+                "the same rule, with with_rules."
             )
         if followed and name in spec.columns:
             rules[name] = followed

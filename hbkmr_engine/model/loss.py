@@ -15,7 +15,7 @@ from hbkmr_engine import limits
 from hbkmr_engine.arrays import Bools, Floats
 from hbkmr_engine.columns.tables import each_column, is_category, pick
 from hbkmr_engine.errors import InputError, counted, quoted
-from hbkmr_engine.message_text import advice, at_rows
+from hbkmr_engine.message_text import advice, at_rows, subject
 from hbkmr_engine.messages import Message, Severity, columns_of, minor, serious
 from hbkmr_engine.model.coding import features, matrix
 from hbkmr_engine.model.survey import Survey
@@ -100,7 +100,8 @@ def _predictors(data: pd.DataFrame, spec: Spec) -> tuple[Spec, TypedRows]:
 
 def _gap(name: str, rows: pd.Index) -> Message:
     words = (
-        f'"{name}" is missing in {counted(len(rows), "row")}'
+        subject(name)
+        + f" is missing in {counted(len(rows), 'row')}"
         + at_rows(rows)
         + ", but the chance of being analysed needs it for everyone, lost or not. Choose columns that were recorded "
         "at the start, or leave those rows out with a filter."
@@ -111,7 +112,7 @@ def _gap(name: str, rows: pd.Index) -> Message:
 def _require_someone_analysed(table: pd.DataFrame, is_analysed: Bools) -> None:
     for name, column in table.items():
         if column.nunique() == 1:
-            raise InputError(f'"{name}" is the same in every row, so it cannot tell who was lost. Leave it out.')
+            raise InputError(subject(name) + " is the same in every row, so it cannot tell who was lost. Leave it out.")
         if is_category(column):
             limits.LEVELS.require(column.nunique(), f'"{name}" has {column.nunique():,} levels,', "Leave it out")
         elif column.nunique() > 2:

@@ -11,7 +11,7 @@ from hbkmr_engine.columns.tables import is_category
 from hbkmr_engine.errors import InputError, counted, quoted
 from hbkmr_engine.families.events import as_cases, is_case
 from hbkmr_engine.families.sets import Sets
-from hbkmr_engine.message_text import at_rows, flag
+from hbkmr_engine.message_text import at_rows, flag, subject
 from hbkmr_engine.messages import Message, Severity, minor
 from hbkmr_engine.model.coding import Coding, Feature, ProductFeature, features
 from hbkmr_engine.specs.spec import Spec
@@ -76,8 +76,9 @@ def _require_one_case_at_most(labels: pd.Series, outcome: pd.Series) -> None:
         advice = advice + flag("reference", f"{outcome.name}={level}") + "."
     raise _error(
         "several-cases",
-        f'A matched set must have one case, but "{outcome.name}" is "{level}" more than once in '
-        f'{counted(len(crowded), "set")} of "{labels.name}", such as "{crowded[0]}"'
+        "A matched set must have one case, but "
+        + subject(outcome.name)
+        + f' is "{level}" more than once in {counted(len(crowded), "set")} of "{labels.name}", such as "{crowded[0]}"'
         + at_rows(labels.index[(labels == crowded[0]) & is_case(outcome)])
         + ". "
         + advice,
@@ -100,7 +101,8 @@ def require_cases_in_file(table: pd.DataFrame, left_out: pd.DataFrame, used: pd.
         raise _error(
             "no-case",
             f"A matched set must have one case, but the file has none in {counted(lone.nunique(), 'set')} of "
-            f'"{spec.matched}", such as "{lone.iloc[0]}"'
+            + subject(spec.matched)
+            + f', such as "{lone.iloc[0]}"'
             + at_rows(lone.index[lone == lone.iloc[0]])
             + f'. Correct "{spec.matched}" or "{spec.outcome}" there, or leave those rows out with a filter.',
             labels,

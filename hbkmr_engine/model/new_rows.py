@@ -12,7 +12,7 @@ from hbkmr_engine.columns.levels import level_names
 from hbkmr_engine.columns.tables import each_column, is_category, numbered, pick
 from hbkmr_engine.errors import InputError, quoted
 from hbkmr_engine.families.events import as_positive
-from hbkmr_engine.message_text import at_rows
+from hbkmr_engine.message_text import at_rows, subject
 from hbkmr_engine.model.design import Design, apply_transforms
 from hbkmr_engine.names import Names
 from hbkmr_engine.preparing import flags, limit_codes, limit_columns
@@ -162,7 +162,8 @@ def _known_levels(column: pd.Series, levels: pd.Index) -> pd.Series:
     spelt = _spelt_as(column, levels)
     if len(unseen := level_names(column[spelt.isna()])):
         raise InputError(
-            f'"{column.name}" has {quoted(unseen.unique()[:5])}'
+            subject(column.name)
+            + f" has {quoted(unseen.unique()[:5])}"
             + at_rows(unseen.index)
             + f", which the fit has not seen. Use its levels, {quoted(levels[:10])}, or remove those rows."
         )

@@ -6,6 +6,7 @@ import pandas as pd
 
 from hbkmr_engine.errors import InputError, counted, quoted
 from hbkmr_engine.families import family_of
+from hbkmr_engine.message_text import subject
 from hbkmr_engine.model.checks import MIN_ROWS
 from hbkmr_engine.names import Names
 from hbkmr_engine.specs.spec import Spec
@@ -15,11 +16,12 @@ MAX_SUBGROUPS = 12  # more are seldom meant, and no plot could tell them apart
 
 def require_levels(column: pd.Series) -> None:
     if column.nunique() == 1:
-        raise InputError(f'"{column.name}" is "{column.iloc[0]}" in every row used, so it makes no subgroups.')
+        raise InputError(subject(column.name) + f' is "{column.iloc[0]}" in every row used, so it makes no subgroups.')
     if column.nunique() > MAX_SUBGROUPS:
         raise InputError(
-            f'"{column.name}" has {column.nunique():,} values, and there can be {MAX_SUBGROUPS} subgroups at most. '
-            "Derive a column that cuts it into groups, and use that."
+            subject(column.name)
+            + f" has {column.nunique():,} values, and there can be {MAX_SUBGROUPS} subgroups at most. Derive a column "
+            "that cuts it into groups, and use that."
         )
 
 

@@ -12,8 +12,8 @@ from scipy.sparse import csr_array
 from hbkmr_engine.arrays import Bools, Floats, Ints
 from hbkmr_engine.columns.levels import level_names
 from hbkmr_engine.columns.tables import pick
-from hbkmr_engine.errors import InputError, counted, quoted
-from hbkmr_engine.message_text import advice, at_rows
+from hbkmr_engine.errors import InputError, counted
+from hbkmr_engine.message_text import advice, at_rows, subject
 from hbkmr_engine.messages import minor, serious
 from hbkmr_engine.model.hidden_designs.nhanes_cycles import GAP, about_cycles
 from hbkmr_engine.preparing.conversion import as_numbers
@@ -157,13 +157,16 @@ def weights_in(data: pd.DataFrame, spec: Spec) -> pd.Series:
     weights = as_numbers(column.dropna()).reindex(column.index)
     if len(negative := weights[weights < 0]):
         raise InputError(
-            f'The weights in "{spec.weights}" must be 0 or more, but {len(negative):,} of them are negative, such '
-            f"as {negative.iloc[0]:g}"
+            "The weights in "
+            + subject(spec.weights)
+            + f" must be 0 or more, but {len(negative):,} of them are negative, such as {negative.iloc[0]:g}"
             + at_rows(negative.index)
             + ". Correct them, or leave those rows out with a filter."
         )
     if not (weights > 0).any():
-        raise InputError(f'No weight in "{spec.weights}" is above 0. Choose the weight that belongs to these rows.')
+        raise InputError(
+            "No weight in " + subject(spec.weights) + " is above 0. Choose the weight that belongs to these rows."
+        )
     return weights
 
 
@@ -175,8 +178,10 @@ def survey_of(data: pd.DataFrame, left_out: pd.DataFrame, rows: pd.Index, spec: 
     layers = [name for name in (spec.strata, spec.psu) if name]
     if len(left_out) and (absent := [name for name in layers if name not in left_out]):
         raise InputError(
-            f"A filter ran before the table had {quoted(absent)}, so the rows it dropped cannot stay in the survey "
-            "design. Move the filters after the step that brings the design's columns."
+            "A filter ran before the table had "
+            + subject(*absent)
+            + ", so the rows it dropped cannot stay in the survey design. Move the filters after the step that brings "
+            "the design's columns."
         )
     dropped = pick(left_out, [name for name in spec.survey_columns if name in left_out])
     # A row with no weight was not in the sample, which matters only where each row is a PSU.
@@ -194,8 +199,8 @@ def survey_of(data: pd.DataFrame, left_out: pd.DataFrame, rows: pd.Index, spec: 
     survey = Survey(weights, unit.ravel()[parts[0].index.get_indexer(rows)], units[:, 0])
     if not survey.whole_df:
         raise InputError(
-            f"The design has {counted(survey.psu_count, 'PSU')} and no stratum with more than one, so no variance can "
-            f"be estimated. Check that {quoted(layers)} are the right columns, in the right roles."
+            f"The design has {counted(survey.psu_count, 'PSU')} and no stratum with more than one, so no variance "
+            "can be estimated. Check that " + subject(*layers) + " are the right columns, in the right roles."
         )
     return survey
 
@@ -209,7 +214,8 @@ def _gaps(data: pd.DataFrame, used: pd.DataFrame, spec: Spec) -> Iterable[str]:
                 found = about_cycles(data, used.index, name)
                 remedy = next((message for message in found if message.code != GAP), remedy)
             yield (
-                f'"{name}" is missing in {counted(len(rows), "row")} that would be used'
+                subject(name)
+                + f" is missing in {counted(len(rows), 'row')} that would be used"
                 + at_rows(rows)
                 + f", and a survey design needs it in each. {remedy}"
             )

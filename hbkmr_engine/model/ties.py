@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hbkmr_engine.arrays import Floats
-from hbkmr_engine.message_text import advice
+from hbkmr_engine.message_text import advice, subject
 from hbkmr_engine.messages import minor
 from hbkmr_engine.model.population import weighted_quantiles
 from hbkmr_engine.phrases import percentile
@@ -101,9 +101,10 @@ def explanation(column: pd.Series, low: float = 0.25, high: float = 0.75) -> Ite
         others = f"the median of the {len(beyond):,} {side} values" if len(beyond) > 1 else f"the one {side} value"
         ends = f"{tied:g} and {others}"
     yield (
-        f'"{column.name}" is {tied:g} in {(values == tied).sum():,} of {len(values):,} rows, so its {percentile(low)} '
-        f"and {percentile(high)} percentiles are the same. Its own effect is taken between {ends} instead, and is not "
-        "on the scale of an effect between percentiles."
+        subject(column.name)
+        + f" is {tied:g} in {(values == tied).sum():,} of {len(values):,} rows, so its {percentile(low)} and "
+        f"{percentile(high)} percentiles are the same. Its own effect is taken between {ends} instead, and is not on "
+        "the scale of an effect between percentiles."
     )
 
 

@@ -11,6 +11,7 @@ from hbkmr_engine.columns.levels import level_names, merge_spellings
 from hbkmr_engine.columns.tables import each_column, is_category, pick
 from hbkmr_engine.errors import InputError
 from hbkmr_engine.families import Family, family_of
+from hbkmr_engine.message_text import subject
 from hbkmr_engine.model import cautions, checks, matching
 from hbkmr_engine.model.survey import weights_in
 from hbkmr_engine.preparing import detection, flags, limit_codes, limit_columns
@@ -83,7 +84,7 @@ def typed_rows(data: pd.DataFrame, spec: Spec, may_lack: Collection[str] = ()) -
     def typed(column: pd.Series) -> pd.Series:
         name, column = str(column.name), column.dropna()
         if column.empty:
-            raise InputError(f'"{name}" is missing in every row used, so it cannot be imputed. Leave it out.')
+            raise InputError(subject(name) + " is missing in every row used, so it cannot be imputed. Leave it out.")
         if name in (spec.outcome, spec.event, spec.offset) and (read := family.read(column, spec)) is not None:
             return read
         if name in categories:

@@ -10,6 +10,7 @@ from hbkmr_engine.columns import identifiers, units, zones
 from hbkmr_engine.columns.cells import is_marked, looks_numeric, measurements
 from hbkmr_engine.columns.levels import level_names, levels_of, merge_spellings
 from hbkmr_engine.columns.tables import FILE_ROW, is_category, with_column
+from hbkmr_engine.message_text import subject
 from hbkmr_engine.messages import Alternative, Message, Severity, assumptions_in
 from hbkmr_engine.names import Names
 from hbkmr_engine.preparing.recipe_steps import Append
@@ -173,8 +174,9 @@ def _disagreements(step: Append, reading: Reading, file: Reading, spelt: dict[st
         own, other = reading.table[ours].dropna(), file.table[name].dropna()
         if len(own) and len(other) and _holds_words(own) != _holds_words(other):
             yield (
-                f'"{ours}" has numbers in one file and words in another: "{level_names(own[:1]).iloc[0]}" in the '
-                f'table, and "{level_names(other[:1]).iloc[0]}" in "{step.file}". Check that both are coded alike.'
+                subject(ours)
+                + f' has numbers in one file and words in another: "{level_names(own[:1]).iloc[0]}" in the table, and '
+                f'"{level_names(other[:1]).iloc[0]}" in "{step.file}". Check that both are coded alike.'
             )
 
 

@@ -12,8 +12,8 @@ import pandas as pd
 
 from hbkmr_engine import limits
 from hbkmr_engine.columns.tables import numbered
-from hbkmr_engine.errors import InputError, quoted
-from hbkmr_engine.message_text import Part, Role, Wording
+from hbkmr_engine.errors import InputError
+from hbkmr_engine.message_text import Part, Role, Wording, subject
 from hbkmr_engine.messages import assumptions_in, in_file, is_assumed
 from hbkmr_engine.names import Names
 from hbkmr_engine.preparing.appending import append, stacked_tables
@@ -109,7 +109,7 @@ def read_further(step: Join | Append, shared: Mapping[str, Any], paths: Sequence
     with path.open("rb") as file:
         checksum = hashlib.file_digest(file, "sha256").hexdigest()
     if step.sha256 not in ("", checksum):
-        raise InputError(f'"{path.name}" is not the file that the recipe was made with: its checksum differs.')
+        raise InputError(subject(path.name) + " is not the file that the recipe was made with: its checksum differs.")
     has_namesake = any(other.name == path.name and other.resolve() != path.resolve() for other in paths)
     return replace(
         step, file=f"{path.absolute().parent.name}/{path.name}" if has_namesake else path.name, sha256=checksum
@@ -122,7 +122,7 @@ def given_table(table: Table, options: Mapping[str, Any]) -> Reading:
     reading = as_reading(table)
     table, found = numbered(reading.table), dict(reading.missing_found)
     if len(repeated := table.columns[table.columns.duplicated()]):
-        raise InputError(f"The data has more than one column called {quoted(repeated[:1])}. Rename all but one.")
+        raise InputError("The data has more than one column called " + subject(*repeated[:1]) + ". Rename all but one.")
     said: list[str] = []
     for name in table if options else ():
         table[name], held = retyped(table[name], options, notes=said)

@@ -9,7 +9,7 @@ from hbkmr_engine.columns.cells import fits, is_above_limit, is_marked, measurem
 from hbkmr_engine.columns.levels import level_names, levels_of
 from hbkmr_engine.columns.tables import is_category
 from hbkmr_engine.errors import InputError, counted, quoted
-from hbkmr_engine.message_text import at_rows, flag
+from hbkmr_engine.message_text import at_rows, flag, subject
 from hbkmr_engine.names import Names
 from hbkmr_engine.preparing import detection
 
@@ -31,7 +31,8 @@ def as_numbers(column: pd.Series, below: detection.NonDetects | None = None, is_
         problems.append(_stray_words(words, len(column), is_new))
     if len(infinite := numbers[numbers.abs() > _HUGE]):
         problems.append(
-            f'"{column.name}" has {counted(len(infinite), "infinite value")}'
+            subject(column.name)
+            + f" has {counted(len(infinite), 'infinite value')}"
             + at_rows(infinite.index)
             + ". Correct or empty those cells."
         )
@@ -47,7 +48,8 @@ def as_numbers(column: pd.Series, below: detection.NonDetects | None = None, is_
 
 def _above_limit(marks: pd.Series) -> str:
     return (
-        f'"{marks.name}" has {counted(len(marks), "value")} above an upper limit, such as "{marks.iloc[0]}"'
+        subject(marks.name)
+        + f' has {counted(len(marks), "value")} above an upper limit, such as "{marks.iloc[0]}"'
         + at_rows(marks.index)
         + ". No rule covers those, and leaving out the highest values would bias the result. Put a number in each of "
         "those cells: the result after dilution if there is one, or else the limit."
@@ -76,7 +78,8 @@ def _stray_words(words: pd.Series, total: int, is_new: bool) -> str:
             + "."
         )
     return (
-        f'"{name}" must hold numbers, but has text in {counted(len(words), "row")}, such as "{word}"'
+        subject(name)
+        + f' must hold numbers, but has text in {counted(len(words), "row")}, such as "{word}"'
         + at_rows(words.index)
         + ". "
         + remedy
@@ -89,8 +92,8 @@ def as_category(column: pd.Series, reference: str | None = None) -> pd.Series:
     if reference is not None:
         if len(found := Names(levels).matching(reference)) != 1:
             raise InputError(
-                f'"{column.name}" has no level "{reference}" in the rows used. '
-                f"Choose the reference from {quoted(levels[:10])}."
+                subject(column.name)
+                + f' has no level "{reference}" in the rows used. Choose the reference from {quoted(levels[:10])}.'
             )
         levels.insert(0, levels.pop(levels.index(found[0])))
     return level_names(column).astype(pd.CategoricalDtype(levels))
@@ -101,7 +104,7 @@ def transformed(column: pd.Series, transform: str | None, is_new: bool = False) 
     if transform is None:
         return column
     if is_category(column):
-        raise InputError(f'"{column.name}" holds categories, so it has no {transform}. Turn off its transform.')
+        raise InputError(subject(column.name) + f" holds categories, so it has no {transform}. Turn off its transform.")
     if transform == "log":
         if len(bad := column[column <= 0]):
             if is_new:
@@ -113,7 +116,8 @@ def transformed(column: pd.Series, transform: str | None, is_new: bool = False) 
                 advice = flag("below-limit", f"{column.name}=sqrt2:LIMIT")
                 remedy = "Give its detection limit" + advice + ", or turn off the log transform"
             raise InputError(
-                f'"{column.name}" has {counted(len(bad), "value")} of 0 or less'
+                subject(column.name)
+                + f" has {counted(len(bad), 'value')} of 0 or less"
                 + at_rows(bad.index)
                 + ", and those have no logarithm. "
                 + remedy
@@ -122,7 +126,8 @@ def transformed(column: pd.Series, transform: str | None, is_new: bool = False) 
         return np.log(column)
     if len(bad := column[column < 0]):
         raise InputError(
-            f'"{column.name}" has {counted(len(bad), "value")} below 0'
+            subject(column.name)
+            + f" has {counted(len(bad), 'value')} below 0"
             + at_rows(bad.index)
             + ", and those have no square root. Correct them, or "
             f"{('empty them' if is_new else 'turn off the square-root transform')}."

@@ -12,6 +12,7 @@ from hbkmr_engine.columns.dates import span
 from hbkmr_engine.columns.levels import levels_of
 from hbkmr_engine.columns.tables import is_category, numbered, with_column
 from hbkmr_engine.errors import InputError, counted, quoted
+from hbkmr_engine.message_text import subject
 from hbkmr_engine.names import Names
 from hbkmr_engine.preparing.formulas import doubts
 from hbkmr_engine.preparing.formulas.columns import Cells, NewCells
@@ -25,7 +26,7 @@ from hbkmr_engine.reading import Reading, retyped
 
 def derive(step: Derive, reading: Reading, cells: Cells, options: Mapping[str, Any]) -> tuple[Reading, StepRecord]:
     if taken := cells.names.matching(step.name):
-        raise InputError(f'The table already has a column "{taken[0]}". Give the new one another name.')
+        raise InputError("The table already has a column " + subject(taken[0]) + ". Give the new one another name.")
     column, codes = _column(step, cells, options)
     warnings, missing = cells.warnings, int(column.isna().sum())
     warnings += doubts.about(step.parsed, cells, column.notna().to_numpy(), reading.units)
@@ -85,8 +86,9 @@ def derive_again(
     for name in wanted:
         if names.matching(name) and (absent := lacking(name)):
             raise InputError(
-                f'The new data has no column "{name}", and lacks {quoted(dict.fromkeys(absent))} to derive it from. '
-                "Add one or the other."
+                "The new data has no column "
+                + subject(name)
+                + f", and lacks {quoted(dict.fromkeys(absent))} to derive it from. Add one or the other."
             )
     for name in optional:
         lacking(name)

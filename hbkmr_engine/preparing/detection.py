@@ -9,7 +9,7 @@ import pandas as pd
 
 from hbkmr_engine.columns.cells import is_marked, measurements, names_loq, stated_limits
 from hbkmr_engine.errors import InputError, counted, quoted
-from hbkmr_engine.message_text import at_rows, flag
+from hbkmr_engine.message_text import at_rows, flag, subject
 from hbkmr_engine.messages import Alternative, Message, Severity
 from hbkmr_engine.preparing import flags, limit_columns
 from hbkmr_engine.preparing.detection_rule import Detection
@@ -176,7 +176,11 @@ class NonDetects:
         example = f', such as "{cells["text"].iloc[0]}"' + at_rows(cells.index) + "."
         lacks_loq = self.has_two_limits and bool(self.limits[cells.index][cells["is_loq"]].isna().any())
         if source := self.rule.loq_column if lacks_loq else self.rule.limit_column:
-            found = f'"{source}" has no limit for {counted(len(cells), "value")} of "{self.name}" below it' + example
+            found = (
+                subject(source)
+                + f' has no limit for {counted(len(cells), "value")} of "{self.name}" below it'
+                + example
+            )
             if is_new or lacks_loq:
                 return found + f' Give those rows their limit in "{source}", or write it in each cell, as in "<0.05".'
             wanted = self.rule.written("LIMIT", self.rule.loq)
@@ -292,7 +296,7 @@ def about_limit_columns(
 
 def undecided(marks: pd.Series, is_new: bool = False) -> str:
     """The problem of marks that have no rule."""
-    found = f'"{marks.name}" has {counted(len(marks), "value")} below the detection limit'
+    found = subject(marks.name) + f" has {counted(len(marks), 'value')} below the detection limit"
     if is_new:
         return found + at_rows(marks.index) + ", and the fit has no rule for those. Put numbers in their place."
     cells = NonDetects.find(marks, rule := Detection("sqrt2"), signed=True)
@@ -300,7 +304,8 @@ def undecided(marks: pd.Series, is_new: bool = False) -> str:
     if cells.limits.isna().any():
         wanted = rule.written("LOD", "LOQ") if cells.has_two_limits else rule.written("LIMIT", None)
     return (
-        f'{found}, such as "{marks.iloc[0]}"'
+        found
+        + f', such as "{marks.iloc[0]}"'
         + at_rows(marks.index)
         + ". Choose a detection rule for them, of which limit/√2 is the usual one"
         + flag("below-limit", f"{marks.name}={wanted}")

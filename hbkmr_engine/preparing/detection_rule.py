@@ -5,6 +5,7 @@ import re
 from typing import NamedTuple
 
 from hbkmr_engine.errors import InputError, quoted
+from hbkmr_engine.message_text import subject
 
 DETECTION_METHODS = ("sqrt2", "half", "missing", "keep", "impute")
 
@@ -39,16 +40,18 @@ class Detection(NamedTuple):
         limits = [limit for limit in (rule.limit, rule.loq) if limit is not None]
         if method not in DETECTION_METHODS or not all(0 < limit < math.inf for limit in limits):
             raise InputError(
-                f'"{text}" is no rule for values below the detection limit. The choices are '
+                subject(text) + " is no rule for values below the detection limit. The choices are "
                 f'{quoted(DETECTION_METHODS)}. A limit above 0 may follow, as in "sqrt2:0.05", and then a quantitation '
                 'limit or a flag column, as in "sqrt2:0.05,loq=0.15" or "sqrt2,flag=lead_flag".'
             )
         if limits != sorted(limits):
             raise InputError(f"The quantitation limit, {rule.loq:g}, is below the detection limit, {rule.limit:g}.")
         if not rule.flag and (method == "keep" or more.keys() & {"code", "flag"}):
-            raise InputError(f'The rule "{text}" needs a flag column, as in "{method},flag=lead_flag".')
+            raise InputError("The rule " + subject(text) + f' needs a flag column, as in "{method},flag=lead_flag".')
         if rule.limit_column == "":
-            raise InputError(f'The rule "{text}" needs a column of limits, as in "{method},limit=lead_lod".')
+            raise InputError(
+                "The rule " + subject(text) + f' needs a column of limits, as in "{method},limit=lead_lod".'
+            )
         return rule
 
     @property

@@ -12,7 +12,7 @@ from hbkmr_engine.columns import notation
 from hbkmr_engine.columns.cells import fits, is_marked, measurements
 from hbkmr_engine.columns.levels import level_name, level_names
 from hbkmr_engine.errors import InputError, counted, quoted
-from hbkmr_engine.message_text import at_rows, flag
+from hbkmr_engine.message_text import at_rows, flag, subject
 from hbkmr_engine.messages import Alternative, Message, Severity
 from hbkmr_engine.names import folded
 from hbkmr_engine.preparing import comment_codes, headings, limit_columns
@@ -190,17 +190,21 @@ def require_sound(column: pd.Series, flags: pd.Series, rule: Detection) -> None:
             wanted = rule._replace(flag=None, code=None, limit_column=str(flags.name))
             wanted = wanted._replace(method="sqrt2") if rule.method == "keep" else wanted
             remedy = "Choose it as the column of limits" + flag("below-limit", f"{name}={wanted}")
-        raise InputError(f'"{flags.name}" holds {held}, so it cannot be the flag of "{name}". ' + remedy + ".")
+        raise InputError(subject(flags.name) + f' holds {held}, so it cannot be the flag of "{name}". ' + remedy + ".")
     if not below.any() and len(unknown := unknown_codes(flags, rule)):
         advice = flag("below-limit", f"{name}={rule._replace(code='CODE')}")
         raise InputError(
-            f'Nothing in "{flags.name}" is known to mean below the limit: it has {quoted(unknown.unique()[:5])}. '
-            'Write "<" there for such rows, or give the code that does' + advice + "."
+            "Nothing in "
+            + subject(flags.name)
+            + f' is known to mean below the limit: it has {quoted(unknown.unique()[:5])}. Write "<" there for such '
+            "rows, or give the code that does" + advice + "."
         )
     if values[below].min() > values[~below].median() and not is_in_words(flags):
         advice = flag("below-limit", f"{name}={rule._replace(code='CODE')}")
         raise InputError(
-            f'The rows that "{flags.name}" flags have the higher values of "{name}"'
+            "The rows that "
+            + subject(flags.name)
+            + f' flags have the higher values of "{name}"'
             + at_rows(column.index[below])
             + ", so it may mark those that were detected. Give the code of the others"
             + advice
@@ -209,8 +213,9 @@ def require_sound(column: pd.Series, flags: pd.Series, rule: Detection) -> None:
     if rule.method in _NEED_A_LIMIT and not _has_limit(rule) and _hold_substitutes(values, below, str(flags.name)):
         advice = flag("below-limit", f"{name}={rule._replace(method='keep')}")
         raise InputError(
-            f'Where "{flags.name}" flags it, "{name}" already holds a substitute and not the limit, such as '
-            f"{values[below].min():g}"
+            "Where "
+            + subject(flags.name)
+            + f' flags it, "{name}" already holds a substitute and not the limit, such as {values[below].min():g}'
             + at_rows(column.index[below])
             + ". Keep those values as they are"
             + advice

@@ -12,7 +12,7 @@ from hbkmr_engine.arrays import Ints
 from hbkmr_engine.columns import dates, identifiers
 from hbkmr_engine.columns.tables import each_column, pick
 from hbkmr_engine.errors import InputError, counted, quoted
-from hbkmr_engine.message_text import at_rows, flag
+from hbkmr_engine.message_text import at_rows, flag, subject
 from hbkmr_engine.messages import serious
 from hbkmr_engine.names import Names
 from hbkmr_engine.preparing import keys
@@ -39,7 +39,9 @@ def join(step: Join, reading: Reading, file: Reading) -> tuple[Reading, StepReco
     warnings += _written_differently(step, own[found >= 0], other.iloc[found[found >= 0]], reading, file)
     notes: list[str] = [note for each in (own, other) for name in each for note in identifiers.kept_apart(each[name])]
     if len(keyless := other.index[other_codes < 0]):
-        notes.append(f'In "{step.file}", {counted(len(keyless), "row")} had no key' + at_rows(keyless) + ".")
+        notes.append(
+            "In " + subject(step.file) + f", {counted(len(keyless), 'row')} had no key" + at_rows(keyless) + "."
+        )
 
     brought = file.table.drop(columns=other.columns).reset_index(drop=True).reindex(found).set_axis(table.index)
     shared, merged, ours, theirs = _namesakes(table, brought)
@@ -97,7 +99,9 @@ def _require_unique(step: Join, other: pd.DataFrame, codes: Ints) -> None:
         return
     first = int(is_repeat.argmax())
     raise InputError(
-        f'In "{step.file}", {quoted(other)} has {counted(len(set(codes[is_repeat])), "repeated value")}, such as '
+        "In "
+        + subject(step.file)
+        + f", {quoted(other)} has {counted(len(set(codes[is_repeat])), 'repeated value')}, such as "
         f'"{keys.written(other, first)}"'
         + at_rows(other.index[codes == codes[first]])
         + ", so it is not known which row to join. If the file has a row for each analyte, widen it as it is joined"

@@ -12,7 +12,7 @@ from hbkmr_engine.columns import identifiers
 from hbkmr_engine.columns.cells import numbers_in
 from hbkmr_engine.columns.levels import level_name, level_names
 from hbkmr_engine.columns.tables import is_category, pick
-from hbkmr_engine.message_text import at_rows, flag
+from hbkmr_engine.message_text import at_rows, flag, subject
 from hbkmr_engine.names import Names
 from hbkmr_engine.reading import Reading
 
@@ -93,7 +93,8 @@ def near_misses(own: pd.DataFrame, other: pd.DataFrame, file: str) -> Iterator[s
         else:
             cause, remedy = "They differ only in letter case, spacing or leading zeros", "spell them alike in the files"
         yield (
-            f'The table has the key "{ours}"'
+            "The table has the key "
+            + subject(ours)
             + at_rows([own.index[first]])
             + f' where "{file}" has "{theirs}", and {(found >= 0).sum():,} in all are like that. {cause}, so they '
             "were not matched. If they are the same people, " + remedy + "."

@@ -11,8 +11,8 @@ import pandas as pd
 from hbkmr_engine import limits
 from hbkmr_engine.columns import identifiers, units
 from hbkmr_engine.columns.tables import FILE_ROW
-from hbkmr_engine.errors import InputError, counted, quoted
-from hbkmr_engine.message_text import at_rows
+from hbkmr_engine.errors import InputError, counted
+from hbkmr_engine.message_text import at_rows, subject
 from hbkmr_engine.names import Names, folded
 from hbkmr_engine.preparing import keys, visits
 from hbkmr_engine.preparing.appending import stacked
@@ -48,7 +48,7 @@ def lengthen(step: Lengthen, reading: Reading, options: Mapping[str, Any]) -> tu
     chosen = {visit.measure for visit in found if folded(visit.measure) in map(folded, step.measures)}
     places = np.flatnonzero(pd.DataFrame({name: measures[name] for name in chosen}).notna().any(axis=1))
     if not len(places):
-        raise InputError(f"{quoted(step.measures)} is missing at every visit. Choose other measures.")
+        raise InputError(subject(*step.measures) + " is missing at every visit. Choose other measures.")
     person, visit = np.divmod(places, len(times))
     stated, by_row = _limits(reading, wide, times)
     measures |= {name: column for name, column in by_row.items() if name not in measures and name not in fixed}
@@ -105,9 +105,11 @@ def _visits_of(step: Lengthen, columns: list[str]) -> list[Visit]:
     chosen = [visit for own in found.values() for visit in own]
     taken = {visit.column for visit in chosen}
     if len(taken) < len(chosen):
-        raise InputError(f"Some columns belong to more than one of {quoted(step.measures)}. Leave one out.")
+        raise InputError("Some columns belong to more than one of " + subject(*step.measures) + ". Leave one out.")
     if len({visit.time for visit in chosen}) == 1 == len({visit.unit for visit in chosen}):
-        raise InputError(f'There is only one visit, that of "{chosen[0].column}", so the table is long already.')
+        raise InputError(
+            "There is only one visit, that of " + subject(chosen[0].column) + ", so the table is long already."
+        )
     starts = {
         (folded(visit.stem), visit.time, visit.unit) for visit in chosen if folded(visit.stem) == folded(visit.measure)
     }
@@ -124,13 +126,15 @@ def _by_time(found: Sequence[Visit]) -> tuple[Wide, str]:
             if not (visit.unit in DAYS and unit in DAYS):
                 other = next(each.column for each in found if each.unit == unit)
                 raise InputError(
-                    f'"{other}" and "{visit.column}" count time in different ways, so they cannot share one column '
-                    "of times. Rename the columns in the file, so that all have the same unit."
+                    subject(other)
+                    + f' and "{visit.column}" count time in different ways, so they cannot share one column of times. '
+                    "Rename the columns in the file, so that all have the same unit."
                 )
             time = round(float(time) * DAYS[visit.unit] / DAYS[unit], 9)
         if (other := wide.setdefault(visit.measure, {}).setdefault(time, visit.column)) != visit.column:
             raise InputError(
-                f'"{other}" and "{visit.column}" are both "{visit.measure}" at the same time. Rename one in the file.'
+                subject(other)
+                + f' and "{visit.column}" are both "{visit.measure}" at the same time. Rename one in the file.'
             )
     return wide, unit
 
@@ -147,14 +151,16 @@ def _require_a_row_each(key: pd.DataFrame, spellings: pd.DataFrame) -> None:
     codes = keys.codes(key)[0]
     if len(rows := key.index[codes < 0]):
         raise InputError(
-            f"{quoted(key)} is missing in {counted(len(rows), 'row')}"
+            subject(*key)
+            + f" is missing in {counted(len(rows), 'row')}"
             + at_rows(rows)
             + ", so nothing would tie those people's visits together. Fill those cells, or give no key."
         )
     if (is_repeat := keys.is_repeat(codes)).any():
         first = int(is_repeat.argmax())
         raise InputError(
-            f'{quoted(key)} "{keys.written(key, first)}" has more than one row'
+            subject(*key)
+            + f' "{keys.written(key, first)}" has more than one row'
             + at_rows(key.index[codes == codes[first]])
             + ". Choose the column that identifies each row's person, or give no key."
         )
@@ -165,8 +171,10 @@ def _require_free(made: Sequence[str], columns: Iterable[str]) -> None:
     for name in made:
         if Names(taken).matching(name):
             raise InputError(
-                f'This would make a column "{name}", and there is one already. Give the time another name, name '
-                "the column that identifies a person, or rename that column in the file."
+                "This would make a column "
+                + subject(name)
+                + ", and there is one already. Give the time another name, name the column that identifies a person, "
+                "or rename that column in the file."
             )
         taken.append(name)
 
@@ -179,8 +187,9 @@ def _units(reading: Reading, wide: Wide) -> dict[str, str]:
             unit = reading.units.get(column) or units.in_label(reading.names.get(column, ""))
             if unit and not units.are_same(stated.setdefault(name, unit), unit):
                 raise InputError(
-                    f'"{name}" mixes units: "{column}" is in {unit}, and an earlier visit in {stated[name]}. '
-                    "Convert them to one unit in the file."
+                    subject(name)
+                    + f' mixes units: "{column}" is in {unit}, and an earlier visit in {stated[name]}. Convert them to '
+                    "one unit in the file."
                 )
     return stated
 

@@ -8,7 +8,7 @@ import pandas as pd
 from hbkmr_engine.columns import units
 from hbkmr_engine.columns.cells import is_marked, measurements, stated_limits
 from hbkmr_engine.errors import InputError, quoted
-from hbkmr_engine.message_text import flag
+from hbkmr_engine.message_text import flag, subject
 from hbkmr_engine.names import Names
 from hbkmr_engine.preparing import headings
 from hbkmr_engine.preparing.detection_rule import Detection
@@ -72,7 +72,7 @@ def _problems(cells: pd.Series, results: pd.Series, rule: Detection, is_new: boo
     name, numbers = str(results.name), measurements(cells).dropna()
     is_yes_or_no = (numbers == 0).any() and numbers.isin(_FLAG_CODES).all()
     if str(cells.name).casefold() == name.casefold():
-        yield f'"{name}" cannot be its own column of limits. Choose the column that has the laboratory\'s limits.'
+        yield subject(name) + " cannot be its own column of limits. Choose the column that has the laboratory's limits."
     elif not is_new and cells.count() and (is_yes_or_no or not limits_of(cells).count()):
         as_flag = rule._replace(flag=str(cells.name), limit_column=None, loq_column=None)
         yield (
@@ -82,7 +82,11 @@ def _problems(cells: pd.Series, results: pd.Series, rule: Detection, is_new: boo
             + "."
         )
     elif unit := _other_unit(cells, results):
-        yield f'The limits in "{cells.name}" are in {unit}, but "{name}" is not. Convert them to one unit in the file.'
+        yield (
+            f'The limits in "{cells.name}" are in {unit}, but '
+            + subject(name)
+            + " is not. Convert them to one unit in the file."
+        )
 
 
 def _other_unit(cells: pd.Series, results: pd.Series) -> str | None:

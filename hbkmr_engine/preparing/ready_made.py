@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from hbkmr_engine.columns.levels import level_name
 from hbkmr_engine.errors import InputError, quoted
+from hbkmr_engine.message_text import subject
 from hbkmr_engine.preparing.formulas.tokens import KEYWORDS, NAME
 from hbkmr_engine.preparing.formulas.values import COMPARISONS
 
@@ -81,12 +82,14 @@ def blanked_unless(column: str, condition: str) -> str:
 
 def condition(column: str, operator: str, value: Literal | Sequence[Literal] | None = None) -> str:
     if operator not in OPERATORS:
-        raise InputError(f'"{operator}" is not a valid comparison. The choices are {quoted(OPERATORS)}.')
+        raise InputError(subject(operator) + f" is not a valid comparison. The choices are {quoted(OPERATORS)}.")
     if operator.endswith("missing"):
         return f"{'not ' if 'not' in operator else ''}is_missing({name(column)})"
     values = [value] if isinstance(value, str | int | float) else list(value or ())
     if not values or (operator in COMPARISONS and len(values) > 1):
-        raise InputError(f'Choose {"one value" if operator in COMPARISONS else "the values"} for "{column}".')
+        raise InputError(
+            f"Choose {'one value' if operator in COMPARISONS else 'the values'} for " + subject(column) + "."
+        )
     written = ", ".join(map(literal, values))
     return f"{name(column)} {operator} {written if operator in COMPARISONS else f'({written})'}"
 

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from hbkmr_engine.errors import InputError, quoted
+from hbkmr_engine.message_text import subject
 from hbkmr_engine.names import Names, folded
 from hbkmr_engine.preparing.applying import Table, given_table, read_further, run_steps, split_options
 from hbkmr_engine.preparing.detection_rule import Detection
@@ -158,7 +159,9 @@ def apply_quietly(
             readings.append(reading)
         elif isinstance(step, Join | Append) and files is not None:
             if step.file not in files:
-                raise InputError(f'No table was given for "{step.file}". There are {quoted(files or [""])}.')
+                raise InputError(
+                    "No table was given for " + subject(step.file) + f". There are {quoted(files or [''])}."
+                )
             readings.append(given_table(files[step.file], shared))
     prepared = run(recipe.replace(steps=steps), first, readings, name or "data", shared)
     seen = {EVERY_COLUMN, *(column for each in (first, *readings, prepared) for column in map(str, each.table))}

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from hbkmr_engine.errors import InputError, quoted
-from hbkmr_engine.message_text import flag_usage
+from hbkmr_engine.message_text import flag_usage, subject
 from hbkmr_engine.preparing.formulas import Formula, parse
 from hbkmr_engine.reading.options import Options
 
@@ -68,14 +68,18 @@ class Join(Step):
         self._put("widen", _names(self.widen) or None)
         if not self.key:
             raise InputError(
-                f'To join "{self.file}", name the column that identifies a person in both files'
+                "To join "
+                + subject(self.file)
+                + ", name the column that identifies a person in both files"
                 + flag_usage("key")
                 + "."
             )
         if len(self.file_key) not in (0, len(self.key)):
-            raise InputError(f'The key needs as many columns in "{self.file}" as in the table.')
+            raise InputError("The key needs as many columns in " + subject(self.file) + " as in the table.")
         if self.widen and len(self.widen) != 2:
-            raise InputError(f'To widen "{self.file}", name the column of analytes and the column of results.')
+            raise InputError(
+                "To widen " + subject(self.file) + ", name the column of analytes and the column of results."
+            )
 
     def __str__(self) -> str:
         return f'join "{self.file}" by {", ".join(self.key)}'

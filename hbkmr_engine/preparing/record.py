@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from hbkmr_engine.errors import InputError, counted, quoted
 from hbkmr_engine.message_text import Role, joined, parts_of
-from hbkmr_engine.messages import code_of, columns_of
+from hbkmr_engine.messages import code_of, columns_of, names_in
 from hbkmr_engine.preparing.detection import BelowLimit
 from hbkmr_engine.preparing.formulas.columns import Learnt
 from hbkmr_engine.preparing.recipe_steps import Append, Derive, Join, Keep, Lengthen, Step
@@ -119,10 +119,10 @@ class History:
         """How to find the rows that a message names, where that takes more than opening the first file."""
         if not parts_of(message, Role.ROWS):
             return ""
-        sentences, about = [], columns_of(message)
+        sentences, about = [], names_in(message)
         for done in self.steps:
             step = done.step
-            named = [name for name in done.columns if name in about or f'"{name}"' in message]
+            named = [name for name in done.columns if name in about]
             if isinstance(step, Append):
                 last = done.first_row + done.file_rows - 1
                 sentences.append(f'Rows {done.first_row} to {last} are rows 1 to {done.file_rows} of "{step.file}".')

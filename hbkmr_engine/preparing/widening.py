@@ -15,8 +15,8 @@ from hbkmr_engine.columns.cells import looks_numeric
 from hbkmr_engine.columns.levels import level_names, merge_spellings
 from hbkmr_engine.columns.notation import marks_heading
 from hbkmr_engine.columns.tables import pick
-from hbkmr_engine.errors import InputError, counted, quoted
-from hbkmr_engine.message_text import at_rows
+from hbkmr_engine.errors import InputError, counted
+from hbkmr_engine.message_text import at_rows, subject
 from hbkmr_engine.messages import assumptions_in
 from hbkmr_engine.names import Names
 from hbkmr_engine.preparing import flags, headings, keys
@@ -67,7 +67,9 @@ def widen(step: Widen, reading: Reading, options: Mapping[str, Any]) -> tuple[Re
             name = analyte if source == values else f"{analyte}_{source}"
             name = marks_heading(analyte) if source == marks else name
             if taken.matching(name) or name in wide:
-                raise InputError(f'"{names}" would make a column "{name}", and there is one already. Rename either.')
+                raise InputError(
+                    subject(names) + f' would make a column "{name}", and there is one already. Rename either.'
+                )
             column = pd.Series(pd.api.extensions.take(table[source].array, rows, allow_fill=True), index, name=name)
             column, codes = retyped(column, options, decimals[source] or ".", said)
             wide[name] = column.array
@@ -94,7 +96,8 @@ def widen(step: Widen, reading: Reading, options: Mapping[str, Any]) -> tuple[Re
 def _required(columns: pd.DataFrame, codes: Ints) -> Ints:
     if len(rows := columns.index[codes < 0]):
         raise InputError(
-            f"{quoted(columns)} is missing in {counted(len(rows), 'row')}"
+            subject(*columns)
+            + f" is missing in {counted(len(rows), 'row')}"
             + at_rows(rows)
             + ", so their results have no place. Fill those cells, or first keep only the rows where it is not "
             "missing."
@@ -104,7 +107,7 @@ def _required(columns: pd.DataFrame, codes: Ints) -> Ints:
 
 def _require_room(names: str, rows: int, columns: int) -> None:
     if not columns:
-        raise InputError(f'"{names}" is empty. Choose the column that names each row\'s analyte.')
+        raise InputError(subject(names) + " is empty. Choose the column that names each row's analyte.")
     remedy = "Check that it is the column that names each row's analyte"
     limits.COLUMNS.require(columns, f'"{names}" would make', remedy)
     limits.UNPACKED_MB.require(8 * rows * columns / 1e6, f'"{names}" would make a table of', remedy)
@@ -114,7 +117,8 @@ def _require_one_result(key: pd.DataFrame, analytes: pd.Series, cells: Ints) -> 
     if (is_repeat := keys.is_repeat(cells)).any():
         first = int(is_repeat.argmax())
         raise InputError(
-            f'{quoted(key)} "{keys.written(key, first)}" has more than one row for "{analytes.iloc[first]}"'
+            subject(*key)
+            + f' "{keys.written(key, first)}" has more than one row for "{analytes.iloc[first]}"'
             + at_rows(key.index[cells == cells[first]])
             + f", and {is_repeat.sum():,} rows in all are repeats. If they are visits, add the visit to the key. "
             "Otherwise first keep only one of each."
@@ -147,7 +151,8 @@ def _units(table: pd.DataFrame, analytes: pd.Series, others: list[str]) -> dict[
         for row, analyte, unit in pairs.itertuples():
             if not units.are_same(stated.setdefault(analyte, unit), unit):
                 raise InputError(
-                    f'"{analyte}" mixes units: "{name}" has both {stated[analyte]} and {unit} for it'
+                    subject(analyte)
+                    + f' mixes units: "{name}" has both {stated[analyte]} and {unit} for it'
                     + at_rows([row])
                     + ". Convert them to one unit in the file."
                 )

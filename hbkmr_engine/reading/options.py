@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from hbkmr_engine.errors import InputError, quoted
+from hbkmr_engine.message_text import subject
 from hbkmr_engine.messages import problem_with
 from hbkmr_engine.names import Names
 
@@ -73,14 +74,14 @@ class Options:
                 "delimiter", f"{delimiter!r} is no delimiter. Give one character, or {quoted(DELIMITERS)}."
             )
         if self.decimal not in (None, *DECIMALS.values()):
-            yield f'"{self.decimal}" is no decimal mark. The choices are {quoted(DECIMALS)}.'
+            yield subject(self.decimal) + f" is no decimal mark. The choices are {quoted(DECIMALS)}."
         if self.header_row is not None and not (isinstance(self.header_row, int) and self.header_row >= 0):
             yield problem_with(
                 "header_row", f"The header row must be a row's number, or 0 for none, not {self.header_row!r}."
             )
         for name, kind in self.types.items():
             if kind not in TYPES:
-                yield f'"{kind}" is not a valid type for "{name}". The choices are {quoted(TYPES)}.'
+                yield subject(kind) + f' is not a valid type for "{name}". The choices are {quoted(TYPES)}.'
 
 
 def _as_text(codes: Any) -> list[str]:

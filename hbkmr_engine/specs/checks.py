@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from itertools import chain
 
 from hbkmr_engine.errors import quoted
-from hbkmr_engine.message_text import flag
+from hbkmr_engine.message_text import flag, subject
 from hbkmr_engine.messages import Message, Severity, problem_with
 from hbkmr_engine.specs.options import OPTIONS, Settings
 
@@ -40,7 +40,7 @@ def _role_problems(spec: Settings) -> Iterable[str]:
     roles = {"an exposure": spec.exposures, "a covariate": spec.covariates}
     for role, names in (roles | {"a variance predictor": spec.variance}).items():
         if twice := _repeated(names):
-            yield f"{quoted(twice)} is listed twice as {role}. List each column once."
+            yield subject(*twice) + f" is listed twice as {role}. List each column once."
     roles |= {"a variance predictor": [t.column for t in spec.terms], "the cluster": [spec.cluster or ""]}
     for role, names in roles.items():
         if spec.event and spec.event in names:
@@ -51,12 +51,12 @@ def _role_problems(spec: Settings) -> Iterable[str]:
             yield _second_role(spec.outcome, f"is the outcome, so it cannot also be {role}. Take it out there.")
     for name in spec.exposures:
         if name in chain(spec.splines, *spec.products):
-            yield f'"{name}" is an exposure. Splines and products can be made of covariates only.'
+            yield subject(name) + " is an exposure. Splines and products can be made of covariates only."
         elif name in spec.covariates:
-            yield f'"{name}" is both an exposure and a covariate. Keep it in one role.'
+            yield subject(name) + " is both an exposure and a covariate. Keep it in one role."
     for name in (*([spec.outcome] if spec.family == type(spec).family else []), *spec.exposures):
         if name in spec.categorical:
-            yield f'"{name}" is marked as a category, but the outcome and exposures must be numbers.'
+            yield subject(name) + " is marked as a category, but the outcome and exposures must be numbers."
     if spec.cluster and spec.cluster in (*spec.exposures, *spec.covariates):
         yield _second_role(spec.cluster, "is the cluster, so it cannot also be an exposure or a covariate.")
     for pair in spec.products:
@@ -64,7 +64,7 @@ def _role_problems(spec: Settings) -> Iterable[str]:
             yield f'A product needs two different columns, not "{"*".join(pair)}". For a curve, use a spline.'
     for name in spec.log:
         if name in spec.sqrt:
-            yield f'"{name}" has both a log and a square-root transform. Choose one.'
+            yield subject(name) + " has both a log and a square-root transform. Choose one."
 
 
 def _option_problems(spec: Settings) -> Iterable[str]:
@@ -95,13 +95,16 @@ def _group_problems(spec: Settings) -> Iterable[str]:
 
 def _subgroup_problems(spec: Settings) -> Iterable[str]:
     if spec.subgroup is not None and not spec.by:
-        yield f'The subgroup "{spec.subgroup}" needs the column that it is a level of.'
+        yield "The subgroup " + subject(spec.subgroup) + " needs the column that it is a level of."
     roles = {"the outcome": [spec.outcome, spec.event, spec.offset], "an exposure": spec.exposures}
     for role, names in (roles | {"the cluster": [spec.cluster]}).items():
         if spec.by and spec.by in names:
             yield _second_role(spec.by, f"is {role}, so it cannot also define the subgroups. Choose another column.")
     if spec.by and (spec.transform(spec.by) or spec.by in spec.splines):
-        yield f'"{spec.by}" defines the subgroups, so it can have no transform or spline. Cut a copy of it into groups.'
+        yield (
+            subject(spec.by)
+            + " defines the subgroups, so it can have no transform or spline. Cut a copy of it into groups."
+        )
 
 
 def _slope_problems(spec: Settings) -> Iterable[str]:
@@ -123,7 +126,7 @@ def _survey_problems(spec: Settings) -> Iterable[str]:
     if (spec.strata or spec.psu) and not spec.weights:
         yield "A survey's strata and PSUs need its weights. Choose their column" + flag("weights", "COLUMN") + "."
     for name in _repeated(spec.survey_columns):
-        yield f'"{name}" has two roles in the survey design. The weights, strata and PSUs are different columns.'
+        yield subject(name) + " has two roles in the survey design. The weights, strata and PSUs are different columns."
     for name in set(spec.survey_columns) & {spec.outcome, spec.event, *spec.exposures}:
         yield _second_role(name, "is the outcome or an exposure, so it cannot also be part of the survey design.")
     if spec.weights and spec.cluster:
@@ -138,15 +141,17 @@ def _imputing_problems(spec: Settings) -> Iterable[str]:
     drawn = [name for name, rule in spec.detection_rules.items() if rule.method == "impute"]
     if spec.imputed and (spec.impute or drawn or spec.auxiliary):
         yield (
-            f'The tables numbered by "{spec.imputed}" are imputed already, so nothing more can be imputed in them. '
-            "Use those tables as they are, or impute the original data here."
+            "The tables numbered by "
+            + subject(spec.imputed)
+            + " are imputed already, so nothing more can be imputed in them. Use those tables as they are, or impute "
+            "the original data here."
         )
     if spec.imputed and spec.imputed in (*spec.columns, *spec.survey_columns):
-        yield f'"{spec.imputed}" numbers the imputed tables, so it can have no other role.'
+        yield subject(spec.imputed) + " numbers the imputed tables, so it can have no other role."
     if spec.impute_exposures and not spec.impute:
         yield "To impute exposures, give the number of imputations too" + flag("impute", "20") + "."
     for name in set(drawn) & {spec.outcome, spec.offset}:
-        yield f'The outcome is never imputed. Choose another detection rule for "{name}".'
+        yield "The outcome is never imputed. Choose another detection rule for " + subject(name) + "."
 
 
 def _loss_problems(spec: Settings) -> Iterable[str]:

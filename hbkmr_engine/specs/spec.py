@@ -8,7 +8,8 @@ from functools import lru_cache
 from itertools import chain
 from typing import Any
 
-from hbkmr_engine.errors import InputError, quoted
+from hbkmr_engine.errors import InputError
+from hbkmr_engine.message_text import subject
 from hbkmr_engine.names import Names
 from hbkmr_engine.specs import checks
 from hbkmr_engine.specs.declaration import Kind, Option, options_of
@@ -100,7 +101,9 @@ class Spec(Settings):
     def _spelt_as(self, known: Names) -> "Spec":
         for term in self.covariate_terms:
             if (term.is_spline or term.is_product) and known.matching(str(term)):
-                raise InputError(f'The data has a column called "{term}". Use that as the covariate, or rename it.')
+                raise InputError(
+                    "The data has a column called " + subject(term) + ". Use that as the covariate, or rename it."
+                )
         singles = {key: getattr(self, key) for key in named(Kind.COLUMN) if getattr(self, key)}
         lists = {key: getattr(self, key) for key in named(Kind.COLUMNS, Kind.SET)}
         maps = {key: dict(getattr(self, key)) for key in named(Kind.BY_COLUMN)}
@@ -146,7 +149,7 @@ class Spec(Settings):
     def from_dict(cls, fields: Mapping[str, Any]) -> "Spec":
         """The reverse of `to_dict`."""
         if unknown := sorted(set(fields) - cls._options().keys()):
-            raise InputError(f"The spec has settings that this version does not know: {quoted(unknown)}.")
+            raise InputError("The spec has settings that this version does not know: " + subject(*unknown) + ".")
         return cls(**{"outcome": "", "exposures": (), **fields})
 
 

@@ -20,7 +20,7 @@ from hbkmr_engine.errors import InputError, quoted
 from hbkmr_engine.estimands.scenarios import Scenario
 from hbkmr_engine.families import family_of
 from hbkmr_engine.message_text import Role, parts_of
-from hbkmr_engine.messages import Message, code_of, columns_of
+from hbkmr_engine.messages import Message, code_of, names_in
 from hbkmr_engine.preparing.recipe import Recipe
 from hbkmr_engine.preparing.recipe_steps import STEPS, Step
 from hbkmr_engine.reading.options import EVERY_COLUMN, Options
@@ -28,7 +28,6 @@ from hbkmr_engine.specs.spec import Spec
 
 MAX_BYTES = 200_000  # several times a study with the most steps and variations
 _MOST_PROBLEMS = 10  # each costs a search of the file
-_QUOTED = re.compile(r'"([^"]+)"')  # the user's own names and values, as a message repeats them
 
 
 def parsed(content: str | bytes) -> Definition:
@@ -49,12 +48,12 @@ def located(text: str, problem: str, variation: str | None, otherwise: str) -> s
     top = tomllib.loads(text)
     names = [" ".join(table["name"].split()) for table in top.get("variation", ())]
     files = [step.get("join") or step.get("append") for step in top.get("step", ())]
-    quotes, steps = set(_QUOTED.findall(problem)[:1]), parts_of(problem, Role.STEP)
+    first_name, steps = set(names_in(problem)[:1]), parts_of(problem, Role.STEP)
     if variation in names:
         key: Key = ("variation", names.index(variation))
     elif steps and steps[0].number <= len(top.get("step", ())):
         key = ("step", steps[0].number - 1)
-    elif about := [n for n, file in enumerate(files) if file and {file, PurePath(file).name} & quotes]:
+    elif about := [n for n, file in enumerate(files) if file and {file, PurePath(file).name} & first_name]:
         key = ("step", about[0])
     else:
         key = (otherwise,)
@@ -175,7 +174,7 @@ def _require_sound(spec: Spec) -> None:
 
 
 def _culprit(top: Mapping[str, Any], key: Key, problem: str) -> Key:
-    """The key, in the table at `key`, that a problem is most likely about: by its setting, columns or quotes."""
+    """The key, in the table at `key`, that a problem is most likely about: by its setting or the names in it."""
     table: Any = top
     with suppress(LookupError, TypeError):
         for part in key:
@@ -195,8 +194,7 @@ def _culprit(top: Mapping[str, Any], key: Key, problem: str) -> Key:
         return (*key, problem.setting)
     settings = [name for name in table if name != "name"]
     is_of_a_formula = parts_of(problem, Role.STEP) or parts_of(problem, Role.PLACE)
-    columns = () if is_of_a_formula else columns_of(problem)  # A step's problem may be about its file instead.
-    for text in columns or _QUOTED.findall(problem):
+    for text in names_in(problem):
         if found := [name for name in settings if text == name or text in words(name, table[name])]:
             return (*key, found[-1] if code_of(problem) == "second-role" else found[0])
     return (*key, *[name for name in settings if is_of_a_formula and name in ("formula", "keep", "step")][:1])

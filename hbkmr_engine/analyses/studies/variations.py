@@ -12,6 +12,7 @@ from hbkmr_engine.analyses.other_prior import other_prior
 from hbkmr_engine.errors import InputError, quoted
 from hbkmr_engine.estimands.mediation import QUANTILES
 from hbkmr_engine.families import family_of
+from hbkmr_engine.message_text import subject
 from hbkmr_engine.model.imputing.planning import asks_to_impute
 from hbkmr_engine.names import Names, folded
 from hbkmr_engine.preparing import ready_made
@@ -110,7 +111,7 @@ class Variation:
     def apply(self, recipe: Recipe, spec: Spec) -> Setup:
         """The varied recipe and spec. Raises `InputError` if the change cannot be made to these."""
         if absent := [step for step in self.without_steps if step not in recipe.steps]:
-            raise InputError(f"The main recipe has no step {quoted(absent)} to leave out.")
+            raise InputError("The main recipe has no step " + subject(*absent) + " to leave out.")
         varied = self._varied(spec)
         steps = [*(step for step in recipe.steps if step not in self.without_steps), *self.steps]
         if self.complete_rows and spec.imputed:
@@ -141,7 +142,7 @@ class Variation:
         family = family_of(Spec("outcome", ["exposure"], family=fields.get("family", Spec.family)))
         if self.heavy_tails:
             if not family.heavy_tailed:
-                raise InputError(f'The family "{family.name}" has no version with heavier tails.')
+                raise InputError("The family " + subject(family.name) + " has no version with heavier tails.")
             fields["family"] = family.heavy_tailed
         if not family.is_continuous and "standardize" not in given:
             fields["standardize"] = Spec.standardize
@@ -165,7 +166,7 @@ class Variation:
         """In place. Splines, products, groups, a modifier and a slope that were not given follow their columns."""
         known = Names(dict.fromkeys([*fields["exposures"], *fields["covariates"]]))
         if absent := [name for name in self.without if not known.matching(name)]:
-            raise InputError(f"The model has no exposure or covariate {quoted(absent)} to leave out.")
+            raise InputError("The model has no exposure or covariate " + subject(*absent) + " to leave out.")
         fields["exposures"] = list(_less(dict.fromkeys(fields["exposures"]), self.without))
         fields["covariates"] = list(_less(dict.fromkeys(fields["covariates"]), [*self.without, *outcomes]))
         covariates, exposures = Names(fields["covariates"]), Names(fields["exposures"])
@@ -196,13 +197,16 @@ class Variation:
             yield "Give the variation a name."
         known = [each.name for each in dataclasses.fields(Spec) if each.name != "subgroup"]
         if unknown := [key for key in self.model if key not in known]:
-            yield f"A model has no setting {quoted(unknown)}."
+            yield "A model has no setting " + subject(*unknown) + "."
         if not all(isinstance(step, Step) for step in (*self.steps, *self.without_steps)):
             yield "A variation's steps are Join, Append, Widen, Lengthen, Derive and Keep."
         if self.outliers is not None and not 1 <= self.outliers < math.inf:
             yield f'"outliers" is a number of SDs, 1 or more, such as {OUTLIER_SDS}. It cannot be {self.outliers}.'
         if self.below_limit not in (None, *SUBSTITUTIONS):
-            yield f'"{self.below_limit}" is not a method for "below_limit". The choices are {quoted(SUBSTITUTIONS)}.'
+            yield (
+                subject(self.below_limit)
+                + f' is not a method for "below_limit". The choices are {quoted(SUBSTITUTIONS)}.'
+            )
         if self.each_exposure_left_out and self.model.get("by"):
             yield 'One variation cannot both have "by" and leave out each exposure. Make it two.'
         yield from self._mediation_problems()

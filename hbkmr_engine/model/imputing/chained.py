@@ -17,6 +17,7 @@ from hbkmr_engine.columns.levels import level_names
 from hbkmr_engine.columns.tables import is_category
 from hbkmr_engine.errors import InputError, counted
 from hbkmr_engine.families.sets import Sets
+from hbkmr_engine.message_text import subject
 from hbkmr_engine.model.coding import features, matrix
 from hbkmr_engine.model.imputing import blocks
 from hbkmr_engine.model.imputing.blocks import Block, stacked
@@ -276,8 +277,9 @@ class _Chain:
             by = self._spec.by
             where = f' where "{by}" is "{self._table[by].iloc[0]}"' if by else ""
             raise InputError(
-                f'"{name}" has {counted(known, "measured value")}{where}, too few to impute the rest from. Leave it '
-                "out, or use fewer columns or larger subgroups."
+                subject(name)
+                + f" has {counted(known, 'measured value')}{where}, too few to impute the rest from. Leave it out, or "
+                "use fewer columns or larger subgroups."
             )
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from hbkmr_engine.columns.cells import measurements
 from hbkmr_engine.columns.tables import is_category, numbered
 from hbkmr_engine.errors import InputError, counted
-from hbkmr_engine.message_text import at_rows
+from hbkmr_engine.message_text import at_rows, subject
 from hbkmr_engine.model.hidden_designs.stacked_imputations import numbers_of_names
 from hbkmr_engine.model.imputing.record import GIVEN, Imputation
 from hbkmr_engine.model.typed_rows import TypedRows, typed_rows
@@ -52,7 +52,9 @@ class Stack:
                 lacking = differs if self._original is None else self._original[name].isna().to_numpy()
                 if (differs & ~lacking).any() or (self._original is None and differs.mean() > 0.5):
                     raise InputError(
-                        f'The sets numbered by "{spec.imputed}" disagree on observed values of "{name}"'
+                        "The sets numbered by "
+                        + subject(spec.imputed)
+                        + f' disagree on observed values of "{name}"'
                         + at_rows(self._index[differs])
                         + '. Put each set\'s rows in the same order, or add the column ".id" that says who is who.'
                     )
@@ -87,8 +89,9 @@ def set_numbers(data: pd.DataFrame, spec: Spec) -> pd.Series:
         numbers = numbers_of_names(data[spec.imputed])
     if len(bad := numbers.index[~(numbers >= 0) | (numbers % 1 != 0)]):
         raise InputError(
-            f'"{spec.imputed}" must number the imputed tables from 1, with 0 for the original, but it has something '
-            f"else in {counted(len(bad), 'row')}"
+            subject(spec.imputed)
+            + " must number the imputed tables from 1, with 0 for the original, but it has something else in "
+            f"{counted(len(bad), 'row')}"
             + at_rows(bad)
             + '. Choose the column that mice calls ".imp", and Stata "_mi_m".'
         )
@@ -98,14 +101,17 @@ def set_numbers(data: pd.DataFrame, spec: Spec) -> pd.Series:
 def _require_same_rows(sets: dict[int, pd.Series], original: pd.Series | None, has_ids: bool, spec: Spec) -> None:
     if not 2 <= len(sets) <= MAX_IMPUTATIONS:
         raise InputError(
-            f'"{spec.imputed}" numbers {counted(len(sets), "completed table")}, and pooling needs from 2 to '
-            f'{MAX_IMPUTATIONS}. Choose the column that mice calls ".imp", and Stata "_mi_m".'
+            subject(spec.imputed)
+            + f" numbers {counted(len(sets), 'completed table')}, and pooling needs from 2 to {MAX_IMPUTATIONS}. "
+            'Choose the column that mice calls ".imp", and Stata "_mi_m".'
         )
     (first, keys), everyone = next(iter(sets.items())), None if original is None else set(original)
     for number, own in {**({} if original is None else {0: original}), **sets}.items():
         fits = set(keys) <= set(own) if number == 0 and has_ids else set(keys) == set(own)
         if not (fits and own.is_unique and (everyone is None or set(own) <= everyone)):
             raise InputError(
-                f'Sets {first} and {number} of "{spec.imputed}" do not have the same people, each once ({len(keys):,} '
-                f"and {len(own):,} rows). If a filter reads an imputed column, filter before imputing instead."
+                f"Sets {first} and {number} of "
+                + subject(spec.imputed)
+                + f" do not have the same people, each once ({len(keys):,} and {len(own):,} rows). If a filter reads "
+                "an imputed column, filter before imputing instead."
             )

@@ -11,7 +11,7 @@ from hbkmr_engine import limits
 from hbkmr_engine.columns.tables import each_column, is_category, pick
 from hbkmr_engine.errors import InputError, counted, quoted
 from hbkmr_engine.families import family_of
-from hbkmr_engine.message_text import advice
+from hbkmr_engine.message_text import advice, subject
 from hbkmr_engine.messages import minor, serious
 from hbkmr_engine.model.checks import term_problems
 from hbkmr_engine.model.imputing import record as words
@@ -81,8 +81,9 @@ def impute(data: pd.DataFrame, spec: Spec, record: Record | None) -> tuple[Typed
             derived.pop(error.name)
             if _sources(data, record, error.name) & set(rows.bounds):
                 raise InputError(
-                    f'"{error.name}" cannot be worked out from values that are imputed below the detection limit. '
-                    "Choose another detection rule, or derive it more simply."
+                    subject(error.name)
+                    + " cannot be worked out from values that are imputed below the detection limit. Choose another "
+                    "detection rule, or derive it more simply."
                 ) from None
             continue
         rows = _of_the_model(rows, spec, first)
@@ -117,7 +118,7 @@ def _to_derive(
         fixed = (spec.outcome, spec.event, spec.offset, spec.cluster, spec.slope, spec.matched, spec.by)
         if sources & drawn and name in fixed:
             raise InputError(
-                f'"{name}" has a role in the model that is never imputed, but it is derived from '
+                subject(name) + " has a role in the model that is never imputed, but it is derived from "
                 f"{quoted(sorted(sources & drawn))}. Choose another detection rule for that."
             )
         # Through its source, a value that the rule "missing" dropped takes its row out.
@@ -163,8 +164,10 @@ def _completed(equations: Equations, number: int) -> pd.DataFrame:
             return complete(equations, number)[list(equations.spec.columns)]
     except NotDerivable as error:
         raise InputError(
-            f'The formula of "{error.name}" gives no usable value for some imputed values of the columns that it '
-            "reads. Make it cover their whole range, or use those columns in the model instead."
+            "The formula of "
+            + subject(error.name)
+            + " gives no usable value for some imputed values of the columns that it reads. Make it cover their whole "
+            "range, or use those columns in the model instead."
         ) from None
 
 
@@ -189,7 +192,7 @@ def _require_imputable(rows: TypedRows, spec: Spec) -> None:
                 raise InputError(f"{found} and at most {MOST_LEVELS} can be imputed. Merge levels, or leave it out.")
         elif name in rows.bounds and column.min() <= 0:
             raise InputError(
-                f'"{name}" has values of 0 or less, so its log cannot be imputed. Choose another detection rule.'
+                subject(name) + " has values of 0 or less, so its log cannot be imputed. Choose another detection rule."
             )
 
 

@@ -14,7 +14,7 @@ from hbkmr_engine.columns.dates import seconds_in
 from hbkmr_engine.columns.notation import marks_heading
 from hbkmr_engine.columns.tables import is_category, pick
 from hbkmr_engine.errors import InputError, counted, quoted
-from hbkmr_engine.message_text import at_rows
+from hbkmr_engine.message_text import at_rows, subject
 from hbkmr_engine.names import Names, folded
 from hbkmr_engine.preparing import detection, flags, limit_codes, limit_columns
 from hbkmr_engine.preparing.conversion import as_numbers
@@ -188,7 +188,8 @@ class NewCells(Cells):
             if unseen := [level for level in levels.remove_unused_categories().categories if folded(level) not in seen]:
                 rows = at_rows(self.table.index[levels.isin(unseen)])
                 raise InputError(
-                    f'"{name}" has {quoted(unseen[:5])}'
+                    subject(name)
+                    + f" has {quoted(unseen[:5])}"
                     + rows
                     + f", which the fit has not seen. Use its levels, {quoted(known[:10])}, or remove those rows."
                 )
@@ -209,7 +210,8 @@ class NewCells(Cells):
             limits = [limit for record in records for limit in record.limits]
             if len(doubtful := column[measurements(column).isin(limits)]):
                 raise InputError(
-                    f'"{name}" has {counted(len(doubtful), "value")} that may be a detection limit'
+                    subject(name)
+                    + f" has {counted(len(doubtful), 'value')} that may be a detection limit"
                     + at_rows(doubtful.index)
                     + f'. Add the column "{rule.flag}", which says so in the fitted data.'
                 )

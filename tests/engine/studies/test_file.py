@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from hbkmr_engine import Append, Derive, InputError, Join, Keep, Recipe, Spec, Study, Variation, Widen
+from hbkmr_engine.message_text import subject
 
 TEXT = """\
 format = 1
@@ -89,7 +90,9 @@ def test_a_column_that_the_data_lacks_gets_its_line_and_key():
     with pytest.raises(InputError, match=r'Line 16, model\.covariates: The data has no column "age"'):
         study.matched_to(["score", "lead", "mercury", "years", "sex"])
     assert study.matched_to(["Score", "lead", "mercury", "age", "sex"]).spec.splines == ("age",)
-    assert study.located('No column "asthma".', "Asthma in non-smokers").startswith("Line 26, variation.outcome: ")
+    variation = "Asthma in non-smokers"
+    assert study.located("Not " + subject("asthma"), variation).startswith("Line 26, variation.outcome: ")
+    assert study.located('Not "asthma"', variation).startswith("Line 24, variation: "), "its words decide nothing"
     with pytest.raises(InputError) as caught:
         study.recipe.apply(pd.DataFrame({"age": [3, 4]}))
     assert study.located(caught.value.problems[0]).startswith("Line 8, step.keep: ")
