@@ -7,7 +7,7 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 gc.set_threshold(20_000)  # as in the web server, since imports and pages make objects by the thousand
 
-pytest_plugins = ["tests.stack", "tests.browser", "tests.scheduling"]
+pytest_plugins = ["tests.stack", "tests.browser", "tests.scheduling", "tests.short_fits.plugin"]
 
 
 def pytest_collection_finish():

@@ -215,6 +215,7 @@ def test_the_counts_in_the_walk_through_nhanes_hold(shared):
 
 
 @pytest.mark.slow
+@pytest.mark.whole_fits
 def test_the_published_study_gives_the_figures_of_its_page(shared, tmp_path):
     [study] = blocks_of("pollutants.md", "toml")
     (tmp_path / "pops.toml").write_text(study)
