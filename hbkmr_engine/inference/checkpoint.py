@@ -10,6 +10,7 @@ import numpy as np
 
 from hbkmr_engine.inference.chains import State
 from hbkmr_engine.inference.features import Features
+from hbkmr_engine.inference.mixture import Mixture
 from hbkmr_engine.inference.proposals import Shape
 from hbkmr_engine.inference.sampler import Attempt
 from hbkmr_engine.inference.surrogate import Surrogate
@@ -18,9 +19,10 @@ from hbkmr_engine.model import latent
 from hbkmr_engine.model.joint import Approximation
 from hbkmr_engine.solvers.choice import SolverSettings
 
-FORMAT = 2
+FORMAT = 3
 _CLASSES = {
-    kind.__name__: kind for kind in (Approximation, Attempt, Features, Plan, Shape, SolverSettings, State, Surrogate)
+    kind.__name__: kind
+    for kind in (Approximation, Attempt, Features, Mixture, Plan, Shape, SolverSettings, State, Surrogate)
 }
 
 

@@ -17,7 +17,7 @@ from hbkmr_engine.inference.sharing import share
 from hbkmr_engine.inference.tuning import CHAINS, WALKERS, Plan
 from hbkmr_engine.inference.warmup import is_cheap, plan_directly, plan_for, warm_up
 from hbkmr_engine.mcmc.diagnostics import ess_bulk
-from hbkmr_engine.mcmc.exchange import balance_weights
+from hbkmr_engine.mcmc.exchange import sample_weights
 from hbkmr_engine.model.joint import Approximation, LatentModel, Model
 from hbkmr_engine.progress import Progress, yield_constant
 from hbkmr_engine.solvers.choice import MAX_ERROR, MAX_OFFSET, SolverError, threads_for
@@ -133,7 +133,7 @@ class Sampler:
         attempts, prior, count, offers = self.attempts, self._prior, self.count, None
         trace = {name: np.concatenate([one.trace[name][:, :count] for one in attempts]) for name in attempts[0].trace}
         if attempts[0].plan.surrogate:
-            weights = np.concatenate([balance_weights(part) for part in np.split(trace["log_weights"], len(attempts))])
+            weights = np.concatenate([sample_weights(part) for part in np.split(trace["log_weights"], len(attempts))])
             offers = Offers(prior.packed(trace["offer"]), weights, trace["active"], trace["lineage"])
         failure_share = sum(one.failures for one in attempts) / max(sum(one.proposals for one in attempts), 1)
         parameters, solver, latents = prior.packed(trace["theta"]), attempts[0].plan.solver, trace.get("latent")

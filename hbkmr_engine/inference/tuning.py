@@ -178,7 +178,7 @@ def explore(
         relevance = np.ones(len(times))
         relevance[choices] = np.minimum(draws[..., choices].var(axis=(0, 1)) / SETTLED_CHOICE, 1)
         ess = len(theta) * max(1.0, share * length / np.median(times))
-        shape = shape.refitted(draws.swapaxes(0, 1).reshape(-1, theta.shape[1]), ess, guess, walkers)
+        shape = shape.refitted(model.prior, draws.swapaxes(0, 1).reshape(-1, theta.shape[1]), ess, guess, walkers)
         theta, heights = walkers.theta, walkers.log_density
     return shape, draws, float((times * relevance).max())
 
@@ -199,4 +199,4 @@ def _steps(model: Model, solver: SolverSettings, time: float) -> int:
 
 def _length(theta: Floats) -> int:
     """Steps in which a walker all but forgets where it began, as a rule."""
-    return 30 + 4 * theta.shape[1]
+    return 30 + 4 * theta.shape[1] if len(theta) <= CHAINS else 30 + theta.shape[1]

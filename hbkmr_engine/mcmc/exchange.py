@@ -13,6 +13,7 @@ from hbkmr_engine.arrays import Bools, Floats
 
 # No chain would ever accept a weight that is smaller by this much, and clipping there keeps the bracket finite.
 _LOG_WEIGHT_RANGE = 200.0
+HANDOVER = 4.0  # the w past which draws count for more than offers; no offer's weight exceeds half of it
 
 
 def accepts(held: Floats, offered: Floats, rng: np.random.Generator) -> Bools:
@@ -20,15 +21,20 @@ def accepts(held: Floats, offered: Floats, rng: np.random.Generator) -> Bools:
     return offered - held > -rng.standard_exponential(len(held))
 
 
-def balance_weights(log_weights: Floats) -> Floats:
-    """Weights, with a mean of ½, that make the draws from p and the offers from q one sample from p.
+def sample_weights(log_weights: Floats) -> Floats:
+    """Weights that make the draws from p and the offers from q one sample from p. A pair's add up to about 1.
 
-    `log_weights` is log w for equally many of each. By the balance heuristic (Veach and Guibas, SIGGRAPH 1995) a
-    point's weight is p / (p + q), which cannot exceed 1 where q is too thin. That the mean is ½ fixes the ratio of the
-    two normalising constants, as in bridge sampling (Meng and Wong, Statistica Sinica 1996).
+    `log_weights` (…, 2) is log w of each draw and its offer. For any share s(w), weights of 1 − s for the draws and
+    w s for the offers are right (Veach and Guibas, SIGGRAPH 1995). A draw is only an earlier offer, held for a random
+    time. So s = 1 / (1 + (w / `HANDOVER`)²) leaves the offers nearly all the weight, except where q is too thin.
     """
     centred = np.clip(
         log_weights - np.median(log_weights[log_weights > -np.inf]), -_LOG_WEIGHT_RANGE, _LOG_WEIGHT_RANGE
     )
+    # The ratio of the two normalising constants, by bridge sampling (Meng and Wong, Statistica Sinica 1996).
     shift = brentq(lambda by: expit(centred + by).mean() - 0.5, -2 * _LOG_WEIGHT_RANGE, 2 * _LOG_WEIGHT_RANGE)
-    return np.where(log_weights > -np.inf, expit(centred + shift), 0.0)
+    drawn, offered = np.moveaxis(
+        np.clip(centred + shift - np.log(HANDOVER), -_LOG_WEIGHT_RANGE, _LOG_WEIGHT_RANGE), -1, 0
+    )
+    weights = np.stack([expit(2 * drawn), HANDOVER / 2 / np.cosh(offered)], axis=-1)
+    return np.where(log_weights > -np.inf, weights, 0.0)

@@ -85,7 +85,13 @@ class Contrasts(NamedTuple):
             cross = self.cross_covariance(conditional.knots, tau, r)
         else:
             cross = self.weights @ conditional.cross_covariance(self.points)
-        return conditional.moments(cross, self._spread(tau, r) * self._of_modifier(r))
+        prior_variance = self._spread(tau, r) * self._of_modifier(r)
+        if r.all():
+            return conditional.moments(cross, prior_variance)
+        # A contrast in exposures that are out is 0.
+        (mean, variance), moved = np.zeros((2, len(cross))), np.flatnonzero(prior_variance > 0)
+        mean[moved], variance[moved] = conditional.moments(cross[moved], prior_variance[moved])
+        return mean, variance
 
 
 class RowAverages(NamedTuple):

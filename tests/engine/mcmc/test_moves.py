@@ -8,6 +8,7 @@ from scipy.special import digamma, polygamma
 
 from hbkmr_engine.families.base import NormalPrior
 from hbkmr_engine.inference import jumps
+from hbkmr_engine.inference.mixture import Mixture, Resample
 from hbkmr_engine.mcmc import exchange
 from hbkmr_engine.mcmc.moves import Leap, Redraw, WideStep
 from hbkmr_engine.mcmc.walkers import MoveSet, Walkers
@@ -76,14 +77,16 @@ def test_exchanges_with_a_poor_surrogate_have_the_exact_target():
     assert skewed_error(chains) < 3.5
 
 
-def test_draws_and_offers_are_one_sample_under_their_balance_weights():
-    both = np.vstack([walk(target, [Redraw(MEAN, COVARIANCE, BOTH)], MEAN, 60) for target in (skewed, poor)])
-    log_weights = skewed(both) - poor(both) + 700
-    weights = exchange.balance_weights(log_weights)
-    a = both[:, 0] - digamma(2)
-    assert errors_in_sds([weights * a, weights * (a**2 - polygamma(1, 2))], [0, 0]) < 3.5
-    assert errors_in_sds([a], [0]) > 8
-    assert exchange.balance_weights(np.r_[log_weights, -np.inf])[-1] == 0
+@pytest.mark.parametrize("surrogate", [poor, lambda theta: skewed(1.25 * theta + 0.4)], ids=["wide", "thin"])
+def test_draws_and_offers_are_one_sample_under_their_weights(surrogate):
+    both = np.vstack([walk(target, [Redraw(MEAN, COVARIANCE, BOTH)], MEAN, 60) for target in (skewed, surrogate)])
+    log_weights = (skewed(both) - surrogate(both) + 700).reshape(2, -1).T
+    weights, a = exchange.sample_weights(log_weights), both[:, 0].reshape(2, -1).T - digamma(2)
+    sums = [(weights * each).sum(axis=1) for each in (a, a**2 - polygamma(1, 2))]
+    assert errors_in_sds(sums, [0, 0]) < 3.5
+    assert errors_in_sds([a.sum(axis=1)], [0]) > 8
+    assert weights.max() <= exchange.HANDOVER / 2 and weights.sum(axis=1).mean() == pytest.approx(1, abs=0.03)
+    assert exchange.sample_weights(np.vstack([log_weights, [700, -np.inf]]))[-1, 1] == 0
 
 
 def test_leaps_weigh_two_distant_modes():
@@ -128,3 +131,25 @@ def test_without_a_likelihood_groups_of_unequal_size_are_equally_likely(names):
     groups = [active[..., 0], active[..., 1:3].sum(axis=-1), active[..., 3:].sum(axis=-1)]
     assert max(group.max() for group in groups) == 1
     assert errors_in_sds([*groups, active[..., 2], active[..., 6]], [0.5, 0.5, 0.5, 0.25, 0.125]) < 3.5
+
+
+@pytest.mark.parametrize("chance", [1.0, 0.4])
+@pytest.mark.parametrize("selecting", [True, False])
+def test_resampling_from_a_wrong_mixture_keeps_the_prior(chance, selecting):
+    groups = ((0,), (1, 2), (3, 4, 5, 6)) if selecting else ((0,), (1,), (2,))
+    prior, rng = Prior(groups, (NormalPrior("gamma", 1, 1),), selecting, modifier_inputs=1), np.random.default_rng(0)
+    wrong = rng.normal(0.5, 1.2, (600, prior.blocks.size)) + rng.choice([-0.8, 0.8], (600, 1))
+    if selecting:
+        wrong[:, prior.blocks["choices"]] = np.where(
+            rng.random((600, 3)) < 0.3, -1, rng.integers(0, [1, 2, 4], (600, 3))
+        )
+    move = Resample(prior, Mixture.fitted(prior, wrong), chance)
+    ends = walk(prior.log_density, [move], np.zeros(prior.blocks.size), 150, 3000)
+    u, active = ends[:, prior.blocks.positions("tau", "r", "modifier")].T, prior.active(ends)
+    assert errors_in_sds([*u, *u**2, u[0] * u[1]], [0] * 5 + [1] * 5 + [0]) < 3.5
+    if selecting:
+        assert errors_in_sds([*active.T[[0, 2, 3]], ~active.any(axis=1)], [0.5, 0.25, 0.125, 0.25]) < 3.5
+    unweighted = walk(
+        prior.log_density, [lambda theta, rng: (move(theta, rng)[0], np.zeros(len(theta)))], ends, 30, 3000
+    )
+    assert errors_in_sds([unweighted[:, 0] ** 2], [1]) > 8
