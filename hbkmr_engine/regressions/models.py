@@ -1,7 +1,7 @@
 """The regression that goes with each family of outcome. statsmodels has their links and variances."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -15,9 +15,11 @@ from hbkmr_engine.regressions.solution import Model, NoEstimate, Solution, inver
 from hbkmr_engine.specs.spec import Spec
 
 _EXACT_FIT = 1e-20  # of the outcome's variance: residuals this small are rounding error
+_EPSILON = np.finfo(float).eps
 _MOST_ITERATIONS = 200  # a coefficient with no finite estimate takes about 25 to stop changing the deviance
 _LEAST_GAIN = 1e-8  # in the deviance, from one iteration
 _MOST_ROUNDS, _ROUND_TOLERANCE = 25, 1e-4  # of fitting α and the coefficients in turn, and of the change in log α
+_WIDEST_START = 8.0  # of a linear predictor
 _LOG_DISPERSIONS = (-14.0, 7.0)  # from as good as Poisson, to nearly all zeros
 
 
@@ -26,10 +28,12 @@ class _Rows:
     y: Floats
     weights: Floats
     offset: Floats
+    start: Floats | None = field(default=None, kw_only=True)  # a linear predictor from which to climb
     has_intercept = True
 
     def take(self, rows: Ints) -> Self:
-        return replace(self, y=self.y[rows], weights=self.weights[rows], offset=self.offset[rows])
+        start = None if self.start is None else self.start[rows]
+        return replace(self, y=self.y[rows], weights=self.weights[rows], offset=self.offset[rows], start=start)
 
     def _generalised(self, x: Floats, family: Any, start: Floats | None = None) -> Solution:
         """Fisher scoring, so the information is the expected one, as in R's glm.
@@ -38,7 +42,9 @@ class _Rows:
         """
         if not np.ptp(self.y):
             raise NoEstimate("the outcome is the same in every row")
-        eta = family.predict(family.starting_mu(self.y)) if start is None else x @ start + self.offset
+        eta = self.start if start is None else x @ start + self.offset
+        if eta is None:
+            eta = family.predict(family.starting_mu(self.y))
         with np.errstate(all="ignore"):  # from separation, which `Sample` finds for each column
             row_weights, residuals = self._working(family, eta)
             weighted = row_weights[:, None] * x
@@ -68,14 +74,13 @@ class _Rows:
 
 class LeastSquares(_Rows):
     def solve(self, x: Floats) -> Solution:
-        from statsmodels.regression.linear_model import WLS
-
-        found = WLS(self.y, x, self.weights, hasconst=True).fit()
-        if not np.ptp(self.y) or found.scale <= _EXACT_FIT * self.y.var():
+        roots, df = np.sqrt(self.weights), float(len(x) - x.shape[1])
+        beta = np.linalg.lstsq(roots[:, None] * x, roots * self.y)[0]
+        residuals, weighted = self.y - x @ beta, self.weights[:, None] * x
+        scale = float(self.weights @ residuals**2) / df
+        if not np.ptp(self.y) or scale <= _EXACT_FIT * self.y.var():
             raise NoEstimate("the outcome follows exactly from the columns")
-        weighted = self.weights[:, None] * x
-        scores = found.resid[:, None] * weighted
-        return Solution(found.params, x.T @ weighted, scores, self.weights, found.scale, found.df_resid)
+        return Solution(beta, x.T @ weighted, residuals[:, None] * weighted, self.weights, scale, df)
 
 
 class Logistic(_Rows):
@@ -83,6 +88,11 @@ class Logistic(_Rows):
         from statsmodels.genmod.families import Binomial
 
         return self._generalised(x, Binomial())
+
+    def _working(self, family: Any, eta: Floats) -> tuple[Floats, Floats]:
+        mean = np.clip(1 / (1 + np.exp(-eta)), _EPSILON, 1 - _EPSILON)
+        variance = mean * (1 - mean)
+        return self.weights * variance, (self.y - mean) / variance
 
 
 class Probit(_Rows):
@@ -131,6 +141,17 @@ class NegativeBinomial(_Rows):
         if self.weights @ ((self.y - mean) ** 2 - self.y) <= 0:  # the likelihood falls as α leaves 0
             return 0.0
         return float(np.exp(minimize_scalar(loss, bounds=_LOG_DISPERSIONS, method="bounded").x))
+
+
+def started(model: Model, x: Floats) -> Model:
+    """For many fits to parts of the rows, which then start from the fit of these columns to all of them."""
+    if isinstance(model, NegativeBinomial):
+        model = model.holding_dispersion(x)
+    if not isinstance(model, Logistic | Probit | NegativeBinomial):
+        return model
+    beta = model.solve(x).coefficients
+    # Rows that a covariate separates would have no weight left to climb by.
+    return replace(model, start=x @ beta + model.offset) if np.ptp(x @ beta) < _WIDEST_START else model
 
 
 class Kind(NamedTuple):

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hbkmr_engine.arrays import Floats, Ints
+from hbkmr_engine.arrays import Floats, Ints, row_squares
 from hbkmr_engine.errors import counted
 from hbkmr_engine.families.sets import Sets
 from hbkmr_engine.model.design import Design
 from hbkmr_engine.regressions.errors import Errors, errors_for
-from hbkmr_engine.regressions.models import NegativeBinomial, kind_of
+from hbkmr_engine.regressions.models import kind_of, started
 from hbkmr_engine.regressions.solution import Model, NoEstimate, Solution, inverse
 
 _SPARE_ROWS = 3  # beyond the coefficients, or the residual variance is a guess
@@ -58,13 +58,19 @@ class Sample:
 
     def take(self, rows: Ints, errors: Sequence[Errors]) -> "Sample":
         model, sets = self.model.take(rows), self.sets and self.sets.take(rows)
-        return Sample(model, self.exposures[rows], self.covariates[rows], self.weights[rows], errors, sets)
+        return Sample(
+            model, self.exposures[rows], self.covariates.T.take(rows, axis=1).T, self.weights[rows], errors, sets
+        )
 
-    def holding_dispersion(self, columns: Floats) -> "Sample":
-        """With a count's dispersion fixed at its estimate for these columns. Other outcomes have none."""
-        if not isinstance(self.model, NegativeBinomial):
-            return self
-        return replace(self, model=self.model.holding_dispersion(self.matrix(columns)[0]))
+    def for_splits(self, columns: Floats) -> Model:
+        """The model, started from its fit of these columns, and with a count's dispersion fixed at its estimate."""
+        return started(self.model, self.matrix(columns)[0])
+
+    def with_model(self, model: Model) -> "Sample":
+        """The same rows under another model, which keeps the covariates' basis."""
+        other = replace(self, model=model)
+        vars(other)["_basis"] = self._basis
+        return other
 
     def fit(self, columns: Floats) -> Estimates:
         """The coefficients of `columns` (N, K), adjusted for the covariates. Raises `NoEstimate` if they have none."""
@@ -100,7 +106,7 @@ class Sample:
         standardised = _standardised(self._as_compared(self.covariates))[0]
         sizes, directions = np.linalg.eigh(standardised.T @ standardised / len(self))
         kept = sizes > _COLLINEAR
-        return standardised @ (directions[:, kept] / np.sqrt(sizes[kept]))
+        return ((directions[:, kept] / np.sqrt(sizes[kept])).T @ standardised.T).T
 
     def _as_compared(self, columns: Floats) -> Floats:
         """Matched sets compare only their own rows, so there each column is less its set's mean."""
@@ -111,7 +117,7 @@ class Sample:
     def matrix(self, columns: Floats) -> tuple[Floats, Floats, Floats]:
         """[any 1, covariates, columns], standardised; the columns' sds; and their covariance given the covariates."""
         n, (own, scales) = len(self), _standardised(self._as_compared(columns))
-        x = np.hstack([np.ones((n, int(self.model.has_intercept))), self._basis, own])
+        x = np.vstack([np.ones((int(self.model.has_intercept), n)), self._basis.T, own.T]).T  # column by column
         if n - len(self.sets or ()) < x.shape[1] + _SPARE_ROWS:
             raise NoEstimate(f"{counted(n, 'row')} are too few for {counted(x.shape[1], 'coefficient')}")
         if len(constant := np.flatnonzero(scales == 0)):
@@ -128,8 +134,10 @@ class Sample:
 def _standardised(columns: Floats) -> tuple[Floats, Floats]:
     """And their sds. A constant column becomes 0."""
     columns = np.asfortranarray(columns)  # sums down a column are then several times as quick
-    scales = np.where(np.ptp(columns, axis=0) > 0, columns.std(axis=0), 0.0)
-    return (columns - columns.mean(axis=0)) / np.where(scales > 0, scales, np.inf), scales
+    centred = columns - columns.mean(axis=0)
+    scales = np.where((columns != columns[0]).any(axis=0), np.sqrt(row_squares(centred.T) / len(columns)), 0.0)
+    centred /= np.where(scales > 0, scales, np.inf)
+    return centred, scales
 
 
 def _require_maximum(solution: Solution, bread: Floats, unit_variances: Floats) -> None:

@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import nnls
 
 from hbkmr_engine.arrays import Floats, Ints
 from hbkmr_engine.model.design import Design
@@ -30,6 +31,7 @@ DIRECTIONS = {"positive": 1, "negative": -1}
 LEAST_SPLITS = 80  # that must give an estimate, or those that do are no longer a fair sample
 LEAST_UNITS = 20  # clusters or PSUs, which leaves 12 for a validation set's standard error
 _NNLS_STEPS = 50  # for each exposure; SciPy gives up after 3, which nearly collinear scores can need
+_FEW_EXPOSURES = 7  # up to here, trying every subset is quicker than solving for each draw
 _WEIGHT_RANGE = (0.025, 0.975)
 
 
@@ -114,14 +116,14 @@ def _hold_out(
     """Fills `found`. The sample's exposures are scores. One seed gives every completed table the same splits."""
     rng = np.random.default_rng(seed)
     unit = np.arange(len(sample)) if units is None else units
-    trainer = sample.holding_dispersion(sample.exposures)
+    trainer = sample.with_model(sample.for_splits(sample.exposures))
     whole = replace(trainer, errors=[ModelBased()]).fit(sample.exposures)  # what fails here would fail in every split
     noise = rng.standard_normal((BOOTSTRAPS, len(names)))
     validators = {}
     for direction, sign in DIRECTIONS.items():
         weights = _weights(whole, sign, noise)
         validators[direction] = (
-            trainer if weights is None else sample.holding_dispersion(sample.exposures @ weights[:, None])
+            trainer.model if weights is None else sample.for_splits(sample.exposures @ weights[:, None])
         )
     for split in range(SPLITS):
         yield split
@@ -135,12 +137,14 @@ def _hold_out(
                 holdouts.failures[f"in a training set {failure.explained(names)}"] += 1
             continue
         errors = [Clustered(units[rest])] if units is not None and not sample.sets else sample.errors
+        validation = sample.take(rest, errors)
         for direction, holdouts in found.items():
             if (weights := _weights(trained, DIRECTIONS[direction], noise)) is None:
                 holdouts.failures["no exposure acted in that direction"] += 1
                 continue
             try:
-                estimates = validators[direction].take(rest, errors).fit(sample.exposures[rest] @ weights[:, None])
+                validator = validation.with_model(validators[direction].take(rest))
+                estimates = validator.fit(validation.exposures @ weights[:, None])
             except NoEstimate as failure:
                 holdouts.failures[f"in a validation set {failure.explained(['the index'])}"] += 1
                 continue
@@ -156,17 +160,30 @@ def _weights(trained: Estimates, sign: int, noise: Floats) -> Floats | None:
 
 def index_weights(coefficients: Floats, covariance: Floats, noise: Floats) -> Floats | None:
     """The bootstrap's mean, in which a draw counts by the size of its effect. None if no draw has a positive one."""
-    from scipy.optimize import nnls
-
     variances, directions = np.linalg.eigh(covariance)
     whitener = directions.T / np.sqrt(np.maximum(variances, np.finfo(float).eps * variances[-1]))[:, None]
     targets = whitener @ coefficients + noise
+    total = (_by_every_subset if len(coefficients) <= _FEW_EXPOSURES else _by_active_sets)(whitener, targets)
+    return total / total.sum() if total.any() else None
+
+
+def _by_active_sets(whitener: Floats, targets: Floats) -> Floats:
+    """The sum of the non-negative least-squares solutions for the targets (draws, M)."""
     # Where no constraint binds, or all do, there is nothing to solve.
     free = np.linalg.solve(whitener, targets.T).T
     is_free, is_zero = (free >= 0).all(axis=1), (targets @ whitener <= 0).all(axis=1)
     solved = (nnls(whitener, each, maxiter=_NNLS_STEPS * len(each))[0] for each in targets[~(is_free | is_zero)])
-    total = sum(solved, free[is_free].sum(axis=0))
-    return total / total.sum() if total.any() else None
+    return sum(solved, free[is_free].sum(axis=0))
+
+
+def _by_every_subset(whitener: Floats, targets: Floats) -> Floats:
+    """The same for all the draws at once: of the subsets whose own solution is not negative, the one that fits best."""
+    size, products = len(whitener), (targets @ whitener).T
+    is_in = (np.arange(2**size)[:, None] >> np.arange(size)) % 2 == 1
+    are_in = is_in[:, :, None] & is_in[:, None]
+    solutions = (np.linalg.inv(np.where(are_in, whitener.T @ whitener, np.eye(size))) * are_in) @ products
+    gains = np.where(solutions.min(axis=1) >= 0, np.einsum("smd,md->sd", solutions, products), -np.inf)
+    return solutions[gains.argmax(axis=0), :, np.arange(len(targets))].sum(axis=0)
 
 
 def _tables(

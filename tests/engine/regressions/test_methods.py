@@ -176,3 +176,13 @@ class TestWithFewSplits:
         spec = SPEC.replace(covariates=["x", "site"], variance=["x"])
         found, without = (hb.regress(rows, spec).regressions["robust_coefficient_se"] for rows in (data, data[1:]))
         np.testing.assert_allclose(found, without)
+
+
+@pytest.mark.parametrize("size", [2, 4, 7])
+def test_trying_every_subset_gives_the_weights_of_non_negative_least_squares(size, monkeypatch):
+    rng = np.random.default_rng(size)
+    root, noise = rng.normal(size=(size, size)), rng.normal(size=(50, size))
+    given = rng.normal(size=size), root @ root.T + 0.05 * np.eye(size), noise
+    quick = wqs.index_weights(*given)
+    monkeypatch.setattr(wqs, "_FEW_EXPOSURES", 0)
+    assert quick == pytest.approx(wqs.index_weights(*given), abs=1e-10)
