@@ -50,7 +50,9 @@ class Definition:
         if len(titles) > MAX_SCENARIOS:
             raise InputError(f"The study has {len(titles):,} scenarios, and the limit is {MAX_SCENARIOS}.")
         if by := self.spec.by:
-            raise InputError(f'The main model is of everyone. For subgroups, put "by" = "{by}" in a variation.')
+            raise InputError(
+                problem_with("by", f'The main model is of everyone. For subgroups, put "by" = "{by}" in a variation.')
+            )
         names = Counter([MAIN, *(variation.name for variation in self.variations)])
         if repeated := [name for name, count in names.items() if count > 1]:
             raise InputError(

@@ -18,7 +18,7 @@ from hbkmr_engine.analyses.studies.slots import Slots, cores
 from hbkmr_engine.analyses.studies.study import Study
 from hbkmr_engine.errors import InputError, counted
 from hbkmr_engine.fitted import load_quietly
-from hbkmr_engine.message_text import joined
+from hbkmr_engine.message_text import joined, subject
 from hbkmr_engine.model import revisions
 from hbkmr_engine.model.design import Design, prepare
 from hbkmr_engine.model.detection_rules import with_row_of_limits
@@ -50,7 +50,9 @@ class StudyRun:
         try:
             if study.sha256 not in ("", self._checksum(study.file)):
                 raise InputError(
-                    f'The file "{study.file}" is not the one that the study was made with: its checksum differs. '
+                    "The file "
+                    + subject(study.file)
+                    + " is not the one that the study was made with: its checksum differs. "
                     'Use that file or, to go ahead with this one, remove "sha256".'
                 )
             self.reading = self._table(study.recipe)
@@ -143,8 +145,8 @@ class StudyRun:
             with (self._given.folder / name).open("rb") as file:
                 return hashlib.file_digest(file, "sha256").hexdigest()
         except OSError as error:
-            problem = f'The file "{name}" cannot be opened ({error.strerror}). Paths start from the study file.'
-            raise InputError(problem) from None
+            remedy = f" cannot be opened ({error.strerror}). Paths start from the study file."
+            raise InputError("The file " + subject(name) + remedy) from None
 
     def _folder(self, member: Member) -> Path:
         """It ends in a hash of all that decides the fit, so a fit is found again if and only if nothing has changed."""
