@@ -22,6 +22,7 @@ HEADROOM = 1.0  # log units over the best exact value; a higher peak is taken fo
 # Outside the range that a feature has in plausible points, widened by this share of it, it can only lower the emulator,
 # and by at least this much for each unit. A regression would otherwise find vast false modes by extrapolating.
 TRUSTED_MARGIN, PLAUSIBLE_DEFICIT, LEAST_DESCENT = 0.15, 10.0, 0.03
+MOST_EXCESS = 40.0  # a larger tilt would make a mode of any wiggle that the emulator overrates
 ADAPTING_RIDGE = 0.2  # the variance that a table's change is left with, over that of a coefficient's change
 LEAST_SLOPE_VARIANCE = 0.03  # that of a linear term which is in 3% of draws; a rarer one moves no effect
 
@@ -100,9 +101,13 @@ class Surrogate:
 
         def log_density(theta: Floats) -> Floats:
             emulated, excess = self.terms(prior, theta)
-            return prior.log_density(theta) + power * (emulated - self.ceiling) + np.log1p(tilt * excess)
+            return prior.log_density(theta) + power * (emulated - self.ceiling) + log_tilt(tilt, excess)
 
         return log_density
+
+
+def log_tilt(tilt: float, excess: Floats) -> Floats:
+    return np.log1p(tilt * np.minimum(excess, MOST_EXCESS))
 
 
 def _trust_region(groups: list[Singles], plausible: Bools) -> Singles:

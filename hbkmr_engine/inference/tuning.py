@@ -11,7 +11,7 @@ from hbkmr_engine.arrays import Floats
 from hbkmr_engine.inference.modes import faint_wiggles, rough_covariance, scatter
 from hbkmr_engine.inference.posterior import Posterior, log_likelihoods
 from hbkmr_engine.inference.proposals import Shape
-from hbkmr_engine.inference.surrogate import Surrogate
+from hbkmr_engine.inference.surrogate import Surrogate, log_tilt
 from hbkmr_engine.mcmc.diagnostics import autocorrelation_time
 from hbkmr_engine.mcmc.walkers import Density, Walkers
 from hbkmr_engine.model.joint import Model
@@ -32,6 +32,7 @@ MAX_ROUNDS = 12  # past 1,500 exact values the emulator's form limits it, and no
 PAYBACK, PAYBACK_IF_SELECTING = 1500, 4000
 USABLE_ERROR = 2.0  # log units; with more, under a sixth of exchanges are accepted
 FINAL_POINTS, HARMLESS_ERROR = 32, 0.6  # the last test, and an error at which most exchanges are still accepted
+WIGGLIEST, FALSE_MODE, REPAIRS = 8, 3.0, 3  # walkers tried, the log units that call for a refit, and the most refits
 RECORDS = 16  # of each walker in a leg, from which the shape is learnt
 MAX_STEPS = 1500  # between two exchanges, or two draws; a sampler that needs more will say that it did not converge
 SETTLED_CHOICE = 0.1  # the variance of a group's being in, at a probability of about 0.9
@@ -65,6 +66,7 @@ class Trainer:
         self._typical, self._shares = theta, np.full(len(theta), 1 / len(theta))
         self.surrogate: Surrogate | None = None
         self.error = math.inf  # the sd of the last emulator's errors, at points that it had not seen
+        self._offset = 0.0  # their median
 
     @property
     def best(self) -> Floats:
@@ -72,20 +74,48 @@ class Trainer:
 
     def test(self, size: int, wiggles: int = 0) -> Generator[None, None, None]:
         """Add the exact values at that many of the walkers to the points, and measure the emulator by them."""
-        model, theta = self._model, self.theta[:: len(self.theta) // size]
+        theta = self.theta[:: len(self.theta) // size]
         if wiggles:
-            theta = np.vstack([theta[wiggles:], faint_wiggles(model, theta[:wiggles], self._rng)])
-        values = log_likelihoods((yield from self._posterior.propose(theta, self._rng)))
+            theta = np.vstack([theta[wiggles:], faint_wiggles(self._model, theta[:wiggles], self._rng)])
+        errors = yield from self._errors(theta)
         if self.surrogate:
-            errors = np.nan_to_num(values - self.surrogate.terms(model.prior, theta)[0], neginf=-1e6)
             # From the mean absolute error, in which a wild point counts for no more than a rejection would.
-            sizes = np.minimum(np.abs(errors - np.median(errors)), 2 * USABLE_ERROR)
-            self.error = math.sqrt(math.pi / 2) * sizes.mean()
+            self._offset = float(np.median(errors))
+            self.error = math.sqrt(math.pi / 2) * np.minimum(np.abs(errors - self._offset), 2 * USABLE_ERROR).mean()
+
+    def has_false_mode(self) -> Generator[None, None, bool]:
+        """Whether the emulator far overrates any of the wiggliest walkers, which are then added to the points.
+
+        The few that have found such a place would draw the others to it, and its likelihoods are the costliest.
+        """
+        assert self.surrogate is not None
+        excess = self.surrogate.terms(self._model.prior, self.theta)[1]
+        errors = yield from self._errors(self.theta[np.argsort(-excess, kind="stable")[:WIGGLIEST]])
+        return bool(errors.min() < self._offset - FALSE_MODE * max(1.0, self.error))
+
+    def _errors(self, theta: Floats) -> Generator[None, None, Floats]:
+        """Add the exact values at θ to the points. Returns them less any emulator's."""
+        values = log_likelihoods((yield from self._posterior.propose(theta, self._rng)))
         self.points, self._values = np.vstack([self.points, theta]), np.r_[self._values, values]
+        emulated = self.surrogate.terms(self._model.prior, theta)[0] if self.surrogate else 0.0
+        return np.nan_to_num(values - emulated, neginf=-1e6)
+
+    def refit(self) -> None:
+        self.surrogate = Surrogate.train(self._model, self.points, self._values, self._typical, self._shares)
 
     def round(self, size: int, wiggles: int = 0) -> Generator[None, None, None]:
         yield from self.test(size, wiggles)
-        self.surrogate = Surrogate.train(self._model, self.points, self._values, self._typical, self._shares)
+        self.refit()
+
+    def settle(self, tilt: float) -> Generator[None, None, float]:
+        """Walk on the surrogate as the chains will use it, and test it there. Returns what `walk` does."""
+        for repairs_left in reversed(range(REPAIRS + 1)):
+            time = yield from self.walk(tilt, 1.0, 2 * _length(self.theta))
+            yield from self.test(FINAL_POINTS)
+            if not (repairs_left and (yield from self.has_false_mode())):
+                break
+            self.refit()
+        return time
 
     def walk(self, tilt: float, power: float, length: int) -> Generator[None, None, float]:
         """Move the walkers to the surrogate's new shape. Returns their autocorrelation time, in steps."""
@@ -94,7 +124,7 @@ class Trainer:
         density = self.surrogate.density(prior, tilt, power)
         self.shape, draws, time = yield from explore(self._model, density, self.shape, self.theta, length, self._rng)
         self.theta, self._typical = draws[:, -1], draws[:, ::2].reshape(-1, draws.shape[-1])
-        self._shares = softmax(-np.log1p(tilt * self.surrogate.terms(prior, self._typical)[1]))
+        self._shares = softmax(-log_tilt(tilt, self.surrogate.terms(prior, self._typical)[1]))
         return time
 
 
@@ -130,8 +160,7 @@ def tune(
         if is_last or (turn >= least_rounds and len(trainer.points) > payback * trainer.error**2):
             # A refitted emulator may have a false mode that the last had not, so it too is tested before it is used.
             expected = min(max(1.5 * trainer.error, HARMLESS_ERROR), USABLE_ERROR)
-            time = yield from yield_constant(done, trainer.walk(tilt, 1.0, 2 * _length(theta)))
-            yield from yield_constant(done, trainer.test(FINAL_POINTS))
+            time = yield from yield_constant(done, trainer.settle(tilt))
             if trainer.error <= (USABLE_ERROR if is_last else expected):
                 return Plan(solver, trainer.surrogate, trainer.shape, _steps(model, solver, time), trainer.theta)
         else:
