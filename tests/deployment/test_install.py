@@ -54,7 +54,7 @@ def installed_files(venv):
 def test_by_the_dockerfiles_steps_from_a_wheel_and_from_a_git_url(tmp_path, monkeypatch):
     """One test, because the three share the slow part: fetching the dependencies into a clean environment."""
     monkeypatch.setenv("PIP_COMPILE", "0")  # most of what is installed is never imported
-    monkeypatch.delenv("PYTHONPATH", raising=False)
+    monkeypatch.setenv("PYTHONPATH", str(ROOT / "tests" / "short_fits"))  # and not the checkout
     source, venv = tmp_path / "source", tmp_path / "venv"
     source.mkdir()
     build_stage = (ROOT / "Dockerfile").read_text().split("\nFROM ")[0]
