@@ -28,8 +28,8 @@ WIGGLES = 24  # wiggly points in the first round, since walkers on an emulator t
 PILOT_ROUNDS, PILOT_ERROR, PILOT_POINTS = 8, 1.0, 64  # a pilot ends when the emulator is right to a log unit
 MAX_ROUNDS = 12  # past 1,500 exact values the emulator's form limits it, and not their number
 # More training pays while the points so far number under this many times the error's variance. Halving that variance
-# takes about three times the points, and the draws needed grow by three times it. Selection needs more draws.
-PAYBACK, PAYBACK_IF_SELECTING = 1500, 4000
+# takes about three times the points, and the draws needed grow by three times it.
+PAYBACK = 2000
 USABLE_ERROR = 2.0  # log units; with more, under a sixth of exchanges are accepted
 FINAL_POINTS, HARMLESS_ERROR = 32, 0.6  # the last test, and an error at which most exchanges are still accepted
 WIGGLIEST, FALSE_MODE, REPAIRS = 8, 3.0, 3  # walkers tried, the log units that call for a refit, and the most refits
@@ -152,12 +152,11 @@ def tune(
     model, trainer = posterior.likelihood.model, Trainer(posterior, theta, rng)
     tilt = tilt_for(model)
     least_rounds = 3 if tilt == TILT else 2  # the further the tails are visited, the more there is to learn of them
-    payback = PAYBACK_IF_SELECTING if model.prior.selecting else PAYBACK
     for turn in range(1, MAX_ROUNDS + 1):
         done = 1 - 0.7**turn
         yield from yield_constant(done, trainer.round(WALKERS, WIGGLES if turn == 1 else 0))
         is_last = turn == MAX_ROUNDS
-        if is_last or (turn >= least_rounds and len(trainer.points) > payback * trainer.error**2):
+        if is_last or (turn >= least_rounds and len(trainer.points) > PAYBACK * trainer.error**2):
             # A refitted emulator may have a false mode that the last had not, so it too is tested before it is used.
             expected = min(max(1.5 * trainer.error, HARMLESS_ERROR), USABLE_ERROR)
             time = yield from yield_constant(done, trainer.settle(tilt))

@@ -12,7 +12,8 @@ from hbkmr_engine import limits
 from hbkmr_engine.columns import identifiers, units
 from hbkmr_engine.columns.tables import FILE_ROW
 from hbkmr_engine.errors import InputError, counted
-from hbkmr_engine.message_text import at_rows, subject
+from hbkmr_engine.message_text import advice, at_rows, subject
+from hbkmr_engine.messages import serious
 from hbkmr_engine.names import Names, folded
 from hbkmr_engine.preparing import keys, visits
 from hbkmr_engine.preparing.appending import stacked
@@ -81,7 +82,7 @@ def lengthen(step: Lengthen, reading: Reading, options: Mapping[str, Any]) -> tu
         unused=len(table) - len(np.unique(person)),
         missing=len(table) * len(times) - len(long),
         notes=tuple(_notes(found, unit, list(fixed))),
-        warnings=tuple(said),
+        warnings=(*said, *_doubts(found, unit)),
         sources=tuple(sources),
         times=tuple(time if isinstance(time, str) else f"{time:.4g}" for time in times),
     )
@@ -97,11 +98,11 @@ def _visits_of(step: Lengthen, columns: list[str]) -> list[Visit]:
     numbered = {folded(name): own for name, own in visits.by_measure(columns).items()}
     found = {name: numbered.get(folded(name), []) for name in step.measures}
     if len({(visit.time, visit.unit) for own in found.values() for visit in own}) < 2:
-        found = {name: visits.by_word(columns, name) for name in step.measures}
+        found = {name: visits.without_summaries(visits.by_word(columns, name)) for name in step.measures}
     if absent := [name for name, own in found.items() if not own]:
         name, likely = absent[0], list(visits.repeated_measures(columns))
-        advice = f"These measures have several: {some(likely)}." if likely else "Give the part that the names share."
-        raise InputError(f'The table has no columns such as "{name}_1" and "{name}_2". {advice}')
+        hint = f"These measures have several: {some(likely)}." if likely else "Give the part that the names share."
+        raise InputError(f'The table has no columns such as "{name}_1" and "{name}_2". {hint}')
     chosen = [visit for own in found.values() for visit in own]
     taken = {visit.column for visit in chosen}
     if len(taken) < len(chosen):
@@ -221,6 +222,16 @@ def _repeated(spellings: pd.DataFrame, visits_each: int) -> pd.DataFrame:
         return spellings
     first = first_rows(spellings.index, visits_each)
     return pd.concat([spellings.set_axis(first + visit) for visit in range(visits_each)])
+
+
+def _doubts(found: Sequence[Visit], unit: str) -> Iterable[str]:
+    if unit in ("", "years") and visits.may_cross_a_century(found):
+        first, last = (pick(found, key=lambda visit: float(visit.time)) for pick in (min, max))
+        yield serious(
+            "two-digit-years",
+            f'"{first.column}" was read as time {first.time:g}, and so as earlier than "{last.column}".'
+            + advice("If those are calendar years, give them four digits in the file's column names."),
+        )
 
 
 def _notes(found: Sequence[Visit], unit: str, fixed: list[str]) -> Iterable[str]:

@@ -17,6 +17,11 @@ _AFTER = re.compile(rf"(?i)[_ -]?(?:{'|'.join(f'(?P<{k}>{v})' for k, v in _UNITS
 _TIME = re.compile(
     r"(?i)(?<![a-z])(?:age|t|time|visit|wave|round|trimester|(?:year|yr|month|week|day)s?)(?![a-z])|follow.?up|timepoint"
 )
+_NOT_A_VISIT = re.compile(  # a summary of the visits, or something about the measure
+    r"(?i)mean|avg|average|median|min|max|sum|total|sd|se|change|chg|diff|difference|delta|ratio|slope|auc"
+    r"|z|log|ln|cat|category|group|grp|flag|lod|loq|units?|date|method|n|count"
+)
+_LAST_CENTURY, _THIS_CENTURY = 70, 40  # years of two digits are from the first up, and from the second down
 _THYROID = {3.0, 4.0}  # "free_t3" and "free_t4" are hormones
 _SHORTEST_NAME = 3  # letters; "z1" and "z2" are exposures
 
@@ -62,6 +67,20 @@ def by_word(columns: Iterable[str], measure: str) -> list[Visit]:
     return [
         Visit(column, measure, found[1], stem=measure) for column in columns if (found := pattern.fullmatch(column))
     ]
+
+
+def without_summaries(found: Iterable[Visit]) -> list[Visit]:
+    """Of visits whose times are words, those that are not like "bp_mean"."""
+    return [visit for visit in found if not _NOT_A_VISIT.fullmatch(str(visit.time))]
+
+
+def may_cross_a_century(found: Iterable[Visit]) -> bool:
+    """Whether the times look like years of two digits on both sides of 2000, as in "bmi_99" and "bmi_01"."""
+    times = {visit.time for visit in found if not isinstance(visit.time, str) and f"{visit.time:02g}" in visit.column}
+    late, early = (
+        {time for time in times if low <= time <= high} for low, high in ((_LAST_CENTURY, 99), (0, _THIS_CENTURY))
+    )
+    return bool(late and early) and late | early == {visit.time for visit in found}
 
 
 def repeated_measures(columns: Sequence[str]) -> dict[str, list[Visit]]:

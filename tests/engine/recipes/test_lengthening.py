@@ -149,3 +149,19 @@ def test_the_step_survives_its_flags_and_a_study_file():
         assert recipe_of(parser.parse_args(recipe_flags(recipe))) == recipe
         assert hb.Study.from_toml(hb.Study(SPEC, recipe=recipe, file="data.csv").to_toml()).recipe == recipe
     assert recipe_of(parser.parse_args(["--lengthen", "bmi"])).steps == (hb.Lengthen("bmi"),)
+
+
+def test_a_summary_of_the_visits_is_no_visit():
+    found = lengthened({"bp_pre": [120.0], "bp_post": [110.0], "bp_mean": [115.0], "bp_change": [-10.0]}, "bp")
+    assert found.table["bp"].tolist() == [120, 110] and found.table["bp_mean"].tolist() == [115, 115]
+    assert '"bp_change"' in " ".join(found.record.steps[0].notes)
+
+
+@pytest.mark.parametrize(
+    ("names", "is_doubted"),
+    [(["bmi_99", "bmi_01"], True), (["bmi_98", "bmi_12"], True), (["bmi_1999", "bmi_2001"], False),
+     (["bmi_1", "bmi_90"], False), (["bmi_12m", "bmi_72m"], False), (["bmi_12", "bmi_48", "bmi_72"], False)],
+)  # fmt: skip
+def test_years_of_two_digits_that_cross_a_century_are_warned_of(names, is_doubted):
+    found = lengthened({name: [20.0] for name in names}, "bmi")
+    assert ("two-digit-years" in map(code_of, found.record.warnings)) == is_doubted
