@@ -11,6 +11,7 @@ import pandas as pd
 
 from hbkmr_engine import storage
 from hbkmr_engine.arrays import Bools
+from hbkmr_engine.columns.tables import reordered
 from hbkmr_engine.errors import InputError, quoted
 from hbkmr_engine.estimands import g_computation
 from hbkmr_engine.estimands.catalogue import (
@@ -70,8 +71,7 @@ class Fit:
     ) -> None:
         self.design, self.spec = design, design.spec
         self._draws, self._stored, self._built = draws, stored, likelihoods
-        self._mended: dict[Estimand, pd.DataFrame] = {}
-        self._usual_support: dict[Estimand, Bools] = {}
+        self._usual: dict[Estimand, pd.DataFrame] = {}  # pages and reports ask for these many times
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT CONVERGED"
@@ -120,15 +120,21 @@ class Fit:
 
     def _estimate(self, estimand: Estimand) -> pd.DataFrame:
         """The table that answers any estimand. The methods that follow are short ways to ask the usual ones."""
+        if estimand not in _USUAL:
+            return self._answer(estimand)
+        if estimand not in self._usual:
+            self._usual[estimand] = self._answer(estimand)
+        return self._usual[estimand].copy()
+
+    def _answer(self, estimand: Estimand) -> pd.DataFrame:
         if estimand in _USUAL and estimand.kind in self._summary.tables:
             table = self._summary.table(estimand.kind)
             if estimand in (Single(), Interaction()) and "contrast" not in table:
-                table = self._with_contrasts(estimand).copy()
+                table = self._with_contrasts(estimand)
         else:
             table = evaluate(self.design, self._draws, self._parts, estimand.question(self._profiles))
         # Newer columns go last, so that the others stay where programs written for earlier versions expect them.
-        newer = [name for name in ("contrast", *intervals.COLUMNS) if name in table]
-        table = table[[*table.columns.drop(newer), *newer]]
+        table = reordered(table, last=["contrast", *intervals.COLUMNS])
         if estimand in EFFECTS:  # Versions 0.1.0 and 0.2.0 saved none of the posterior's own intervals.
             table = table.assign(**{name: np.nan for name in intervals.COLUMNS if name not in table})
         if isinstance(estimand, Overall | Single | Contrast | RiskDifference):
@@ -372,23 +378,16 @@ class Fit:
 
     def _supported(self, estimand: Estimand) -> Bools:
         """Whether both profiles of each contrast are supported. It needs no draws, so older fits have it too."""
-        if estimand in self._usual_support:
-            return self._usual_support[estimand]
         profiles = estimand.question(self._profiles).exposures(self.design)
-        found = np.asarray(self._support.holds(profiles).all(axis=(0, 2)))
-        if estimand in _USUAL:
-            self._usual_support[estimand] = found
-        return found
+        return np.asarray(self._support.holds(profiles).all(axis=(0, 2)))
 
     def _with_contrasts(self, estimand: Estimand) -> pd.DataFrame:
         """Version 0.1.0 saved no `contrast`, and an effect of 0 for a tied exposure, which is worked out anew."""
-        if estimand not in self._mended:
-            question = estimand.question(self._profiles)
-            table = self._summary.table(estimand.kind).assign(contrast=question.keys["contrast"])
-            if (tied := table["contrast"] != ties.between_percentiles()).any():
-                table.update(evaluate(self.design, self._draws, self._parts, question)[tied])
-            self._mended[estimand] = table
-        return self._mended[estimand]
+        question = estimand.question(self._profiles)
+        table = self._summary.table(estimand.kind).assign(contrast=question.keys["contrast"])
+        if (tied := table["contrast"] != ties.between_percentiles()).any():
+            table.update(evaluate(self.design, self._draws, self._parts, question)[tied])
+        return table
 
     @cached_property
     def _parts(self) -> list[TablePosterior]:

@@ -29,7 +29,7 @@ FOLDER = "regressions"
 _Made = tuple[Mapping[str, pd.DataFrame], pd.DataFrame | None]
 _made: WeakKeyDictionary[Fit, dict[Grouping, _Made]] = WeakKeyDictionary()
 _given: WeakKeyDictionary[Fit, dict[Grouping, Regressions]] = WeakKeyDictionary()
-_compared: WeakKeyDictionary[Fit, dict[object, pd.DataFrame]] = WeakKeyDictionary()  # by the first subgroup's fit
+_tabulated: WeakKeyDictionary[Fit, dict[object, dict[str, pd.DataFrame]]] = WeakKeyDictionary()  # by the first fit
 
 
 @dataclass(frozen=True)
@@ -54,15 +54,28 @@ class Companions:
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """As the command writes them, with each method's estimate for the `mixture`."""
+        made, key = (
+            _tabulated.setdefault(self.fits[0], {}),
+            (self.grouping, self.spec, *(fit.spec for fit in self.fits)),
+        )
+        if key not in made:
+            made[key] = self._tables()
+        return {name: table.copy(deep=False) for name, table in made[key].items()}
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
         parts = [{**part.tables, "mixture": part.mixture} for part in self.parts]
         groups = [{"group": fit.spec.subgroup} if self.spec.by else {} for fit in self.fits]
         tables = stacked(
             [{name: t.assign(**g) for name, t in part.items()} for part, g in zip(parts, groups, strict=True)]
         )
         if len(self.fits) > 1:
-            tables[INTERACTIONS] = with_subgroups(tables.get(INTERACTIONS), _between(self.fits, self.grouping))
+            tables[INTERACTIONS] = with_subgroups(tables.get(INTERACTIONS), self._between())
         is_logged = self.spec.outcome in self.spec.log
         return {name: newest_last(with_per_cents(table) if is_logged else table) for name, table in tables.items()}
+
+    def _between(self) -> pd.DataFrame:
+        with repeatable():
+            return between_subgroups([fit.design for fit in self.fits], self.grouping)
 
 
 def companions_of(report: Report) -> list[Companions]:
@@ -88,14 +101,6 @@ def companions_of(report: Report) -> list[Companions]:
 def reuse(fit: Fit, regressions: Regressions, grouping: Grouping) -> None:
     """Take these for the fit's, which spares making them again: minutes, with many completed tables."""
     _given[fit] = {grouping: regressions}
-
-
-def _between(fits: list[Fit], grouping: Grouping) -> pd.DataFrame:
-    made, key = _compared.setdefault(fits[0], {}), (grouping, *(fit.spec for fit in fits))
-    if key not in made:
-        with repeatable():
-            made[key] = between_subgroups([fit.design for fit in fits], grouping)
-    return made[key]
 
 
 def _beside(fit: Fit, grouping: Grouping) -> SideBySide:

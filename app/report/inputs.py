@@ -16,6 +16,7 @@ from app.report.likelihoods import Account, account_of
 from app.report.scale import Scale
 from hbkmr_engine import Fit, InputError, Spec, Subgroups, term_tests, variance_tests
 from hbkmr_engine.analyses.comparison import require_alike
+from hbkmr_engine.columns.tables import reordered
 from hbkmr_engine.errors import quoted
 from hbkmr_engine.estimands.catalogue import QUANTILES
 from hbkmr_engine.estimands.interventions import Intervention
@@ -103,8 +104,7 @@ class Report(Columns):
 
     def stacked(self, read: Callable[[Fit], pd.DataFrame], fits: Sequence[Fit] | None = None) -> pd.DataFrame:
         """One table, stacked over `series` or else over these fits."""
-        table = stack(list(map(self.results, fits)) if fits else self.series, read)
-        return table[["model", *table.columns.drop("model")]]
+        return reordered(stack(list(map(self.results, fits)) if fits else self.series, read), ["model"])
 
     def table_of(self, output: Output) -> pd.DataFrame:
         """Stack an output's table. It is kept, since an estimand takes a pass over the draws."""

@@ -10,6 +10,7 @@ import pandas as pd
 
 from hbkmr_engine import storage
 from hbkmr_engine.arrays import Floats
+from hbkmr_engine.columns.tables import reordered
 from hbkmr_engine.errors import InputError, counted, quoted
 from hbkmr_engine.estimands.scenarios import Scenario
 from hbkmr_engine.estimands.tables import with_interval
@@ -168,7 +169,7 @@ class Subgroups:
 
     def _stacked(self, read: Callable[[Fit], pd.DataFrame], column: str = "group") -> pd.DataFrame:
         table = pd.concat([read(fit).assign(**{column: level}) for level, fit in self.fits.items()], ignore_index=True)
-        return table[[column, *table.columns.drop(column)]]
+        return reordered(table, [column])
 
 
 def fit_subgroups(

@@ -14,8 +14,13 @@ from hbkmr_engine.model.survey import degrees_of_freedom
 
 def with_interval(keys: pd.DataFrame, est: Floats, sd: Floats, df: Floats | float = math.inf) -> pd.DataFrame:
     """The keys, then est, sd and the paper's 95% interval, est ± 1.96 sd; or that of t on `df` degrees of freedom."""
+    lower, upper = interval(est, sd, df)
+    return keys.assign(est=est, sd=sd, lower=lower, upper=upper)
+
+
+def interval(est: Floats, sd: Floats, df: Floats | float) -> tuple[Floats, Floats]:
     half = np.where(np.isfinite(df), stdtrit(df, 0.975), Z_95) * sd
-    return keys.assign(est=est, sd=sd, lower=est - half, upper=est + half)
+    return est - half, est + half
 
 
 def pooled_table(design: Design, keys: pd.DataFrame, est: Floats, variance: Floats) -> pd.DataFrame:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from hbkmr_engine.columns.tables import reordered
 from hbkmr_engine.fitted import Fit
 from hbkmr_engine.model.describe import inflation_factors
 from hbkmr_engine.phrases import listed
@@ -59,7 +60,9 @@ def mixture_of(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     summed = tables["qgcomp"].rename(columns={"psi": "est"}).drop(columns=["positive_sum", "negative_sum"])
     indexed = tables["wqs"].drop(columns=["splits", "permutation_p_value", "remark"], errors="ignore")
     table = pd.concat([summed.assign(method=QGCOMP, direction=""), indexed.assign(method=WQS)], ignore_index=True)
-    return table[["method", "direction", *table.columns.drop(["method", "direction", *table.filter(like="percent")])]]
+    return reordered(
+        table.drop(columns=[name for name in table.columns.tolist() if "percent" in name]), ["method", "direction"]
+    )
 
 
 def exposures_of(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

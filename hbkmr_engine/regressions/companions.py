@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from hbkmr_engine.columns.tables import reordered
 from hbkmr_engine.errors import InputError, quoted
 from hbkmr_engine.estimands.catalogue import Contrast
 from hbkmr_engine.estimands.modified import ALL_EXPOSURES
@@ -160,8 +161,7 @@ def stacked(parts: Sequence[Mapping[str, pd.DataFrame]]) -> dict[str, pd.DataFra
 
 def newest_last(table: pd.DataFrame) -> pd.DataFrame:
     """Keep `group`, and then any per cents, where version 0.2.0 had them."""
-    last = [*table.filter(["group"]), *table.filter(like="percent"), *table.filter(_NEWEST)]
-    return table[[*table.columns.drop(last), *last]]
+    return reordered(table, last=["group", *(name for name in table.columns.tolist() if "percent" in name), *_NEWEST])
 
 
 def with_subgroups(within: pd.DataFrame | None, between: pd.DataFrame) -> pd.DataFrame:

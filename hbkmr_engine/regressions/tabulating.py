@@ -9,7 +9,7 @@ from scipy.special import stdtr
 
 from hbkmr_engine.arrays import Floats
 from hbkmr_engine.estimands.pooling import pool
-from hbkmr_engine.estimands.tables import with_interval
+from hbkmr_engine.estimands.tables import interval
 from hbkmr_engine.model.design import Design
 from hbkmr_engine.regressions.sample import Estimates, Sample
 from hbkmr_engine.regressions.solution import NoEstimate
@@ -72,6 +72,7 @@ def tested(estimates: Floats, variances: Floats, complete_df: float) -> pd.DataF
     est, se, df = estimates[0], np.sqrt(variances[0]), np.full(estimates.shape[1], complete_df)
     if len(estimates) > 1:
         est, se, df, _ = pool(estimates, variances, complete_df)
-    table = with_interval(pd.DataFrame(index=range(len(est))), est, se, df).rename(columns={"sd": "se"})
+    lower, upper = interval(est, se, df)
     with np.errstate(invalid="ignore"):  # a spline's reference point is 0 by definition
-        return table.assign(p_value=2 * stdtr(df, -np.abs(est / se)), df=df)
+        p_value = 2 * stdtr(df, -np.abs(est / se))
+    return pd.DataFrame({"est": est, "se": se, "lower": lower, "upper": upper, "p_value": p_value, "df": df})

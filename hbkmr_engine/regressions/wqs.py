@@ -18,6 +18,7 @@ import pandas as pd
 from scipy.optimize import nnls
 
 from hbkmr_engine.arrays import Floats, Ints
+from hbkmr_engine.columns.tables import reordered
 from hbkmr_engine.model.design import Design
 from hbkmr_engine.regressions import permutation
 from hbkmr_engine.regressions.errors import Clustered, ModelBased
@@ -201,8 +202,7 @@ def _tables(
         table = tabulator.pooled([holdouts.mean() for holdouts in found], np.ones((1, 1)))
         each = np.vstack([holdouts.weights for holdouts in found])
         weights[:] = np.c_[each.mean(axis=0), np.quantile(each, _WEIGHT_RANGE, axis=0).T]
-    first = ["est", "lower", "upper"]
-    table = table[[*first, *table.columns.drop(first)]].assign(splits=splits)
+    table = reordered(table, ["est", "lower", "upper"]).assign(splits=splits)
     weights = weights.reindex(tabulator.names).rename_axis("exposure").reset_index()
     for each_table in (table, weights):
         each_table.insert(0, "direction", direction)

@@ -24,12 +24,12 @@ def coverage(loo: pd.DataFrame, column: pd.Series | None) -> pd.DataFrame:
     groups = pd.Categorical(["All rows"] * len(loo)) if column is None else _groups(column).array
     if groups.isna().any():
         groups = groups.set_categories(list(dict.fromkeys([*groups.categories, MISSING]))).fillna(MISSING)
-    grouped = loo.assign(group=groups, width=loo["upper"] - loo["lower"]).groupby("group", observed=True)
-    table = grouped.agg(n=("covered", "size"), coverage=("covered", "mean"), mean_width=("width", "mean"))
-    lower, upper = wilson(table["coverage"], table["n"])
-    table.insert(2, "coverage_lower", lower)
-    table.insert(3, "coverage_upper", upper)
-    return table.reset_index().astype({"group": "str"})
+    seen, codes = np.unique(groups.codes, return_inverse=True)
+    n = np.bincount(codes)
+    share, width = (np.bincount(codes, each) / n for each in (loo["covered"], loo["upper"] - loo["lower"]))
+    lower, upper = wilson(share, n)
+    table = {"group": groups.categories[seen].astype("str"), "n": n, "coverage": share}
+    return pd.DataFrame(table | {"coverage_lower": lower, "coverage_upper": upper, "mean_width": width})
 
 
 def _groups(column: pd.Series) -> pd.Series:

@@ -11,6 +11,7 @@ from typing import Generic, Protocol, TypeVar
 
 import pandas as pd
 
+from hbkmr_engine.columns.tables import reordered
 from hbkmr_engine.model.describe import with_exact_zeros
 from hbkmr_engine.model.design import Design
 from hbkmr_engine.results.shown import for_showing, newest_last
@@ -45,15 +46,12 @@ class Results(Generic[Source]):
         table = for_showing(table, self.fit.design.spec)
         # Columns that are newer than the first release go last, so the others keep their places in downloads.
         # `change` is new where it ends a table, as it does the coefficients'.
-        names = list(table)
+        names = table.columns.tolist()
         older = [name for name in names if name not in _NEWER]
         if older[-1:] == ["change"]:
             older.pop()
         table = with_exact_zeros(self.fit.design, table).assign(model=self.label, converged=self.fit.converged)
-        if len(older) == len(names):
-            return newest_last(table)
-        newer = [name for name in names if name not in older]
-        return newest_last(table[[*(name for name in table if name not in newer), *newer]])
+        return newest_last(reordered(table, last=[name for name in names if name not in older]))
 
     def rows(self, stacked: pd.DataFrame) -> pd.DataFrame:
         """Its own part of a stacked table."""

@@ -7,6 +7,7 @@ and `upper` stay as they are, for downloads, so whatever draws, writes or judges
 import numpy as np
 import pandas as pd
 
+from hbkmr_engine.columns.tables import reordered
 from hbkmr_engine.posterior import intervals
 from hbkmr_engine.specs.spec import Spec
 
@@ -15,13 +16,13 @@ POSTERIOR_ENDS = {"lower": "posterior_lower", "upper": "posterior_upper"}
 
 def for_showing(table: pd.DataFrame, spec: Spec) -> pd.DataFrame:
     """Drop the posterior's columns, unless the model has selection and they are filled."""
-    if spec.selection and has_posterior_intervals(table):
+    if not any(name in table for name in intervals.COLUMNS) or (spec.selection and has_posterior_intervals(table)):
         return table
     return table.drop(columns=intervals.COLUMNS, errors="ignore")
 
 
 def has_posterior_intervals(table: pd.DataFrame) -> bool:
-    return bool(table.filter(intervals.COLUMNS).notna().any(axis=None))
+    return any(name in table and pd.notna(table[name].to_numpy()).any() for name in intervals.COLUMNS)
 
 
 def shown(table: pd.DataFrame) -> pd.DataFrame:
@@ -54,6 +55,4 @@ def is_unsupported(table: pd.DataFrame) -> pd.Series:
 
 def newest_last(table: pd.DataFrame) -> pd.DataFrame:
     """Put last the columns that versions 0.1.0 and 0.2.0 lacked. A surface had `supported`, among its keys."""
-    names = [*intervals.COLUMNS, *([] if "first_value" in table else ["supported"])]
-    newest = [name for name in names if name in table]
-    return table[[*table.columns.drop(newest), *newest]] if newest else table
+    return reordered(table, last=[*intervals.COLUMNS, *([] if "first_value" in table else ["supported"])])

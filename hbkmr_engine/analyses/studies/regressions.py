@@ -6,6 +6,7 @@ import pandas as pd
 
 from hbkmr_engine.analyses.panel.result import q_values
 from hbkmr_engine.analyses.studies.plan import Member
+from hbkmr_engine.columns.tables import reordered
 
 
 def regressed(members: Sequence[Member]) -> list[Member]:
@@ -23,7 +24,7 @@ def side_by_side(members: Sequence[Member], tables: Mapping[str, pd.DataFrame]) 
         return pd.DataFrame()
     table = pd.concat(parts, ignore_index=True)
     first = ["label", "kind", "outcome"]
-    table = table[[*first, *table.columns.drop(first)]]
+    table = reordered(table, first)
     # An outcome counts once, by its first model.
     once = {m.fit.spec.outcome: m.label for m in reversed(members) if m.fit and m.kind in ("main", "outcome")}
     if len(once) < 2:

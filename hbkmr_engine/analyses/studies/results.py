@@ -19,6 +19,7 @@ from hbkmr_engine.analyses.studies.plan import Member
 from hbkmr_engine.analyses.studies.states import FitState
 from hbkmr_engine.analyses.studies.study import Study
 from hbkmr_engine.analyses.subgroups import Subgroups
+from hbkmr_engine.columns.tables import reordered
 from hbkmr_engine.errors import InputError, quoted
 from hbkmr_engine.estimands.catalogue import QUANTILES
 from hbkmr_engine.families import family_of
@@ -228,4 +229,4 @@ def inclusion_by_label(fits: Mapping[str, Fit]) -> pd.DataFrame:
 def _first(tables: Sequence[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
     """The tables one under the other, starting with these columns even if there are none."""
     table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=columns)
-    return table[[*columns, *table.columns.drop(columns)]]
+    return reordered(table, columns)

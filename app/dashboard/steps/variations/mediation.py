@@ -19,6 +19,7 @@ from app.dashboard.panels import Card
 from app.dashboard.steps.model.columns import TREATMENTS
 from app.dashboard.steps.model.roles import column_choices, term_choices
 from hbkmr_engine import InputError, Term, Variation
+from hbkmr_engine.columns.tables import reordered
 from hbkmr_engine.estimands.causal_reading import causal_reading
 from hbkmr_engine.phrases import listed
 
@@ -99,7 +100,7 @@ def mediation_effects(page: Page) -> Card | None:
 
     def table() -> pd.DataFrame:
         found = pd.concat([each.effects.assign(variation=name) for name, each in shown().items()], ignore_index=True)
-        return found[["variation", *found.columns.drop("variation")]]
+        return reordered(found, ["variation"])
 
     def body(_: pd.DataFrame) -> list[Child]:
         parts: list[Child] = []
