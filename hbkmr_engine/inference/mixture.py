@@ -84,7 +84,7 @@ class Resample:
 
     def __call__(self, theta: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         mixture, (u, choices) = self._mixture, _entries(self._prior, theta)
-        is_kept = rng.random(u.shape[1]) >= self._chance
+        is_kept = rng.random(len(self._positions)) >= self._chance
         is_kept[0] = False
         before = _statistics(u, choices, self._width)
         given = _normalised(self._logs(before * is_kept[:, None])).cumsum(axis=0)

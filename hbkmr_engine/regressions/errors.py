@@ -55,7 +55,7 @@ class Clustered:
 
     def of(self, solution: Solution, x: Floats, bread: Floats) -> tuple[Floats, float]:
         totals = np.array([np.bincount(self.cluster, column) for column in solution.scores.T], float).T
-        count = np.count_nonzero(np.bincount(self.cluster))
+        count = int(np.count_nonzero(np.bincount(self.cluster)))
         factor = count / max(count - 1, 1) * ((len(x) - 1) / solution.df if np.isfinite(solution.df) else 1)
         return factor * _sandwich(totals, bread), count - 1
 

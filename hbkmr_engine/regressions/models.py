@@ -75,7 +75,7 @@ class _Rows:
 class LeastSquares(_Rows):
     def solve(self, x: Floats) -> Solution:
         roots, df = np.sqrt(self.weights), float(len(x) - x.shape[1])
-        beta = np.linalg.lstsq(roots[:, None] * x, roots * self.y)[0]
+        beta = np.asarray(np.linalg.lstsq(roots[:, None] * x, roots * self.y)[0], float)
         residuals, weighted = self.y - x @ beta, self.weights[:, None] * x
         scale = float(self.weights @ residuals**2) / df
         if not np.ptp(self.y) or scale <= _EXACT_FIT * self.y.var():

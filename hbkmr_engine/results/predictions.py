@@ -27,7 +27,7 @@ def coverage(loo: pd.DataFrame, column: pd.Series | None) -> pd.DataFrame:
     seen, codes = np.unique(groups.codes, return_inverse=True)
     n = np.bincount(codes)
     share, width = (np.bincount(codes, each) / n for each in (loo["covered"], loo["upper"] - loo["lower"]))
-    lower, upper = wilson(share, n)
+    lower, upper = wilson(share, n.astype(float))
     table = {"group": groups.categories[seen].astype("str"), "n": n, "coverage": share}
     return pd.DataFrame(table | {"coverage_lower": lower, "coverage_upper": upper, "mean_width": width})
 
