@@ -66,7 +66,6 @@ class Trainer:
         self._typical, self._shares = theta, np.full(len(theta), 1 / len(theta))
         self.surrogate: Surrogate | None = None
         self.error = math.inf  # the sd of the last emulator's errors, at points that it had not seen
-        self._offset = 0.0  # their median
 
     @property
     def best(self) -> Floats:
@@ -80,8 +79,8 @@ class Trainer:
         errors = yield from self._errors(theta)
         if self.surrogate:
             # From the mean absolute error, in which a wild point counts for no more than a rejection would.
-            self._offset = float(np.median(errors))
-            self.error = math.sqrt(math.pi / 2) * np.minimum(np.abs(errors - self._offset), 2 * USABLE_ERROR).mean()
+            sizes = np.minimum(np.abs(errors - np.median(errors)), 2 * USABLE_ERROR)
+            self.error = math.sqrt(math.pi / 2) * sizes.mean()
 
     def has_false_mode(self) -> Generator[None, None, bool]:
         """Whether the emulator far overrates any of the wiggliest walkers, which are then added to the points.
@@ -91,7 +90,7 @@ class Trainer:
         assert self.surrogate is not None
         excess = self.surrogate.terms(self._model.prior, self.theta)[1]
         errors = yield from self._errors(self.theta[np.argsort(-excess, kind="stable")[:WIGGLIEST]])
-        return bool(errors.min() < self._offset - FALSE_MODE * max(1.0, self.error))
+        return bool(errors.min() < -FALSE_MODE * max(1.0, self.error))
 
     def _errors(self, theta: Floats) -> Generator[None, None, Floats]:
         """Add the exact values at θ to the points. Returns them less any emulator's."""
