@@ -29,6 +29,7 @@ def _set_length(is_short):
         for limit in {"MIN_ESS", "MAX_RHAT", "MAX_PIP_ERROR"} & vars(reader).keys():
             _patch.setattr(reader, limit, getattr(modules[CONVERGENCE], limit))
     _patch.setenv("PYTHONPATH", str(Path(__file__).parent), prepend=os.pathsep)
+    _patch.syspath_prepend(Path(__file__).parent)  # from which a study makes its processes' PYTHONPATH
 
 
 @contextmanager

@@ -87,7 +87,7 @@ class Slots:
                 self._hear(folder, line.decode().strip())
         if self.fractions[folder] < 1:
             self._hear(
-                folder, f"{_FAILED}Its process was ended, perhaps because memory ran out. Run fewer fits at once."
+                folder, _failed("Its process was ended, perhaps because memory ran out. Run fewer fits at once.")
             )
 
 
@@ -98,6 +98,10 @@ def serve() -> None:
     with suppress(BrokenPipeError):
         for line in _fit(design, folder):
             os.write(sys.stdout.fileno(), f"{line}\n".encode())
+
+
+def _failed(problem: str) -> str:
+    return _FAILED + json.dumps(dumped(problem))
 
 
 def _exit_after(waiting: Callable[[], object]) -> None:
@@ -120,6 +124,6 @@ def _fit(design: Design, folder: Path) -> Iterator[str]:
         (folder / CHECKPOINT).unlink(missing_ok=True)
     except Exception as error:  # whatever it was, the other fits go on
         stopped = " ".join(f"The fit stopped: {type(error).__name__} ({error}).".split())
-        yield _FAILED + json.dumps(dumped(joined(error.problems) if isinstance(error, InputError) else stopped))
+        yield _failed(joined(error.problems) if isinstance(error, InputError) else stopped)
     else:
         yield _DONE
