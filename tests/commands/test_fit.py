@@ -11,6 +11,8 @@ from app.cli import main
 from app.commands._searches import entries
 from tests.cohorts import plain_cohort, with_outliers
 
+pytestmark = pytest.mark.whole_fits
+
 ESTIMATES = ["est", "sd", "lower", "upper"]
 MODEL = ["--outcome", "behaviour_score", "--exposures", 'lead,"Hg, total"', "--log", "lead", "--covariates", "sex"]
 

@@ -25,6 +25,7 @@ def altered(fit, spec=SPEC, converged=True, **tables):
     other, stored = copy(fit), fit._summary
     changed = {name: change(stored.table(name)) for name, change in tables.items()}
     other.spec, other._stored = spec, Summary(stored.facts | {"converged": converged}, stored.tables | changed)
+    other._usual = {}
     return other
 
 
