@@ -86,13 +86,13 @@ class Chains:
         found = yield from self._posterior.propose(offers, rng, self._observe)
         log_weights = self._log_density(offers, found) - walkers.log_density[: len(offers)]
 
-        draws = []
+        draws, thresholds = [], exchange.Thresholds(self._count, rng)
         for turn, offered in enumerate(np.arange(len(offers)).reshape(count, self._count)):
             if turn % PROBE_EVERY == 0:
                 yield from self._step(state, self._probes, rng)
                 yield from self._redraw(state, rng)
                 held = self._log_density(chains, self._held) - surrogate(chains)
-            for chain in np.flatnonzero(exchange.accepts(held, log_weights[offered], rng)):
+            for chain in np.flatnonzero(thresholds.accept(held, log_weights[offered])):
                 taken = offered[chain]
                 for array in (state.theta, state.lineage):
                     array[[chain, self._count + taken]] = array[[self._count + taken, chain]]

@@ -17,7 +17,7 @@ TOLERANCE, TOLERANCE_IN_FEW_DIMENSIONS, FEW_DIMENSIONS = 0.045, 0.08, 8
 ANCHORS = 12  # each costs a pass over the rows for every knot
 ANCHOR_QUANTILE = 0.93  # of an exposure's wiggliness; the very wiggliest draws would double the basis
 ROUGHER = 1.4  # a basis for larger r serves smaller r too, and the warm-up has not seen the whole tail
-PROBES = 7  # draws at which Nyström's rank is tried
+PROBES, USUAL_QUANTILE = 24, 0.6  # draws at which Nyström's rank is tried, and which rank is taken for usual
 
 
 def uses_basis(rows: int, clustered: bool, selecting: bool) -> bool:
@@ -48,7 +48,7 @@ def choose_solver(model: Model, theta: Floats, tolerance: float | None = None) -
         except np.linalg.LinAlgError:
             continue
         ranks.append(found.rank if isinstance(found, NystromConditional) else len(data))
-    rank = int(np.median(ranks or [len(data)]))
+    rank = int(np.quantile(ranks or [len(data)], USUAL_QUANTILE))
     if prefers_dense(len(data), rank) and not is_latent:
         return SolverSettings(DENSE)
     return SolverSettings.nystrom(tolerance, rank, len(data))

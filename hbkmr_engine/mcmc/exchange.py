@@ -13,12 +13,28 @@ from hbkmr_engine.arrays import Bools, Floats
 
 # No chain would ever accept a weight that is smaller by this much, and clipping there keeps the bracket finite.
 _LOG_WEIGHT_RANGE = 200.0
+_GOLDEN = (5**0.5 - 1) / 2
 HANDOVER = 4.0  # the w past which draws count for more than offers; no offer's weight exceeds half of it
 
 
-def accepts(held: Floats, offered: Floats, rng: np.random.Generator) -> Bools:
-    """Which chains exchange, from log w of the states that they hold and of those on offer."""
-    return offered - held > -rng.standard_exponential(len(held))
+class Thresholds:
+    """Each chain's uniform number, which the ratio of the weights must exceed for an exchange.
+
+    It is part of the state, and moves round the unit interval by the golden ratio (Neal, arXiv:2001.11950). A state of
+    weight w is then held for about w draws. Fresh numbers would now and then hold it for five times as long.
+    """
+
+    def __init__(self, chains: int, rng: np.random.Generator) -> None:
+        self._values = rng.random(chains)
+
+    def accept(self, held: Floats, offered: Floats) -> Bools:
+        """Which chains exchange, from log w of the states that they hold and of those on offer."""
+        self._values = 1 - (_GOLDEN - self._values) % 1  # in (0, 1]
+        logs = np.log(self._values)
+        is_accepted = offered > held + logs
+        # Scaled so, it is still uniform, and would accept the exchange back.
+        self._values[is_accepted] = np.exp((held + logs)[is_accepted] - offered[is_accepted])
+        return is_accepted
 
 
 def sample_weights(log_weights: Floats) -> Floats:

@@ -71,10 +71,25 @@ def test_exchanges_with_a_poor_surrogate_have_the_exact_target():
     offers = walk(poor, moves, MEAN, 40, 25 * 4000).reshape(25, 4000, 2)
     chains = offers[0].copy()
     assert skewed_error(chains) > 8
+    thresholds = exchange.Thresholds(len(chains), rng)
     for offered in offers[1:]:
-        taken = exchange.accepts(skewed(chains) - poor(chains), skewed(offered) - poor(offered), rng)
+        taken = thresholds.accept(skewed(chains) - poor(chains), skewed(offered) - poor(offered))
         chains[taken] = offered[taken]
     assert skewed_error(chains) < 3.5
+
+
+def test_a_heavy_state_is_held_in_proportion_to_its_weight_and_never_much_longer():
+    rng, count = np.random.default_rng(3), 4000
+    thresholds, held, history = exchange.Thresholds(count, rng), np.zeros(count), []
+    for _ in range(600):
+        offered = np.log(12) * (rng.random(count) < 0.002)
+        held = np.where(thresholds.accept(held, offered), offered, held)
+        history.append(held > 0)
+    history = np.array(history[100:])
+    assert errors_in_sds([history.mean(axis=0)], [0.024 / 1.022]) < 3.5
+    for length, share in ((5, 0.5), (30, 0.005)):  # With fresh numbers, 8% of the states would last 30 more draws.
+        lasting = np.lib.stride_tricks.sliding_window_view(history, length + 1, axis=0).all(axis=-1).mean()
+        assert (lasting / history.mean() > share) == (length == 5)
 
 
 @pytest.mark.parametrize("surrogate", [poor, lambda theta: skewed(1.25 * theta + 0.4)], ids=["wide", "thin"])
