@@ -107,7 +107,7 @@ def trial(name: str, seed: int) -> list[dict]:
         ranks = {q: rank(drawn[q].to_numpy(), value, rng) for q, value in quantities(*truth[:-1]).items()}
         if prior.selecting:
             ranks |= {
-                "pips": inclusion_series(prior, draws).mean(axis=(1, 2)).tolist(),
+                "pips": inclusion_series(prior, draws).sum(axis=-1).mean(axis=(1, 2)).tolist(),
                 "active": (truth.r > 0).tolist(),
             }
     return [ranks | {"short": bool(shortfall(draws) > 1)}]

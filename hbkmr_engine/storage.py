@@ -182,7 +182,7 @@ def _read(directory: Path) -> tuple[Design, Draws, Summary]:
         draws = replace(draws, tables=design.imputation.count if design.imputation else 1)
         if record.get("offers"):
             with np.load(state / "offers.npz") as arrays:
-                draws = replace(draws, offers=Offers(**arrays))
+                draws = replace(draws, offers=Offers.loaded(arrays))
         if record.get("latents"):
             with np.load(state / "latents.npz") as arrays:
                 draws = replace(draws, latents=latent.unpack(dict(arrays)))

@@ -35,9 +35,9 @@ class State:
         return cls(theta, np.arange(len(theta)), np.zeros((plan.chains, likelihood.innovations)))
 
 
-# Arrays (chains, draws, ·) by name. Always `theta`, `beta` and `lineage`. With a surrogate, also each draw's `offer`,
-# the `log_weights` of the draw and the offer, and how often each exposure was `active` on the way to the offer. Where
-# they are drawn, `latent` has the `Latent` of the draw and of any offer.
+# Arrays (chains, draws, ·) by name. Always `theta`, `beta` and `lineage`. With a surrogate, also each draw's `offer`
+# and `offered_lineage`, the `log_weights` of the draw and the offer, and how often each exposure was `active` on the
+# way to the offer. Where they are drawn, `latent` has the `Latent` of the draw and of any offer.
 Trace = dict[str, np.ndarray]
 
 
@@ -92,13 +92,14 @@ class Chains:
                 yield from self._step(state, self._probes, rng)
                 yield from self._redraw(state, rng)
                 held = self._log_density(chains, self._held) - surrogate(chains)
+            on_offer: Trace = {"offer": offers[offered], "active": active[offered]}
+            on_offer["offered_lineage"] = state.lineage[self._count + offered]
             for chain in np.flatnonzero(thresholds.accept(held, log_weights[offered])):
                 taken = offered[chain]
                 for array in (state.theta, state.lineage):
                     array[[chain, self._count + taken]] = array[[self._count + taken, chain]]
                 held[chain] = log_weights[taken]
                 self._hold(state, int(chain), found[taken])
-            on_offer = {"offer": offers[offered], "active": active[offered]}
             on_offer["log_weights"] = np.c_[held, log_weights[offered]]
             draws.append(self._record(state, rng, [found[i] for i in offered]) | on_offer)
         return draws

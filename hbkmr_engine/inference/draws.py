@@ -1,8 +1,9 @@
 """What sampling leaves behind."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,13 +17,23 @@ class Offers(NamedTuple):
 
     With `weights`, of the draw and of the offer, the two together are a weighted sample from the posterior that visits
     its tails more often than the chains do. `active` is the share of the steps to the offer in which each exposure was
-    in. `lineage` numbers the walker whose path each draw lies on.
+    in. `lineage` and `offered_lineage` number the walker whose path each draw and each offer lies on. `slopes` and
+    `ratio_errors` are those of `Weights`.
     """
 
     parameters: Floats
     weights: Floats
     active: Floats
     lineage: Ints
+    offered_lineage: Ints
+    slopes: Floats
+    ratio_errors: Floats
+
+    @classmethod
+    def loaded(cls, arrays: Mapping[str, Any]) -> "Offers":
+        """Version 0.2.0 saved none of the last three, which its weights had no need of."""
+        zeros = np.zeros_like(arrays["weights"])
+        return cls(**{"offered_lineage": arrays["lineage"], "slopes": zeros, "ratio_errors": zeros[..., 0], **arrays})
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +51,6 @@ class Sample:
     @property
     def point_weights(self) -> Floats:
         return np.asarray(np.bincount(self.index.ravel(), self.weights.ravel(), len(self.points)), float)
-
-    def deviations(self, values: Floats) -> tuple[Floats, Floats]:
-        """The mean of values at the points (n, k), and each draw's share of its error, as (k, chains, draws)."""
-        mean = self.point_weights @ values / self.point_weights.sum()
-        return mean, np.einsum("cdjk,cdj->kcd", (values - mean)[self.index], self.weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,9 +92,33 @@ class Draws:
             for chains in np.split(np.arange(len(self.parameters)), self.tables)
         ]
 
-    def mcse(self, series: Floats) -> float:
-        """The Monte Carlo error of the mean of a series (chains, draws)."""
-        return max(mcse(order, self.tables) for order in self.orders(series))
+    def deviations(self, values: Floats) -> tuple[Floats, Floats]:
+        """The mean of values at the sample's points (n, k), and each draw's and offer's share of its error.
+
+        The shares are (k, chains, draws, 1 or 2).
+        """
+        sample = self.sample
+        mean = sample.point_weights @ values / sample.point_weights.sum()
+        gaps = (values - mean).T[:, sample.index]
+        shares = gaps * sample.weights
+        if self.offers:
+            slopes = (gaps * self.offers.slopes).reshape(len(mean), self.tables, -1).sum(axis=-1)
+            by_chain = slopes.repeat(len(self.parameters) // self.tables, axis=1)
+            shares[..., 1] += by_chain[..., None] * self.offers.ratio_errors
+        return mean, shares
+
+    def mcse(self, shares: Floats) -> float:
+        """The Monte Carlo error of a mean, from its `deviations`: the largest by any order, or by walkers' totals."""
+        errors = [mcse(order, self.tables) for order in self.orders(shares.sum(axis=-1))]
+        if self.offers:
+            # A rejected offer is from another walker than its draw, which no order of the pairs can show.
+            chains, count = shares.shape[:2]
+            lineage = np.stack([self.offers.lineage, self.offers.offered_lineage], axis=-1)
+            walker = lineage * chains + np.arange(chains)[:, None, None]
+            centred = shares.reshape(self.tables, -1, 2).copy()
+            centred[..., 1] -= centred.sum(axis=-1).mean(axis=1, keepdims=True)
+            errors.append(float(np.linalg.norm(np.bincount(walker.ravel(), centred.ravel()))) / (chains * count))
+        return max(errors)
 
     @property
     def pooled(self) -> Floats:

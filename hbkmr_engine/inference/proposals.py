@@ -13,7 +13,7 @@ from hbkmr_engine.mcmc.walkers import MoveSet, Walkers
 from hbkmr_engine.model.prior import Prior
 
 REDRAWS = 5  # from the mixture; and of everything, the kernel's parameters, the noise's, and every r from its prior
-MIXTURE_DRAWS = 500  # the fewest to fit one to; chains that go without a surrogate have too few
+MIXTURE_WALKERS = 32  # the fewest to fit one to, so chains that go without a surrogate have none
 TARGET_ACCEPTANCE = 0.2  # near the best rate for a random walk in many dimensions
 SHORTEST_STEP = 0.01
 ARCHIVE = 128  # draws kept for leaps; a mode with 3% of the mass is then nearly sure to be among them
@@ -42,7 +42,7 @@ class Shape:
         In the coordinates that `guess` makes independent, correlations shrink to 0 as far as noise could explain them.
         """
         size, root = len(guess), np.linalg.cholesky(guess)
-        mixture = Mixture.fitted(prior, draws) if len(draws) >= MIXTURE_DRAWS else None
+        mixture = Mixture.fitted(prior, draws) if len(walkers.theta) >= MIXTURE_WALKERS else None
         draws = draws[:, :size]
         empirical = np.cov(np.linalg.solve(root, draws.T)) + 1e-4 * np.eye(size)  # in case none has moved
         trust = ess / (ess + 2 * size)

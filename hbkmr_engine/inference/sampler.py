@@ -133,8 +133,10 @@ class Sampler:
         attempts, prior, count, offers = self.attempts, self._prior, self.count, None
         trace = {name: np.concatenate([one.trace[name][:, :count] for one in attempts]) for name in attempts[0].trace}
         if attempts[0].plan.surrogate:
-            weights = np.concatenate([sample_weights(part) for part in np.split(trace["log_weights"], len(attempts))])
-            offers = Offers(prior.packed(trace["offer"]), weights, trace["active"], trace["lineage"])
+            by_table = map(sample_weights, np.split(trace["log_weights"], len(attempts)))
+            weights, slopes, errors = map(np.concatenate, zip(*by_table, strict=True))
+            lineages = trace["lineage"], trace["offered_lineage"]
+            offers = Offers(prior.packed(trace["offer"]), weights, trace["active"], *lineages, slopes, errors)
         failure_share = sum(one.failures for one in attempts) / max(sum(one.proposals for one in attempts), 1)
         parameters, solver, latents = prior.packed(trace["theta"]), attempts[0].plan.solver, trace.get("latent")
         return Draws(parameters, trace["beta"], solver, SolverError(), failure_share, offers, latents, len(attempts))

@@ -33,6 +33,7 @@ PAYBACK = 2000
 USABLE_ERROR = 2.0  # log units; with more, under a sixth of exchanges are accepted
 FINAL_POINTS, HARMLESS_ERROR = 32, 0.6  # the last test, and an error at which most exchanges are still accepted
 WIGGLIEST, FALSE_MODE, REPAIRS = 8, 3.0, 3  # walkers tried, the log units that call for a refit, and the most refits
+FAILED = -1e6  # the error that stands for a likelihood which could not be worked out
 RECORDS = 16  # of each walker in a leg, from which the shape is learnt
 MAX_STEPS = 1500  # between two exchanges, or two draws; a sampler that needs more will say that it did not converge
 SETTLED_CHOICE = 0.1  # the variance of a group's being in, at a probability of about 0.9
@@ -90,14 +91,15 @@ class Trainer:
         assert self.surrogate is not None
         excess = self.surrogate.terms(self._model.prior, self.theta)[1]
         errors = yield from self._errors(self.theta[np.argsort(-excess, kind="stable")[:WIGGLIEST]])
-        return bool(errors.min() < -FALSE_MODE * max(1.0, self.error))
+        # A likelihood that failed could teach the emulator nothing.
+        return bool(((errors > FAILED) & (errors < -FALSE_MODE * max(1.0, self.error))).any())
 
     def _errors(self, theta: Floats) -> Generator[None, None, Floats]:
         """Add the exact values at θ to the points. Returns them less any emulator's."""
         values = log_likelihoods((yield from self._posterior.propose(theta, self._rng)))
         self.points, self._values = np.vstack([self.points, theta]), np.r_[self._values, values]
         emulated = self.surrogate.terms(self._model.prior, theta)[0] if self.surrogate else 0.0
-        return np.nan_to_num(values - emulated, neginf=-1e6)
+        return np.nan_to_num(values - emulated, neginf=FAILED)
 
     def refit(self) -> None:
         self.surrogate = Surrogate.train(self._model, self.points, self._values, self._typical, self._shares)
@@ -107,13 +109,18 @@ class Trainer:
         self.refit()
 
     def settle(self, tilt: float) -> Generator[None, None, float]:
-        """Walk on the surrogate as the chains will use it, and test it there. Returns what `walk` does."""
-        for repairs_left in reversed(range(REPAIRS + 1)):
+        """Walk on the surrogate as the chains will use it, and test it there. Returns what `walk` does.
+
+        A false mode that outlasts the repairs makes the error infinite.
+        """
+        for repair in range(REPAIRS + 1):
+            if repair:
+                self.refit()
             time = yield from self.walk(tilt, 1.0, 2 * _length(self.theta))
             yield from self.test(FINAL_POINTS)
-            if not (repairs_left and (yield from self.has_false_mode())):
-                break
-            self.refit()
+            if not (yield from self.has_false_mode()):
+                return time
+        self.error = math.inf
         return time
 
     def walk(self, tilt: float, power: float, length: int) -> Generator[None, None, float]:

@@ -5,6 +5,8 @@ walker exchange states with probability min(1, w(walker's) / w(chain's)), where 
 (Geyer, Interface 1991), so the chains' target is p however poor q is. A good q makes nearly every draw a fresh one.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit
@@ -37,7 +39,18 @@ class Thresholds:
         return is_accepted
 
 
-def sample_weights(log_weights: Floats) -> Floats:
+class Weights(NamedTuple):
+    """The weights rest on a ratio of normalising constants, which is estimated from the same draws.
+
+    `slopes` are their derivatives in the ratio's log, and `ratio_errors` are the pairs' shares of that log's error.
+    """
+
+    values: Floats
+    slopes: Floats
+    ratio_errors: Floats
+
+
+def sample_weights(log_weights: Floats) -> Weights:
     """Weights that make the draws from p and the offers from q one sample from p. A pair's add up to about 1.
 
     `log_weights` (…, 2) is log w of each draw and its offer. For any share s(w), weights of 1 − s for the draws and
@@ -49,8 +62,11 @@ def sample_weights(log_weights: Floats) -> Floats:
     )
     # The ratio of the two normalising constants, by bridge sampling (Meng and Wong, Statistica Sinica 1996).
     shift = brentq(lambda by: expit(centred + by).mean() - 0.5, -2 * _LOG_WEIGHT_RANGE, 2 * _LOG_WEIGHT_RANGE)
+    balance = expit(centred + shift)
     drawn, offered = np.moveaxis(
         np.clip(centred + shift - np.log(HANDOVER), -_LOG_WEIGHT_RANGE, _LOG_WEIGHT_RANGE), -1, 0
     )
-    weights = np.stack([expit(2 * drawn), HANDOVER / 2 / np.cosh(offered)], axis=-1)
-    return np.where(log_weights > -np.inf, weights, 0.0)
+    values = np.stack([expit(2 * drawn), HANDOVER / 2 / np.cosh(offered)], axis=-1) * (log_weights > -np.inf)
+    slopes = values * np.stack([2 * expit(-2 * drawn), -np.tanh(offered)], axis=-1)
+    # If draws and offers do not overlap at all, the sum is 0, and so are the slopes.
+    return Weights(values, slopes, (1 - balance.sum(axis=-1)) / max((balance * (1 - balance)).sum(), 1.0))

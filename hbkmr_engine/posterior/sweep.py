@@ -71,7 +71,7 @@ class TracedAverage(Average):
     def sd_errors(self) -> Floats:
         """The Monte Carlo error of each traced sd, as a share of it."""
         mean, variance = np.array(self._trace).swapaxes(0, 1)
-        totals, deviations = self._draws.sample.deviations(variance + (mean - self.mean[self._traced]) ** 2)
+        totals, deviations = self._draws.deviations(variance + (mean - self.mean[self._traced]) ** 2)
         errors = [self._draws.mcse(series) for series in deviations]
         return np.divide(errors, 2 * totals, out=np.zeros(len(totals)), where=totals > 0)
 

@@ -30,7 +30,7 @@ def inclusion_table(design: Design, draws: Draws) -> pd.DataFrame:
     rows, error = {}, draws.mcse
     for number, members in enumerate(spec.all_groups, 1):
         group = np.sum([series[name] for name in members], axis=0)
-        pips = np.maximum([series[name].mean() for name in members], 0.0)
+        pips = np.maximum([series[name].sum(axis=-1).mean() for name in members], 0.0)
         pips /= max(pips.sum(), 1.0)
         group_pip, group_error = min(pips.sum(), 1.0), error(group)
         for name, pip in zip(members, pips, strict=True):
@@ -54,14 +54,15 @@ def share_with_none_in(design: Design, draws: Draws) -> float:
 
 
 def inclusion_series(prior: Prior, draws: Draws) -> Floats:
-    """For each exposure, a series (chains, draws) whose mean estimates its probability.
+    """For each exposure, a series (chains, draws, 1 or 2) whose sums over the last axis have its probability as mean.
 
     Whether an exposure is in an offer, less the share of the surrogate's steps that it was in, has a mean of 0. As a
     control variate it takes out most of the noise, so the many cheap steps do the work of exact draws.
     """
-    means, deviations = draws.sample.deviations((prior.exposures_r(draws.sample.points) > 0).astype(float))
+    means, series = draws.deviations((prior.exposures_r(draws.sample.points) > 0).astype(float))
     if draws.offers:
         controls = np.moveaxis((prior.exposures_r(draws.offers.parameters) > 0) - draws.offers.active, -1, 0)
-        slopes = (deviations * controls).sum(axis=(1, 2)) / np.maximum((controls**2).sum(axis=(1, 2)), 1.0)
-        deviations -= slopes.clip(0, 1)[:, None, None] * controls
-    return means[:, None, None] + deviations
+        slopes = (series.sum(axis=-1) * controls).sum(axis=(1, 2)) / np.maximum((controls**2).sum(axis=(1, 2)), 1.0)
+        series[..., -1] -= slopes.clip(0, 1)[:, None, None] * controls
+    series[..., -1] += means[:, None, None]
+    return series

@@ -21,6 +21,10 @@ class Overrating(Surrogate):
         return emulated + 12.0 * (excess > 5), excess
 
 
+def overrating(surrogate):
+    return Overrating(*(getattr(surrogate, field.name) for field in fields(Surrogate)))
+
+
 @pytest.fixture
 def trainer():
     rng = np.random.default_rng(1)
@@ -42,7 +46,14 @@ def test_a_sound_emulator_is_kept(trainer):
 
 
 def test_an_emulator_that_overrates_wiggly_surfaces_is_refitted_before_the_chains_use_it(trainer):
-    trainer.surrogate = Overrating(*(getattr(trainer.surrogate, field.name) for field in fields(Surrogate)))
+    trainer.surrogate = overrating(trainer.surrogate)
     finish(trainer.settle(tuning.TILT))
     assert type(trainer.surrogate) is Surrogate
     assert trainer.error < tuning.HARMLESS_ERROR
+
+
+def test_a_false_mode_that_no_refit_mends_makes_the_emulator_unusable(trainer, monkeypatch):
+    trainer.surrogate = overrating(trainer.surrogate)
+    monkeypatch.setattr(trainer, "refit", lambda: None)
+    finish(trainer.settle(tuning.TILT))
+    assert trainer.error > tuning.USABLE_ERROR

@@ -96,12 +96,12 @@ def test_a_heavy_state_is_held_in_proportion_to_its_weight_and_never_much_longer
 def test_draws_and_offers_are_one_sample_under_their_weights(surrogate):
     both = np.vstack([walk(target, [Redraw(MEAN, COVARIANCE, BOTH)], MEAN, 60) for target in (skewed, surrogate)])
     log_weights = (skewed(both) - surrogate(both) + 700).reshape(2, -1).T
-    weights, a = exchange.sample_weights(log_weights), both[:, 0].reshape(2, -1).T - digamma(2)
+    weights, a = exchange.sample_weights(log_weights).values, both[:, 0].reshape(2, -1).T - digamma(2)
     sums = [(weights * each).sum(axis=1) for each in (a, a**2 - polygamma(1, 2))]
     assert errors_in_sds(sums, [0, 0]) < 3.5
     assert errors_in_sds([a.sum(axis=1)], [0]) > 8
     assert weights.max() <= exchange.HANDOVER / 2 and weights.sum(axis=1).mean() == pytest.approx(1, abs=0.03)
-    assert exchange.sample_weights(np.vstack([log_weights, [700, -np.inf]]))[-1, 1] == 0
+    assert exchange.sample_weights(np.vstack([log_weights, [700, -np.inf]])).values[-1, 1] == 0
 
 
 def test_leaps_weigh_two_distant_modes():
