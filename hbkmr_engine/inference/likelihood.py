@@ -76,7 +76,7 @@ class Likelihood:
         return draw.conditional.evidence.times(self.model.log_factor(draw.parameters))
 
     def measure_error(self, draws: Sequence[Parameters]) -> Generator[None, None, SolverError]:
-        points = ((parameters.hyperparameters, self.model.variance(parameters)) for parameters in draws)
+        points = [(parameters.hyperparameters, self.model.variance(parameters)) for parameters in draws]
         return measure_error(self.solver, self.model.data, self.model.prior.beta_variance, points)
 
 

@@ -71,7 +71,12 @@ def _find(model: Model, rng: np.random.Generator, threads: int) -> Generator[flo
     # A mode that is far behind may yet win on more rows, so the scan gives it another chance at each stage.
     outsiders = [mode.theta for mode in modes if mode.log_density < modes[0].log_density - NEGLIGIBLE_MODE]
     starts = np.array([mode.theta for mode in modes[: len(modes) - len(outsiders)]])
-    theta, best = scatter(rows, np.resize(starts, (WALKERS, starts.shape[1])), rng), starts[0]
+    homes = np.arange(WALKERS) % len(starts)
+    if not is_cheap(model):  # A lesser mode is often a wiggly one, whose likelihoods on all the rows cost the most.
+        homes = np.zeros(WALKERS, int)
+        lesser = np.arange(1, len(starts)).repeat(SCOUTS // 2)
+        homes[-SCOUTS - len(lesser) : -SCOUTS] = lesser
+    theta, best = scatter(rows, starts[homes], rng), starts[0]
 
     for stage, size in enumerate(stages):
         done, last = 0.1 + 0.4 * stage / len(stages), size == len(model.data)

@@ -27,7 +27,15 @@ from app.report.sections import (
 from hbkmr_engine import Fit
 from hbkmr_engine.results.convergence import MAX_PIP_ERROR, MAX_RHAT, MIN_ESS
 from hbkmr_engine.results.shown import has_posterior_intervals, is_unsupported
-from hbkmr_engine.solvers.choice import DENSE, FIXED_BASIS, MAX_CHECKED_DENSELY, MAX_ERROR, MAX_OFFSET, NYSTROM
+from hbkmr_engine.solvers.choice import (
+    DENSE,
+    FIXED_BASIS,
+    MAX_CHECKED_DENSELY,
+    MAX_ERROR,
+    MAX_OFFSET,
+    NYSTROM,
+    REFERENCE_GAP,
+)
 
 _APPROXIMATIONS = {NYSTROM: "a Nyström approximation", FIXED_BASIS: "a fixed low-rank basis"}
 
@@ -214,7 +222,11 @@ def _likelihood(report: Report, summaries: pd.DataFrame) -> str:
     if approximate.empty:
         return "The likelihood was computed exactly."
     kinds = listed((_APPROXIMATIONS[kind] for kind in approximate["solver"].unique()), "or")
-    exact = "the exact one" if report.design.n_used <= MAX_CHECKED_DENSELY else "a much finer approximation"
+    exact = (
+        f"the exact one (to within about {REFERENCE_GAP})"
+        if report.design.n_used <= MAX_CHECKED_DENSELY
+        else "a much finer approximation"
+    )
     subject = "The likelihood" if len(approximate) == len(summaries) else "In some of the fits, the likelihood"
     sd, offset = approximate["solver_error"].max(), approximate["solver_offset"].abs().max()
     measured = "that log likelihood"

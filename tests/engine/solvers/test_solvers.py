@@ -7,6 +7,7 @@ from scipy.stats import multivariate_normal
 
 from hbkmr_engine.model.matrices import Matrices
 from hbkmr_engine.progress import finish, repeatable
+from hbkmr_engine.solvers import choice
 from hbkmr_engine.solvers.choice import measure_error
 from hbkmr_engine.solvers.dense import Dense, DenseConditional
 from hbkmr_engine.solvers.fixed_basis import build_basis
@@ -99,6 +100,19 @@ def test_a_basis_built_for_the_wrong_parameters_is_found_out():
     solver, rng = make("fixed", data, p._replace(r=p.r / 50), 0.03), np.random.default_rng(4)
     error = finish(measure_error(solver, data, V, [plain.near(p, rng, len(data)).on(data) for _ in range(6)]))
     assert error.offset < -0.5
+
+
+@pytest.mark.parametrize("tolerance", [choice.REFERENCE_TOLERANCE, 5.0], ids=["sound", "too rough"])
+def test_a_finer_factor_stands_in_for_the_dense_likelihood_only_if_it_agrees(tolerance, monkeypatch):
+    data, p = plain.random_problem(3, 900)
+    rng, solver = np.random.default_rng(4), make("nystrom", data, p, 0.3)
+    points = [plain.near(p, rng, len(data)).on(data) for _ in range(6)]
+    dense = finish(measure_error(solver, data, V, points))
+    monkeypatch.setattr(choice, "MAX_ALL_DENSELY", 0)
+    monkeypatch.setattr(choice, "REFERENCE_TOLERANCE", tolerance)
+    found = finish(measure_error(solver, data, V, points))
+    assert found == pytest.approx(dense, abs=0.005) and dense.sd > 0.02
+    assert (found == dense) == (tolerance > 1)
 
 
 def test_nystrom_turns_dense_only_for_a_kernel_of_high_rank():
