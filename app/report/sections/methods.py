@@ -30,6 +30,7 @@ from hbkmr_engine.results.shown import has_posterior_intervals, is_unsupported
 from hbkmr_engine.solvers.choice import (
     DENSE,
     FIXED_BASIS,
+    MAX_ALL_DENSELY,
     MAX_CHECKED_DENSELY,
     MAX_ERROR,
     MAX_OFFSET,
@@ -222,11 +223,11 @@ def _likelihood(report: Report, summaries: pd.DataFrame) -> str:
     if approximate.empty:
         return "The likelihood was computed exactly."
     kinds = listed((_APPROXIMATIONS[kind] for kind in approximate["solver"].unique()), "or")
-    exact = (
-        f"the exact one (to within about {REFERENCE_GAP})"
-        if report.design.n_used <= MAX_CHECKED_DENSELY
-        else "a much finer approximation"
-    )
+    exact, rows = "the exact one", report.design.n_used
+    if rows > MAX_CHECKED_DENSELY:
+        exact = "a much finer approximation"
+    elif rows > MAX_ALL_DENSELY:
+        exact += f" (itself computed to within about {REFERENCE_GAP})"
     subject = "The likelihood" if len(approximate) == len(summaries) else "In some of the fits, the likelihood"
     sd, offset = approximate["solver_error"].max(), approximate["solver_offset"].abs().max()
     measured = "that log likelihood"
