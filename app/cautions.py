@@ -28,7 +28,10 @@ class Caution(NamedTuple):
 
 
 def key_of(warning: str) -> str:
-    """What is stored when a warning has been considered. It holds no cell's value, and changes if the counts do."""
+    """What is stored when a warning has been considered. It holds no cell's value.
+
+    The analyst agreed to these very words, so other counts or another wording are put to them again.
+    """
     return hashlib.sha256(warning.encode()).hexdigest()[:16]
 
 

@@ -19,6 +19,7 @@ class Role(StrEnum):
 
     WORDS = "words"
     NAME = "name"  # The user's own name for what the message is about: a column, a file or a choice.
+    TERM = "term"  # A variance predictor, such as abs(age), which a page puts into words.
     FLAG = "flag"  # A command-line flag, in parentheses.
     ROWS = "rows"  # Row numbers, which can identify someone.
     QUOTE = "quote"  # A line of the user's file, which can too.
@@ -75,6 +76,12 @@ def subject(*names: object) -> Wording:
     """What a message is about, in quotes: "a", "b" and "c". A study's file can then point to the line that has it."""
     quotes = [Wording(Part(f'"{name}"', Role.NAME, str(name))) for name in names]
     return Wording(*parts_of(joined(filter(None, [joined(quotes[:-1], ", "), *quotes[-1:]]), " and ")))
+
+
+def terms_named(terms: Iterable[str], last: str = "and") -> Wording:
+    """Variance predictors: a, b and c."""
+    *rest, final = (Wording(Part(term, Role.TERM, term)) for term in terms)
+    return joined(rest, ", ") + f" {last} " + final if rest else final
 
 
 def flag(name: str, *arguments: str) -> Wording:

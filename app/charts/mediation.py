@@ -127,6 +127,7 @@ class Mediated:
     def finding(self) -> list[str]:
         table, found = self._shown, figures(self._shown.loc[[TOTAL, DIRECT, INDIRECT]])
         total, direct, indirect = (each.text(label="95% CrI") for each in found)
+        columns = self.analysis.outcome.spec.columns
         return [
             "" if self.analysis.converged else "A fit has not converged, so these numbers may be wrong.",
             f"Moving {self.move} was associated with a change in {_measure(self._labels[0])} of {total}.",
@@ -136,14 +137,8 @@ class Mediated:
             ""
             if table["supported"].all()
             else "This is an extrapolation: few or no rows have exposures like those compared.",
-            *(self._warning(each) for each in self.analysis.warnings),
+            *(self.given.rename(without(each, Role.ADVICE), columns) for each in self.analysis.warnings),
         ]
-
-    def _warning(self, message: str) -> str:
-        text = without(message, Role.ADVICE)
-        for column in self.analysis.outcome.spec.columns:
-            text = text.replace(f'"{column}"', self.given.name(column))
-        return text
 
     def e_values(self) -> str:
         words = e_values.in_words(*self._shown.loc[TOTAL, e_values.COLUMNS])

@@ -97,8 +97,8 @@ def wqs_findings(wqs: pd.DataFrame) -> list[str]:
     tested = wqs.dropna(subset="permutation_p_value")
     tests = [f"{p_equals(row.permutation_p_value)} for the {row.direction} index" for row in tested.itertuples()]
     found = [f"The permutation test of WQS gave {listed(tests)}, each one-sided."] if tests else []
-    remarks = wqs["remark"].fillna("")
-    return found + list(dict.fromkeys(each for remark in remarks for each in re.findall(r"\S.*?\.(?= |$)", remark)))
+    remarks = filter(None, wqs["remark"].fillna(""))
+    return found + list(dict.fromkeys(each for remark in remarks for each in re.split(r"(?<=\.) (?=[A-Z])", remark)))
 
 
 def about_interactions(grouping: Grouping) -> str:

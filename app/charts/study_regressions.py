@@ -78,7 +78,7 @@ def _by_variation(table: pd.DataFrame, members: list[Member], labels: Labels, gr
         if column in rows:
             cells[heading] = list(rows[column].map(p_value, na_action="ignore").fillna(NONE))
     note = "CI, confidence interval."
-    if "q" in cells:
+    if "q_value" in rows:
         note += f" q allows for the {rows['q_value'].count()} outcomes, by Benjamini and Hochberg's method."
     subject = labels.effect if words == 1 else "Association"
     caption = f"{subject} for {grouping.step}, by quantile g-computation, under each variation."

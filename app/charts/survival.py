@@ -1,6 +1,7 @@
 """Checks of a model for a time to an event."""
 
 import math
+import re
 
 import numpy as np
 import pandas as pd
@@ -78,7 +79,9 @@ def _curves(series: Series, labels: Labels) -> list[Mark]:
 
 
 def _term(term: str, labels: Labels) -> str:
-    return labels.rename(term, *labels.spec.exposures, *labels.spec.covariates)
+    """A coefficient's name, which is made of columns and levels, with the columns under their display names."""
+    columns = sorted([*labels.spec.exposures, *labels.spec.covariates], key=len, reverse=True)
+    return re.sub(rf"(?<!\w)({'|'.join(map(re.escape, columns))})(?!\w)", lambda found: labels.name(found[0]), term)
 
 
 def _p_value(p: float) -> str:

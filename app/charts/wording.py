@@ -2,16 +2,17 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from hbkmr_engine import Spec, Term
 from hbkmr_engine.analyses.other_prior import r_prior as r_prior
+from hbkmr_engine.analyses.screening import SIGNIFICANT
 from hbkmr_engine.errors import counted as counted
 from hbkmr_engine.families import Family, family_of
 from hbkmr_engine.names import with_case
@@ -136,12 +137,16 @@ class Labels:
         column, shape = Term.parse(term)
         return shaped(self.name(column), shape)
 
-    def rename(self, sentence: str, *columns: str) -> str:
-        """A sentence from the engine, with these columns under their display names."""
-        if not columns:
-            return sentence
-        whole_names = "|".join(map(re.escape, sorted(columns, key=len, reverse=True)))
-        return re.sub(rf"(?<!\w)({whole_names})(?!\w)", lambda found: self.name(found[0]), sentence)
+    def rename(self, text: str, columns: Iterable[str]) -> str:
+        """A message with those of these columns that it quotes under their display names."""
+        quoted = "|".join(re.escape(column) for column in sorted(columns, key=len, reverse=True))
+        return re.sub(f'"({quoted})"', lambda found: self.name(found[1]), text) if quoted else text
+
+    def spread_finding(self, test: Any) -> str:
+        """The finding in a row of `variance_tests`. One on a number ends with its column, if it found anything."""
+        if test.kind == "numeric" and test.p_value < SIGNIFICANT:
+            return str(test.finding.removesuffix(test.column)) + self.name(test.column)
+        return str(test.finding)
 
     def model(self, spec: Spec) -> str:
         return self.variance_model(spec.variance)

@@ -106,9 +106,7 @@ def outcome_note(page: Page) -> html.P | None:
     done = [model.fit.design for model in page.models.shown if model.job.done]
     if not (done and (words := done[0].outcome_note)):
         return None
-    for column in page.draft.untreated:
-        words = words.replace(f'"{column}"', page.name(column), 1)
-    return display.note(words)
+    return display.note(page.labels.rename(words, page.draft.untreated))
 
 
 def _swatch(look: style.Look) -> html.Span:

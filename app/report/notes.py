@@ -39,9 +39,7 @@ def as_a_finding(report: Report, warning: str) -> str:
         message = Wording(*parts_of(message.statement(with_rows=False)))
     text = without(message, Role.FLAG, Role.ROWS, Role.QUOTE, Role.ADVICE)
     text = text.replace(f" ({WITHHELD})", "").replace(f"({WITHHELD}; ", "(")
-    for column in {name for fit in report.every_fit for name in fit.spec.columns}:
-        text = text.replace(f'"{column}"', report.labels.name(column))
-    return capitalised(text)
+    return capitalised(report.labels.rename(text, {name for fit in report.every_fit for name in fit.spec.columns}))
 
 
 def reading_notes(report: Report) -> list[str]:

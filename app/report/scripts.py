@@ -19,6 +19,7 @@ from app.report.inputs import Report
 from hbkmr_engine import Append, Fit, Join, Recipe, Screen, Spec
 from hbkmr_engine.regressions.grouping import Grouping
 from hbkmr_engine.results.series import default_label
+from hbkmr_engine.specs.options import OPTIONS
 
 STUDY = "study.toml"
 STUDY_COMMAND = f"hbkmr study {STUDY} --out refit/study"
@@ -251,7 +252,7 @@ def _arguments(spec: Spec) -> str:
     """Every stored setting that is not empty, so that a later change of default cannot change the fit."""
     lines = []
     for name, setting in spec.to_dict().items():
-        if setting or name == "seed":
+        if setting or OPTIONS[name].default:
             value = pprint.pformat(setting, width=100, compact=True).replace("\n", "\n" + " " * (9 + len(name)))
             lines.append(f"        {name}={value},\n")
     return "".join(lines)

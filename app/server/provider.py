@@ -32,9 +32,29 @@ _WHERE_FILES_GO = (
 class Unproven(Exception):
     """The provider's answer does not show who this is. The reason is in hbkmr's own words, for the audit log."""
 
+    status = 400
+    for_the_page = (
+        "Single sign-on did not work. Try again. If it keeps failing, this server's administrator can see why."
+    )
+
 
 class OldSignIn(Unproven):
     """The provider last checked who this is longer ago than the idle timeout."""
+
+    for_the_page = "Your institution did not check again who you are. Sign out there, then try again."
+
+
+class WrongState(Unproven):
+    for_the_page = "That sign-in took too long, or was not started in this browser. Try again."
+
+
+class Refused(Unproven):
+    for_the_page = "Your institution did not sign you in. Try again, or ask its IT office."
+
+
+class Unavailable(Unproven):
+    status = 502
+    for_the_page = "Your institution's sign-in service is not answering. Try again in a moment."
 
 
 class Provider:
@@ -212,16 +232,16 @@ def _explained() -> Iterator[None]:
     except AuthlibBaseError as error:
         if error.error in _PASSING_FAULTS:
             log.error("The provider could not answer: %r", error.error)
-            raise Unproven("provider unavailable") from None
+            raise Unavailable("provider unavailable") from None
         advice = "Check the client's id and secret." if error.error in _CLIENT_REFUSALS else ""
         log.error("The provider refused the code: %r. %s", error.error, advice)
         raise Unproven("code refused") from None
     except SSLError:
         log.error("TLS to the provider failed. If its certificate authority is private, set HBKMR_OIDC_CA_BUNDLE.")
-        raise Unproven("provider unavailable") from None
+        raise Unavailable("provider unavailable") from None
     except (RequestException, RuntimeError, ValueError, LookupError, TypeError) as error:
         log.error("The provider gave no usable answer: %s", type(error).__name__)
-        raise Unproven("provider unavailable") from None
+        raise Unavailable("provider unavailable") from None
 
 
 def _fault_of_token(error: BaseException | None) -> str:

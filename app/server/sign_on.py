@@ -8,20 +8,13 @@ from flask.typing import ResponseReturnValue
 from app.server.access import address, local_address
 from app.server.account import with_sign_in
 from app.server.guard import same_secret
-from app.server.provider import OldSignIn, Provider, Unproven
+from app.server.provider import OldSignIn, Provider, Refused, Unproven, WrongState
 from app.server.site import current_site
 from hbkmr_engine import InputError
 from hbkmr_store import audit, identities
 
 _FLOW_SECONDS = 15 * 60  # to find a phone for the second factor
 _LONGEST_NEXT = 2000  # which leaves the cookie within what browsers keep
-_UNPROVEN = "Single sign-on did not work. Try again. If it keeps failing, this server's administrator can see why."
-_WORDS = {
-    "wrong state": "That sign-in took too long, or was not started in this browser. Try again.",
-    "refused by the provider": "Your institution did not sign you in. Try again, or ask its IT office.",
-    "old sign-in": "Your institution did not check again who you are. Sign out there, then try again.",
-    "provider unavailable": "Your institution's sign-in service is not answering. Try again in a moment.",
-}
 
 
 def blueprint(provider: Provider) -> Blueprint:
@@ -68,17 +61,15 @@ def _to_provider(provider: Provider, then: str, afresh: bool = False) -> Respons
 def _person(provider: Provider, flow: dict[str, str]) -> identities.Person:
     is_whole = {"state", "nonce", "code_verifier"} <= set(flow)
     if not (is_whole and same_secret(request.args.get("state", ""), flow["state"])):
-        raise Unproven("wrong state")
+        raise WrongState("wrong state")
     if "error" in request.args or not request.args.get("code"):
-        raise Unproven("refused by the provider")
+        raise Refused("refused by the provider")
     return provider.finish(request.args["code"], flow["nonce"], flow["code_verifier"])
 
 
 def _unproven(error: Unproven, then: str) -> tuple[str, int]:
-    reason = str(error)
-    audit.record_refusal(current_site().store, audit.Actor.of(None, address()), f"single sign-on: {reason}")
-    page = render_template("sign_in.html", error=_WORDS.get(reason, _UNPROVEN), then=then)
-    return page, 502 if reason == "provider unavailable" else 400
+    audit.record_refusal(current_site().store, audit.Actor.of(None, address()), f"single sign-on: {error}")
+    return render_template("sign_in.html", error=error.for_the_page, then=then), error.status
 
 
 def _cookie() -> str:

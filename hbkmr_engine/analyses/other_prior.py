@@ -21,13 +21,13 @@ def twin_of(spec: Spec) -> Spec:
     return spec.replace(r_prior=other_prior(spec), effort=1)
 
 
-def prior_name(spec: Spec, other: Spec) -> str:
+def prior_name(spec: Spec, other: Spec, article: str = "the ") -> str:
     """What to call a prior in a sentence that sets it against another."""
     if spec.r_prior == Spec.r_prior:
-        return "the default prior"
+        return f"{article}default prior"
     if spec.r_prior_parts[0] == "log-normal" != other.r_prior_parts[0]:
-        return "the flexible prior"
-    return f"the prior {r_prior(spec)}"
+        return f"{article}flexible prior"
+    return f"{article}prior {r_prior(spec)}"
 
 
 def earlier_others(spec: Spec) -> list[str]:

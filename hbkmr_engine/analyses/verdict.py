@@ -6,8 +6,7 @@ from hbkmr_engine.analyses.gains import MIN_GAIN
 from hbkmr_engine.analyses.tails import Tails
 from hbkmr_engine.errors import counted
 from hbkmr_engine.fitted import Fit
-from hbkmr_engine.message_text import flag, joined
-from hbkmr_engine.phrases import listed
+from hbkmr_engine.message_text import flag, joined, terms_named
 
 
 def verdict(chosen: Fit, steps: list[dict], ranked: int, refused: Mapping[str, str], tails: Tails | None) -> str:
@@ -23,7 +22,7 @@ def verdict(chosen: Fit, steps: list[dict], ranked: int, refused: Mapping[str, s
     sentences += _of_the_candidates(last_step, sound)
     if others := ranked - len(last_step) - len(refused):
         sentences.append(f"{counted(others, 'other column')} had the residuals' test only, and no model was fitted.")
-    sentences += [f"It could not try {term}: " + problem for term, problem in refused.items()]
+    sentences += ["It could not try " + terms_named([term]) + ": " + problem for term, problem in refused.items()]
     sentences.append("Columns outside the model were not looked at.")
     if not sound:
         sentences.append("Some of the fits did not converge, so this is in doubt: run them longer.")
@@ -35,7 +34,7 @@ def _finding(chosen: Fit, is_settled: bool, tails: Tails | None) -> str:
     spread, variance = ("spread", "variance") if chosen.design.family.is_continuous else ("dispersion", "dispersion")
     if terms := chosen.spec.variance:
         also = " The data ask for heavy tails as well." if is_heavy else ""
-        return f"The {spread} depends on {listed(terms)}.{also}"
+        return f"The {spread} depends on " + terms_named(terms) + f".{also}"
     if not is_settled:
         also = " The data ask for heavy tails." if is_heavy else ""
         return f"This search kept constant {variance}, but leaves the question open.{also}"
@@ -61,27 +60,34 @@ def _of_the_tails(tails: Tails, last_step: list[dict]) -> list[str]:
         + "."
     ]
     if hidden := [row["term"] for row in last_step if row["predicted_gain_student"] > MIN_GAIN]:
-        sentences.append(f"With them the spread may also depend on {listed(hidden, 'or')}, so search again then.")
+        sentences.append(
+            "With them the spread may also depend on " + terms_named(hidden, "or") + ", so search again then."
+        )
     return sentences
 
 
 def _of_the_candidates(last_step: list[dict], sound: bool) -> list[str]:
-    sentences = []
+    sentences: list[str] = []
     if tried := [row["term"] for row in last_step if row["fitted"]]:
         gave = "improve" if sound else "give a converged fit that improved"
         sentences.append(
-            f"Adding {listed(tried, 'or')} did not {gave} the leave-one-out score by more than {MIN_GAIN:g} and by "
-            "more than its standard error."
+            "Adding "
+            + terms_named(tried, "or")
+            + f" did not {gave} the leave-one-out score by more than {MIN_GAIN:g} and by more than its standard error."
         )
     if aside := [row["term"] for row in last_step if row["set_aside"]]:
         sentences.append(
-            f"For {listed(aside)}, the residuals predict no clear gain once heavy tails are allowed for, "
-            f"so {_those_were(aside)} set aside."
+            "For "
+            + terms_named(aside)
+            + ", the residuals predict no clear gain once heavy tails are allowed for, "
+            + f"so {_those_were(aside)} set aside."
         )
     if screened := [row["term"] for row in last_step if not row["fitted"] and not row["set_aside"]]:
         sentences.append(
-            f"For {listed(screened)}, the residuals predict a gain well under the {MIN_GAIN:g} needed, "
-            f"so {_those_were(screened)} not fitted."
+            "For "
+            + terms_named(screened)
+            + f", the residuals predict a gain well under the {MIN_GAIN:g} needed, "
+            + f"so {_those_were(screened)} not fitted."
         )
     return sentences
 

@@ -95,7 +95,7 @@ class Count(LatentFamily):
 
     def cautions(self, data: pd.DataFrame, spec: Spec, covariate_columns: int) -> Iterable[str]:
         yield from events.few_events(int(data[spec.outcome].sum()), "event", covariate_columns)
-        yield from events.separation(data, spec, data[spec.outcome] > 0, "above 0", either_way=False)
+        yield from events.separation(data, spec, data[spec.outcome] > 0, "counts above 0", either_way=False)
 
     def outcome_predictors(self, data: pd.DataFrame, spec: Spec) -> pd.DataFrame:
         time = {spec.offset: np.log(data[spec.offset])} if spec.offset else {}

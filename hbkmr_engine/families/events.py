@@ -85,12 +85,11 @@ def few_events(count: int, noun: str, covariate_columns: int) -> Iterable[str]:
             yield serious("few-events", f"{found}, so the results will lean on the priors.")
 
 
-def separation(data: pd.DataFrame, spec: Spec, has_event: pd.Series, noun: str, either_way: bool) -> Iterable[str]:
+def separation(data: pd.DataFrame, spec: Spec, has_event: pd.Series, rows: str, either_way: bool) -> Iterable[str]:
     """Warn of columns that tell the rows with an event from the rest, so that the data set no limit to an effect.
 
     A level with no events is enough. For a yes/no outcome, that holds `either_way`.
     """
-    rows = "counts above 0" if noun == "above 0" else noun
     numbers = {
         name: column.cat.codes if is_category(column) else transformed(column, spec.transform(name))
         for name in dict.fromkeys([*spec.exposures, *spec.covariates])
@@ -105,7 +104,7 @@ def separation(data: pd.DataFrame, spec: Spec, has_event: pd.Series, noun: str, 
         if split and name in spec.exposures:
             yield _by_exposures(split, rows)
         elif is_category(column) or _has_two_values(column):
-            yield from _empty_levels(column, has_event, noun, either_way) or _by_covariates(split, rows)
+            yield from _empty_levels(column, has_event, rows, either_way) or _by_covariates(split, rows)
         elif name not in spec.exposures:
             is_complete = either_way and _meet_at_most(column[has_event], column[~has_event])
             yield from _by_covariates(Split([name], 0) if is_complete else split, rows)

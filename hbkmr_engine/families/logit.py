@@ -1,6 +1,7 @@
 """A yes/no outcome whose effects are log odds ratios: P(case) = 1 / (1 + exp(−η))."""
 
-from scipy.special import expit, log_expit, logit
+import numpy as np
+from scipy.special import expit, logit
 
 from hbkmr_engine.arrays import Floats
 from hbkmr_engine.families.base import Words
@@ -24,7 +25,7 @@ class Logit(Binary):
         return expit(eta)
 
     def log_mean(self, eta: Floats) -> Floats:
-        return log_expit(eta)
+        return np.minimum(eta, 0) - np.log1p(np.exp(-np.abs(eta)))  # quicker than SciPy's `log_expit`
 
     def link(self, risk: float) -> float:
         return float(logit(risk))

@@ -30,6 +30,7 @@ MAX_ROUNDS = 12  # past 1,500 exact values the emulator's form limits it, and no
 # More training pays while the points so far number under this many times the error's variance. Halving that variance
 # takes about three times the points, and the draws needed grow by three times it.
 PAYBACK = 2000
+STALLED, TOLERABLE_ERROR = 0.95, 0.7  # a round that leaves this share of so small an error is the last
 USABLE_ERROR = 2.0  # log units; with more, under a sixth of exchanges are accepted
 FINAL_POINTS, HARMLESS_ERROR = 32, 0.6  # the last test, and an error at which most exchanges are still accepted
 WIGGLIEST, FALSE_MODE, REPAIRS = 8, 3.0, 3  # walkers tried, the log units that call for a refit, and the most refits
@@ -159,10 +160,11 @@ def tune(
     tilt = tilt_for(model)
     least_rounds = 3 if tilt == TILT else 2  # the further the tails are visited, the more there is to learn of them
     for turn in range(1, MAX_ROUNDS + 1):
-        done = 1 - 0.7**turn
+        done, before = 1 - 0.7**turn, trainer.error
         yield from yield_constant(done, trainer.round(WALKERS, WIGGLES if turn == 1 else 0))
         is_last = turn == MAX_ROUNDS
-        if is_last or (turn >= least_rounds and len(trainer.points) > PAYBACK * trainer.error**2):
+        has_stalled = STALLED * before < trainer.error < TOLERABLE_ERROR
+        if is_last or (turn >= least_rounds and (has_stalled or len(trainer.points) > PAYBACK * trainer.error**2)):
             # A refitted emulator may have a false mode that the last had not, so it too is tested before it is used.
             expected = min(max(1.5 * trainer.error, HARMLESS_ERROR), USABLE_ERROR)
             time = yield from yield_constant(done, trainer.settle(tilt))

@@ -10,6 +10,14 @@ from hbkmr_engine.model.matrices import Matrices
 from hbkmr_engine.model.slopes import ClusterVariance, SlopeCovariance
 from hbkmr_engine.progress import over_rows
 
+LONG_ROWS, ROWS_AT_ONCE = 5000, 8  # so few long rows stay in the cache while they are transposed
+
+
+def _applied(matrix: csr_array, rows: Floats) -> Floats:
+    """A M' for A (k, N)."""
+    size = ROWS_AT_ONCE if rows.shape[1] > LONG_ROWS else max(len(rows), 1)
+    return np.concatenate([(matrix @ rows[first : first + size].T).T for first in range(0, max(len(rows), 1), size)])
+
 
 class Intercepts:
     """The clusters' intercepts given the rest of the model, for rows of precision w.
@@ -19,13 +27,14 @@ class Intercepts:
 
     def __init__(self, data: Matrices, weights: Floats, variance: float) -> None:
         assert data.cluster is not None
-        self._data, self._weights = data, weights
+        members = data.membership
+        self._summing = csr_array((weights[members.indices], members.indices, members.indptr), members.shape)
         gain = variance * np.bincount(data.cluster, weights)
         self._variance = variance / (1.0 + gain)
         self.log_determinant = float(np.log1p(gain).sum())
 
     def _sums(self, rows: Floats) -> Floats:
-        return (self._data.membership @ (rows * self._weights).T).T
+        return _applied(self._summing, rows)
 
     def scores(self, rows: Floats) -> Floats:
         """S (k, ·) for A (k, N), such that A D⁻¹ A' = A diag(w) A' − S S'."""
@@ -67,7 +76,7 @@ class InterceptsAndSlopes:
 
     def scores(self, rows: Floats) -> Floats:
         """K' Σ_{i in c} w_i a_i u_i for each row a: the first entry for every cluster, and then the second."""
-        return (self._scoring @ rows.T).T
+        return _applied(self._scoring, rows)
 
     def _loadings(self, cluster: Ints, time: Floats | None) -> Floats:
         """K'u: (2, n)."""

@@ -10,14 +10,14 @@ from hbkmr_engine.preparing.conversion import untransformed
 from hbkmr_engine.rounding import number
 
 IN_PART = " (not its whole effect: part of that is in the mixture's surface)"
-_UNITS = {None: "unit", "log": "unit of its natural log", "sqrt": "unit of its square root"}
+_UNITS = {None: "unit", "log": "unit of {} natural log", "sqrt": "unit of {} square root"}
 
 
 def change_of(feature: Feature, design: Design, named: Callable[[str], str] = str) -> str:
     """As in "Male against Female, where age is 48.2". `named` gives a column's name as the reader knows it."""
     if isinstance(feature, ProductFeature):
-        steps = (_step(factor, design, named(factor.column)) for factor in feature.factors)
-        return " × ".join(f"({step})" if " against " in step else step for step in steps)
+        steps = ((factor, _step(factor, design, named(factor.column))) for factor in feature.factors)
+        return " × ".join(f"({step})" if _is_comparison(factor) else step for factor, step in steps)
     partners = {
         other.column: other
         for product in design.coding.covariates
@@ -42,9 +42,11 @@ def _step(feature: Feature, design: Design, name: str | None = None) -> str:
     if feature.is_indicator:
         return f"{feature.level} against {_origin(feature, design)}"
     unit = _UNITS[design.spec.transform(feature.column)]
-    if name is None:
-        return f"per {unit}"
-    return f"per {unit.replace(' its ', ' the ')} of {name}"
+    return f"per {unit.format('its')}" if name is None else f"per {unit.format('the')} of {name}"
+
+
+def _is_comparison(feature: Feature) -> bool:
+    return isinstance(feature, SplineFeature) or feature.is_indicator
 
 
 def _origin(factor: Feature, design: Design) -> str:

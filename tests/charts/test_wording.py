@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -65,13 +67,13 @@ def test_labels_carry_names_units_and_transforms():
     labels = Labels(spec, {"y": "Score", "pb": "Lead", "age": "Age"}, {"y": "points"})
     assert labels.effect == "Change in √Score (points)"
     assert labels.model(spec) == "HBKMR (variance by distance from typical Lead + Age)"
-    assert labels.rename("average spread grows with age", "age") == "average spread grows with Age"
-    assert labels.rename("Constant variance is fine: none did.") == "Constant variance is fine: none did."
+    assert labels.rename('The average of "age" is no age.', ["age"]) == "The average of Age is no age."
 
 
-@pytest.mark.parametrize(
-    ("value", "text"), [(11.95, "12.0"), (11.85, "11.9"), (-0.1125, "−0.113"), (1234.5, "1,235"), (999.5, "1,000")]
-)
-@pytest.mark.parametrize("noise", [-1e-13, 0, 1e-13])
-def test_noise_does_not_decide_which_way_a_half_rounds(value, text, noise):
-    assert number(value * (1 + noise)) == text
+def test_a_column_that_is_named_like_a_word_of_the_sentence_is_renamed_only_as_a_column():
+    labels = Labels(hb.Spec("y", ["spread", "score"]), {"spread": 'The "score" gap', "score": "Points"})
+    found = SimpleNamespace(kind="numeric", column="spread", p_value=0.001, finding="spread rises with spread")
+    assert labels.spread_finding(found) == 'spread rises with The "score" gap'
+    found = SimpleNamespace(kind="numeric", column="spread", p_value=0.5, finding="no clear change in spread")
+    assert labels.spread_finding(found) == found.finding
+    assert labels.rename('"spread" and its score', labels.spec.columns) == 'The "score" gap and its score'

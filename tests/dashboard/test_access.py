@@ -17,7 +17,7 @@ from tests.stack import PASSWORD, Server, free_port
 ARGUMENTS = {
     "combine_cycles": [],
     "set_limit_column": ["lead", "income"],
-    "take_alternative": ["KEY", "They are the same"],
+    "take_alternative": ["KEY", 0],
     "add_detection_rule": ["lead"],
     "add_missing_codes": ["lead", ["-99"]],
     "detect_everything": [],

@@ -28,10 +28,10 @@ def summary(report: Report) -> str:
     exposures, row = report.spec.exposures, _headline(report, report.main)
     moves = exposures_moved(report, report.reference, report.overall_at).loc[row.quantile]
     still = list(map(report.labels.name, moves.index[~moves]))
-    change = "increase" if row.quantile > report.reference else "decrease"
+    article, change = ("an", "increase") if row.quantile > report.reference else ("a", "decrease")
     subject = f"a joint {change} in all exposures"
     if len(exposures) == 1:
-        subject = f"{'an' if change == 'increase' else 'a'} {change} in {report.labels.name(exposures[0])}"
+        subject = f"{article} {change} in {report.labels.name(exposures[0])}"
     opening = f"Under {report.label(report.main)}, {subject}" if len(report.shown) > 1 else capitalised(subject)
     return (
         f"{opening} from the {percentile(report.reference)} to the {percentile(row.quantile)} percentile "

@@ -111,7 +111,7 @@ def _section(report: Report, document: Document, found: Companions) -> None:
             charts.marginal_finding(own["qgcomp_marginal"], grouping) if len(own.get("qgcomp_marginal", ())) else "",
             *charts.wqs_findings(own["wqs"]),
             charts.spline_finding(own["splines"], labels) if len(own.get("splines", ())) else "",
-            *(labels.rename(note, *report.spec.exposures) for note in dict.fromkeys(own["notes"]["note"])),
+            *(labels.rename(note, report.spec.columns) for note in dict.fromkeys(own["notes"]["note"])),
         )
     figure, bars, splines = None, None, []
     if not found.spec.by:

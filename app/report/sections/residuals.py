@@ -61,10 +61,7 @@ def _tests(report: Report, document: Document) -> Table:
     ranked = models[0].rows.head(_MOST_LISTED)
     cells = {
         "Variable": ranked["column"].map(labels.name),
-        f"Pattern under {report.series[0].label}": [
-            labels.rename(row.finding, row.column) if row.kind == "numeric" else row.finding
-            for row in ranked.itertuples()
-        ],
+        f"Pattern under {report.series[0].label}": [labels.spread_finding(row) for row in ranked.itertuples()],
     }
     for series in models:
         cells[f"p,\N{NO-BREAK SPACE}{series.name}"] = (

@@ -67,13 +67,14 @@ def _exposures(report: Report, document: Document) -> None:
         detected = (None if n is None else design.n_used - n for n in limits.counts(report, names))
         cells["Detected, n (%)"] = ["–" if n is None else f"{n:,} ({share(n / design.n_used)})" for n in detected]
     amounts = aligned.amounts(table[["geometric_mean", *ranks.columns[1:]]])
-    cells |= {"GM": list(amounts["geometric_mean"])} if table["geometric_mean"].notna().any() else {}
+    has_means = table["geometric_mean"].notna().any()
+    cells |= {"GM": list(amounts["geometric_mean"])} if has_means else {}
     cells |= {percentile(int(name[1:]) / 100): list(amounts[name]) for name in ranks.columns[1:]}
     cells["VIF"] = list(table["vif"].map(decimal))
     given = ["the other exposures"] if len(table) > 1 else []
     given += ["the covariates"] if report.spec.covariates else []
     note = f"VIF, variance inflation factor given {listed(given)}." if given else "VIF, variance inflation factor."
-    note = f"GM, geometric mean; {note}" if "GM" in cells else note
+    note = f"GM, geometric mean; {note}" if has_means else note
     if any(below):
         fates = {"imputed" if found.method == "impute" else "substituted" for found in design.below_limit}
         note += f" The summaries include the values that were {listed(sorted(fates), 'or')} below a limit."

@@ -20,7 +20,7 @@ from hbkmr_engine.preparing.detection_rule import Detection
 from hbkmr_engine.preparing.recipe import Recipe
 from hbkmr_engine.preparing.recipe_steps import Keep, Step
 from hbkmr_engine.specs.declaration import Kind, Sharing
-from hbkmr_engine.specs.options import named
+from hbkmr_engine.specs.options import OPTIONS, named
 from hbkmr_engine.specs.spec import Spec
 from hbkmr_engine.specs.terms import Covariate, Term
 
@@ -31,6 +31,7 @@ KINDS = {
     "outcome": "Other outcomes",
     "mediation": "Mediation",
 }
+_COLUMNS = {name for name, option in OPTIONS.items() if option.kind is Kind.COLUMN}
 OUTLIER_SDS = 3  # the usual rule, which drops 3 in 1,000 normal values
 SUBSTITUTIONS = {"sqrt2": "limit/√2", "half": "limit/2", "missing": "missing"}
 # The settings of single columns.
@@ -315,16 +316,13 @@ def _keep_rows(fields: dict[str, Any], main: Mapping[str, Any]) -> None:
 
 def _used(fields: Mapping[str, Any]) -> set[str]:
     """The folded names of the columns that a spec's fields name, however its terms come to be read."""
-    names = [value for key, value in fields.items() if isinstance(value, str) and key not in _WORDS]
+    names = [value for key, value in fields.items() if isinstance(value, str) and key in _COLUMNS]
     for key in ("exposures", "covariates", "complete", "auxiliary", "splines"):
         names += fields.get(key, ())
     names += [name for pair in fields.get("products", ()) for name in pair]
     names += [name for text in fields["covariates"] for name in Covariate.parse(text, Names([])).columns]
     names += [Term.parse(term).column for term in fields.get("variance", ())]
     return set(map(folded, names))
-
-
-_WORDS = ("standardize", "r_prior", "selection", "family", "subgroup")  # the texts of a spec that name no column
 
 
 def _settings(recipe: Recipe, spec: Spec) -> dict[str, dict[str, Any]]:

@@ -8,7 +8,7 @@ import tomli_w
 from hbkmr_engine.analyses.studies.definition import FORMAT, Definition
 from hbkmr_engine.analyses.studies.shapes import OWN
 from hbkmr_engine.preparing.recipe_steps import Step
-from hbkmr_engine.specs.spec import Spec
+from hbkmr_engine.specs.options import OPTIONS
 
 _OPENING = "# A study for hbkmr. Upload it with its data, or run it with the command: hbkmr study\n"
 
@@ -18,7 +18,7 @@ def written(study: Definition) -> str:
     if study.recipe != study.recipe.with_rules(study.spec.detection):
         data["detection"] = dict(study.recipe.detection)
     fields = study.spec.to_dict()
-    model = {key: v for key, v in fields.items() if key == "seed" or (v and v != getattr(Spec, key, None))}
+    model = {key: v for key, v in fields.items() if key == "seed" or getattr(study.spec, key) != OPTIONS[key].default}
     parts = [_OPENING + _pairs({"format": FORMAT} | ({"title": study.title} if study.title else {}))]
     parts += [f"[data]\n{_pairs(data)}", *(f"[[step]]\n{_pairs(_step(step))}" for step in study.recipe.steps)]
     parts.append(f"[model]\n{_pairs(model)}")

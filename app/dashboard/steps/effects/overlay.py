@@ -73,7 +73,7 @@ def _twin(page: Page, chosen: Sequence[Model]) -> list[Model]:
     twin = twins.finished_twin(page) if page.option(TWIN_OPTION, False, [True]) else None
     if twin is None or twin.job.id in {model.job.id for model in chosen}:
         return []
-    prior = prior_name(twin.spec, page.models.spec).removeprefix("the ")
+    prior = prior_name(twin.spec, page.models.spec, article="")
     label = f"{twin.results.label}, {prior}" if twin.spec.variance else capitalised(prior)
     return [Model(twin.runs, unused(label, (model.label for model in chosen)))]
 

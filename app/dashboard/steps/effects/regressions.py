@@ -86,7 +86,7 @@ def regressions(page: Page) -> Card:
             "The kernel model will be set beside these once it is fitted.",
             f"Each exposure by {shown.grouping.noun}",
         )
-        notes = [labels.rename(note, *fit.spec.exposures) for note in dict.fromkeys(tables["notes"]["note"])]
+        notes = [labels.rename(note, fit.spec.columns) for note in dict.fromkeys(tables["notes"]["note"])]
         steps = charts.quartile_columns("Estimate", tables["quartiles"], labels)
         order, more = first_exposures(page, "all_regressions")
         order = [name for name in order if name in fit.spec.exposures] or list(fit.spec.exposures)
@@ -126,7 +126,7 @@ def _offer_to_renew(page: Page, fit: Job) -> html.Div | None:
         words = "An earlier version of hbkmr worked these out, without splines or a permutation test."
         return display.notice("info", "There is more to see", words, actions=[again])
     opening = "An earlier version of hbkmr worked these out, by a method that has since been corrected."
-    reasons = [page.labels.rename(fault, *fit.spec.exposures) for fault in faults]
+    reasons = [page.labels.rename(fault, fit.spec.columns) for fault in faults]
     return display.notice(
         "warning", "These regressions are out of date", " ".join([opening, *reasons]), actions=[again]
     )

@@ -29,10 +29,10 @@ _NEXT = f"{TO_QUESTIONS}, #ready-to-run .button"  # where the keyboard goes afte
 
 
 @edits
-def take_alternative(page: Page, key: str, label: str) -> None:
+def take_alternative(page: Page, key: str, place: int) -> None:
     state.about_to_change(page)
     guess = next((each for each in assumptions_of(page) if key_of(each) == key), None)
-    chosen = next((other for other in guess.alternatives if other.label == label), None) if guess else None
+    chosen = dict(enumerate(guess.alternatives)).get(place) if guess else None
     if not (guess and chosen):
         raise InputError("That assumption no longer holds. The list is now up to date.")
     if chosen.flag == "missing":  # all at once, since each change reads the file again
@@ -69,9 +69,9 @@ def _is_doubtful(page: Page, guess: Message) -> bool:
 def _row(page: Page, guess: Message) -> tuple[str, list[Child]]:
     """Advice is put into words only where no button can follow it."""
     key, words, actions = key_of(guess), [guess.statement()], list[Child]()
-    for other in guess.alternatives:
+    for place, other in enumerate(guess.alternatives):
         if other.flag and other.label:
-            actions.append(button(other.label, take_alternative, key, other.label, look="small", data_focus=_NEXT))
+            actions.append(button(other.label, take_alternative, key, place, look="small", data_focus=_NEXT))
         else:
             words.append(other.advice)
     if _is_doubtful(page, guess) and (guess.confirm or guess.severity is not Severity.QUESTION):

@@ -148,14 +148,14 @@ def _row(page: Page, draft: Draft, name: str) -> list[Any]:
     shape, small = shape_of(page, name, transform), {"hide_label": True, "size": "xs"}
 
     treatment: list[Any] = [] if is_treated else [display.note("As it is")]
-    numeric = about["numeric"]
-    if is_treated and (numeric or role != "Covariate"):
+    numeric, is_covariate = about["numeric"], name in draft.listed("covariates")
+    if is_treated and (numeric or not is_covariate):
         suggestion = shape.suggestion
         choices = {key: f"{words} (suggested)" if key == suggestion else words for key, words in TREATMENTS.items()}
-        if role == "Covariate" and (about["distinct"] <= _MOST_LEVELS or transform == "categorical"):
+        if is_covariate and (about["distinct"] <= _MOST_LEVELS or transform == "categorical"):
             choices["categorical"] = "Categories"
         treatment.append(select(f"Treat {name} as", choices, transform, set_transform, name, **small))
-    if role == "Covariate" and (transform == "categorical" or not numeric):
+    if is_covariate and (transform == "categorical" or not numeric):
         first = levels_of(page.column(name).dropna())[:_MOST_LEVELS]
         shown = page.levels(name) if about["distinct"] <= _MOST_LEVELS else first
         levels = {level: f"Reference: {level}" for level in shown}

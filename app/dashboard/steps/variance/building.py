@@ -11,11 +11,11 @@ from app.dashboard.page import Page
 from app.dashboard.panels import Card
 from app.dashboard.running import choose_model
 from app.dashboard.steps.model.roles import term_choices
-from hbkmr_engine import InputError, Spec, Term
+from hbkmr_engine import InputError, Spec
 from hbkmr_engine.analyses.search import require_variance_model
 from hbkmr_engine.analyses.waiting import outlook
 from hbkmr_engine.families import FAMILIES, family_of
-from hbkmr_engine.message_text import without_flags
+from hbkmr_engine.message_text import Role, parts_of
 from hbkmr_store import Job
 from hbkmr_store.jobs import SUGGESTION
 
@@ -97,8 +97,8 @@ def _suggestion(page: Page, suggested: history.Suggested) -> Card:
         if terms
         else f"Constant {page.draft.family.words.variance} (BKMR)"
     )
-    tried = {Term.parse(term).column for term in suggested.search.steps["term"]}
-    verdict = page.labels.rename(without_flags(suggested.verdict), *tried)
+    parts = (part for part in parts_of(suggested.verdict) if part.role is not Role.FLAG)
+    verdict = "".join(page.labels.term(part.name) if part.role is Role.TERM else part.text for part in parts)
     is_chosen, model = set(terms) == set(page.models.spec.variance), page.models.find(terms)
     is_fitted = model is not None and model.job.done
     onward: list[Any]

@@ -145,7 +145,7 @@ def _tile(page: Page, found: _Residuals, test: Any, buttons: Any = None) -> html
         residuals.against_column(found.table, reordered(found.rows[test.column], page.levels), page.labels)
     )
     chance = "p < 0.001" if test.p_value < 0.001 else f"p = {number(test.p_value, 2)}"
-    words = f"{page.labels.rename(test.finding, test.column)} ({chance.replace(' ', chr(160))})"
+    words = f"{page.labels.spread_finding(test)} ({chance.replace(' ', chr(160))})"
     finding = html.P(words, className="finding found" if test.p_value < _NOTABLE else "finding")
     return html.Div([html.H3(name), finding, plot, buttons], className="tile")
 
