@@ -71,7 +71,7 @@ def test_labels_carry_names_units_and_transforms():
 
 
 def test_a_column_that_is_named_like_a_word_of_the_sentence_is_renamed_only_as_a_column():
-    labels = Labels(hb.Spec("y", ["spread", "score"]), {"spread": 'The "score" gap', "score": "Points"})
+    labels = Labels(Spec("y", ["spread", "score"]), {"spread": 'The "score" gap', "score": "Points"})
     found = SimpleNamespace(kind="numeric", column="spread", p_value=0.001, finding="spread rises with spread")
     assert labels.spread_finding(found) == 'spread rises with The "score" gap'
     found = SimpleNamespace(kind="numeric", column="spread", p_value=0.5, finding="no clear change in spread")

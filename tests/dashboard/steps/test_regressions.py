@@ -47,7 +47,7 @@ def test_run_starts_them_and_they_are_shown_without_a_fit(server):
     assert finished(analysis, job).done
     text = visitor.open("effects").text("regressions")
     assert "will be set beside these once it is fitted" in text
-    assert 'The joint regression has no estimate, because "lead" and "copy" are collinear' in text
+    assert "The joint regression has no estimate, because lead and copy are collinear" in text
     assert list(visitor.traces("regressions")) == ["Single-exposure regression"]
     assert "nan" not in text
 
