@@ -98,13 +98,13 @@ def scan_wiggles(model: Model, theta: Floats, others: list[Floats]) -> Generator
             return -math.inf
         return conditional.evidence.log_likelihood + model.log_factor(parameters) + float(prior.log_density(point))
 
-    now, spread = prior.parameters(theta), _spread(data)
+    now, spread = prior.parameters(theta), spread_of(data)
     present = now.r[: prior.n_exposures]
     signal = now.tau * min(1.0, 2 * float(present @ spread))
-    tau, candidates = signal + FAINT_WIGGLE * _typical_variance(model, now), list(others)
+    tau, candidates = signal + FAINT_WIGGLE * typical_variance(model, now), list(others)
     for m, scales in enumerate(np.array(SCANNED_ROUGHNESS) / spread[:, None]):
         # Each has at most half the present length-scale.
-        candidates += [_with_wiggle(prior, theta, tau, m, r) for r in scales if r > 4 * present[m]]
+        candidates += [with_wiggle(prior, theta, tau, m, r) for r in scales if r > 4 * present[m]]
     if not prior.selecting:
         candidates.append(candidate := theta.copy())
         candidate[prior.blocks["tau"]] = prior.u_of_variance(tau)
@@ -129,15 +129,15 @@ def scatter(model: Model, theta: Floats, rng: np.random.Generator) -> Floats:
 
 def faint_wiggles(model: Model, theta: Floats, rng: np.random.Generator) -> Floats:
     """Each θ (walkers, ·) with a smaller τ, and a fine wiggle in one exposure. The exposures take turns."""
-    prior, spread, points = model.prior, _spread(model.data), theta.copy()
-    noise = _typical_variance(model, prior.parameters(theta[0]))
+    prior, spread, points = model.prior, spread_of(model.data), theta.copy()
+    noise = typical_variance(model, prior.parameters(theta[0]))
     for point, m in zip(points, cycle(rng.permutation(len(spread)))):
         size, roughness = (np.exp(rng.uniform(*np.log(ends))) for ends in (WIGGLE_SIZES, WIGGLE_ROUGHNESS))
-        point[:] = _with_wiggle(prior, point, size * noise, m, roughness / spread[m])
+        point[:] = with_wiggle(prior, point, size * noise, m, roughness / spread[m])
     return points
 
 
-def _with_wiggle(prior: Prior, theta: Floats, tau: float, exposure: int, r: float) -> Floats:
+def with_wiggle(prior: Prior, theta: Floats, tau: float, exposure: int, r: float) -> Floats:
     point, (group, position) = theta.copy(), (place[exposure] for place in prior.places)
     point[prior.blocks["tau"]] = prior.u_of_variance(tau)
     point[prior.blocks["r"]][group] = prior.u_of_r(np.array(r))
@@ -145,11 +145,11 @@ def _with_wiggle(prior: Prior, theta: Floats, tau: float, exposure: int, r: floa
     return point
 
 
-def _typical_variance(model: Model, parameters: Parameters) -> float:
+def typical_variance(model: Model, parameters: Parameters) -> float:
     return 1 / float(np.mean(1 / model.variance(parameters)))
 
 
-def _spread(data: Matrices) -> Floats:
+def spread_of(data: Matrices) -> Floats:
     spread = data.exposures.var(axis=0)
     return np.where(spread > 0, spread, 1.0)
 
@@ -162,7 +162,7 @@ def _start(model: Model, roughness: float) -> Floats:
     variance = max(float(residuals.var()), 1e-12 * float(data.y.var()), 1e-200)
     return prior.blocks.join(
         tau=prior.u_of_variance(variance + float(data.y.mean()) ** 2),
-        r=prior.u_of_r(roughness / prior.n_exposures / _spread(data)),
+        r=prior.u_of_r(roughness / prior.n_exposures / spread_of(data)),
         modifier=STARTING_U_OF_RHO,
         cluster=prior.cluster_start(variance / 4),
         **model.start(variance / (1 + roughness)),

@@ -7,10 +7,11 @@ import numpy as np
 
 from hbkmr_engine.arrays import Floats, Ints
 from hbkmr_engine.inference.approximation import around_a_regression, around_the_clusters, around_the_kernel, with_drift
+from hbkmr_engine.inference.hidden_modes import Search
 from hbkmr_engine.inference.likelihood import Likelihood
-from hbkmr_engine.inference.modes import find_modes, rough_covariance, scan_wiggles, scatter
+from hbkmr_engine.inference.modes import Mode, find_modes, rough_covariance, scan_wiggles, scatter
 from hbkmr_engine.inference.posterior import Posterior
-from hbkmr_engine.inference.solver_choice import TOLERANCE, choose_solver
+from hbkmr_engine.inference.solver_choice import PROBES, TOLERANCE, choose_solver
 from hbkmr_engine.inference.tuning import WALKERS, Plan, locate, tune, tune_without_surrogate
 from hbkmr_engine.model.joint import LatentModel, Model
 from hbkmr_engine.model.matrices import Matrices
@@ -83,8 +84,21 @@ def _find(model: Model, rng: np.random.Generator, threads: int) -> Generator[flo
         rows = model if last else model.take(order[:size])
         if (wiggly := (yield from yield_constant(done, scan_wiggles(rows, best, outsiders)))) is not None:
             theta[-SCOUTS:] = scatter(rows, np.tile(wiggly, (SCOUTS, 1)), rng)
+        search = Search(rows)
+        hidden = yield from yield_constant(done, search.modes_beside(best))
+        _send_scouts(rows, theta, hidden, rng)
         theta, best = yield from yield_constant(done, _locate(rows, theta, rng, threads))
+        if hidden:  # The pilot's emulator is rough, and may have led them away.
+            least = (yield from yield_constant(done, search.at(best))).log_density - NEGLIGIBLE_MODE
+            _send_scouts(rows, theta, [mode for mode in hidden if mode.log_density > least], rng)
     return theta
+
+
+def _send_scouts(model: Model, theta: Floats, modes: list[Mode], rng: np.random.Generator) -> None:
+    """Move some walkers to each mode, in place. They are not among those by which the solver is chosen."""
+    if modes:
+        starts = np.repeat([mode.theta for mode in modes], SCOUTS, axis=0)
+        theta[PROBES : PROBES + len(starts)] = scatter(model, starts, rng)
 
 
 def plan_for(
