@@ -43,7 +43,7 @@ from hbkmr_engine.model.design import Design
 from hbkmr_engine.model.new_rows import NewRows, match
 from hbkmr_engine.model.support import Support, extrapolation
 from hbkmr_engine.posterior import intervals
-from hbkmr_engine.posterior.residuals import least_squares_residuals, residual_table
+from hbkmr_engine.posterior.residuals import least_squares_residuals, residual_table, standardized_residuals
 from hbkmr_engine.posterior.table import TablePosterior
 from hbkmr_engine.progress import finish, repeatable
 from hbkmr_engine.reading import Reading, as_reading
@@ -318,8 +318,7 @@ class Fit:
         if kind == "point":
             return self._stored.table("point_residuals") if self._stored else self._point_residuals.copy()
         rows = self._summary.table("rows")
-        standardized = rows.get("standardized", (self.design.matrices.y - rows["loo_est"]) / rows["loo_sd"])
-        return residual_table(self.design, rows["fitted"].to_numpy(), standardized.to_numpy())
+        return residual_table(self.design, rows["fitted"].to_numpy(), standardized_residuals(self.design, rows))
 
     # Parameters
 

@@ -107,3 +107,8 @@ def drawn_point_residuals(design: Design, draws: Draws, solver: Solver | None) -
 def _quantile_residuals(design: Design, predictor: Predictor) -> pd.DataFrame:
     found = design.latent_model.family.position(design.latent_model.observed, predictor)
     return residual_table(design, found.expected, quantile_residuals(found.below, found.at, design.spec.seed))
+
+
+def standardized_residuals(design: Design, rows: pd.DataFrame) -> Floats:
+    """Leave-one-out, from a fit's table of rows. Any family but the Gaussian has its own there."""
+    return np.asarray(rows.get("standardized", (design.matrices.y - rows["loo_est"]) / rows["loo_sd"]), float)

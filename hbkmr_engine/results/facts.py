@@ -3,16 +3,19 @@
 import math
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hbkmr_engine.arrays import Floats
-from hbkmr_engine.errors import counted
+from hbkmr_engine.errors import counted, quoted
 from hbkmr_engine.inference.draws import Draws
+from hbkmr_engine.inference.patterns import patterns_in
 from hbkmr_engine.message_text import advice, rows_named
 from hbkmr_engine.messages import minor, serious
 from hbkmr_engine.model import loss
 from hbkmr_engine.model.design import Design
 from hbkmr_engine.posterior.first_pass import least_relative_ess
+from hbkmr_engine.posterior.residuals import standardized_residuals
 from hbkmr_engine.results.convergence import Convergence, may_run_longer
 from hbkmr_engine.results.inclusion import share_with_none_in
 from hbkmr_engine.results.parameters import UserParameters
@@ -29,6 +32,7 @@ UNSURE_WIDTHS = serious(
 MAX_SHARE_WITH_NONE_IN = 0.25  # which draws every estimate a quarter of the way to 0
 # A wild proposal fails now and then, where the posterior has no mass. More than this may be cutting some off.
 MAX_FAILURE_SHARE = 0.01
+MAX_PATTERN_SCORE, MAX_RESIDUAL = 5.0, 5.0  # both are normal scores
 NOT_CORRECTED = (
     "Effects, covariates' coefficients and risk differences are weighted, and their intervals allow for the survey's "
     "design. Inclusion probabilities, variance coefficients and predictions are weighted, but their uncertainty does "
@@ -79,6 +83,7 @@ def facts_of(design: Design, draws: Draws, rows: pd.DataFrame, sd_errors: Floats
                 + advice("Check for extreme values, standardise all columns, or use fewer variance predictors."),
             )
         )
+    warnings += _unfitted_pattern(design, rows)
     transform = spec.transform(spec.outcome)
     facts = {
         "model": spec.model_name,
@@ -123,3 +128,21 @@ def facts_of(design: Design, draws: Draws, rows: pd.DataFrame, sd_errors: Floats
             facts |= {"psus": survey.psu_count, "strata": survey.stratum_count, "design_df": survey.df}
             facts["survey_note"] = NOT_CORRECTED
     return facts
+
+
+def _unfitted_pattern(design: Design, rows: pd.DataFrame) -> list[str]:
+    """One kernel has one length-scale for each exposure, so it may have to choose between a trend and a fine pattern.
+
+    A survey is not tested, since the rows of a sampling unit share their errors.
+    """
+    residuals = np.nan_to_num(standardized_residuals(design, rows)).clip(-MAX_RESIDUAL, MAX_RESIDUAL)
+    found = [] if design.survey else patterns_in(residuals - residuals.mean(), design.matrices.exposures)
+    if not found or found[0].score < MAX_PATTERN_SCORE:
+        return []
+    names = [design.spec.exposures[m] for m in found[0].exposures]
+    finding = (
+        f"The residuals have a fine pattern in {quoted(names)} that the fitted surface does not follow, so the "
+        "effects may be wrong and their intervals too narrow."
+    )
+    remedy = "Check for rows that belong together, such as a family or a batch, and compare with the flexible prior."
+    return [serious("unfitted-pattern", finding + advice(remedy), *names)]

@@ -44,3 +44,13 @@ def test_a_wiggle_in_two_exposures_is_found_though_a_smooth_mode_hides_it(seed, 
     effect = fit.overall().set_index("quantile").loc[0.3]
     assert fit.converged
     assert effect["lower"] < 0.43 < effect["upper"]
+
+
+@pytest.mark.parametrize("size", [0.0, 0.55])
+def test_a_pattern_that_the_posterior_gives_up_for_the_trend_is_warned_of(size):
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=(900, 3))
+    h = z.sum(axis=1) + size * np.sin(16 * z[:, 1])
+    data = pd.DataFrame(z, columns=list("abc")).assign(y=h + rng.normal(size=len(z)))
+    warnings = hb.fit(data, hb.Spec("y", list("abc"))).summary()["warnings"]
+    assert [each.columns for each in warnings if each.code == "unfitted-pattern"] == ([("b",)] if size else [])
