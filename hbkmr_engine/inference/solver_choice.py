@@ -14,6 +14,8 @@ FIXED_BASIS_ROWS = 5000  # from here, a pass over the rows costs more than a bas
 FIXED_BASIS_ROWS_IF_SELECTING = 100_000  # a basis must then span every subset, and is several times as large
 # In log units. Nyström in a few dimensions expects far more error than it makes; otherwise there is less to spare.
 TOLERANCE, TOLERANCE_IN_FEW_DIMENSIONS, FEW_DIMENSIONS = 0.045, 0.08, 8
+# Pseudo-observations are not normal, so they meet more of the expected error, and a failed check costs a whole attempt.
+MOST_TOLERANCE_IF_LATENT = 0.06
 ANCHORS = 12  # each costs a pass over the rows for every knot
 ANCHOR_QUANTILE = 0.93  # of an exposure's wiggliness; the very wiggliest draws would double the basis
 ROUGHER = 1.4  # a basis for larger r serves smaller r too, and the warm-up has not seen the whole tail
@@ -40,7 +42,8 @@ def choose_solver(model: Model, theta: Floats, tolerance: float | None = None) -
     if len(data) <= ALWAYS_DENSE_ROWS and not is_latent:
         return SolverSettings(DENSE)
     active = np.count_nonzero(prior.exposures_r(packed)) / len(packed)
-    tolerance = tolerance or (TOLERANCE if active > FEW_DIMENSIONS else TOLERANCE_IN_FEW_DIMENSIONS)
+    usual = TOLERANCE if active > FEW_DIMENSIONS else TOLERANCE_IN_FEW_DIMENSIONS
+    tolerance = tolerance or (min(usual, MOST_TOLERANCE_IF_LATENT) if is_latent else usual)
     nystrom, ranks = Nystrom(data, prior.beta_variance, tolerance, rank_limit(len(data)) if is_latent else None), []
     for parameters in map(prior.unpack, packed[:PROBES]):
         try:
