@@ -16,11 +16,11 @@ from hbkmr_engine.specs.spec import Spec
 
 # The constants here are fitted to the rows of `benchmarks/speed.py`.
 START_SECONDS = 1.5
-LIKELIHOODS, LIKELIHOODS_IF_SELECTING = 1700, 2300  # in the warm-up and the draws
+LIKELIHOODS, LIKELIHOODS_IF_SELECTING = 1500, 2000  # in the warm-up and the draws
 ACTIVE_SHARE = 0.4  # of the groups, under selection
-WITH_ROW_RESULTS = 2.4  # a draw's cost over that of its likelihood
+WITH_ROW_RESULTS = 1.4  # a draw's cost over that of its likelihood
 FITS_A_TABLE = 0.2  # what each completed table costs, in single fits
-LATENT_FACTOR = 1.6  # where h is drawn, the draws are noisier, so there are more of them
+LATENT_FACTOR = 1.3  # where h is drawn, the draws are noisier, so there are more of them
 OBSTACLE_FACTOR = 30  # a rough figure for fits that tune again and again, or go without a surrogate
 
 
