@@ -21,7 +21,7 @@ ACTIVE_SHARE = 0.4  # of the groups, under selection
 WITH_ROW_RESULTS = 1.4  # a draw's cost over that of its likelihood
 FITS_A_TABLE = 0.2  # what each completed table costs, in single fits
 LATENT_FACTOR = 1.3  # where h is drawn, the draws are noisier, so there are more of them
-OBSTACLE_FACTOR = 30  # a rough figure for fits that tune again and again, or go without a surrogate
+OBSTACLE_FACTOR = 50  # a rough figure for fits that tune again and again, or go without a surrogate
 
 
 def _independent_exposures(design: Design) -> float:
