@@ -1,6 +1,8 @@
 """Fonts that journals accept, and others for the characters that those lack."""
 
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 
 import matplotlib
 from matplotlib import font_manager
@@ -9,8 +11,19 @@ _FONTS = ("Arial", "Liberation Sans", "Helvetica", "DejaVu Sans")  # the last co
 
 
 @cache
+def _installed() -> list[font_manager.FontEntry]:
+    """matplotlib lists the fonts once and keeps that list on disk, so this allows for any added or removed since."""
+    manager = font_manager.fontManager
+    manager.ttflist = [font for font in manager.ttflist if Path(font.fname).exists()]
+    for path in sorted(set(font_manager.findSystemFonts()) - {font.fname for font in manager.ttflist}):
+        with suppress(OSError, RuntimeError, ValueError):  # such as a font of bitmaps, which it cannot use
+            manager.addfont(path)
+    return manager.ttflist
+
+
+@cache
 def plain_fonts() -> list[str]:
-    installed = font_manager.get_font_names()
+    installed = {font.name for font in _installed()}
     return [name for name in _FONTS if name in installed]
 
 
@@ -22,7 +35,7 @@ def fallback(letter: str) -> str | None:
         return bool(font_manager.get_font(font.fname).get_char_index(ord(letter)))
 
     # matplotlib's own fonts for mathematics have other shapes under ordinary codes, and its last resort has boxes.
-    own, fonts = matplotlib.get_data_path(), font_manager.fontManager.ttflist
+    own, fonts = matplotlib.get_data_path(), _installed()
     regular = [font for font in fonts if (font.style, font.weight) == ("normal", 400)]
     if letter.isascii() or any(has(font) for font in regular if font.name in plain_fonts()):
         return None

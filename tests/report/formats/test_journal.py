@@ -1,6 +1,10 @@
+import json
+import os
 import re
 import subprocess
+import sys
 import zipfile
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -64,3 +68,17 @@ def test_awkward_names_stay_text_in_embedded_fonts(figures):
     for text in (" ".join(ElementTree.parse(svg).getroot().itertext()), poppler("pdftotext", pdf, "-")):
         assert all(name in text for name in NAMES[:4])
     assert not re.search("Type 3|LastResort| no +no ", poppler("pdffonts", pdf))
+
+
+def test_fonts_added_or_removed_since_matplotlib_listed_them_are_allowed_for(tmp_path):
+    def font_for_chinese():
+        command = [sys.executable, "-c", r"from app.charts.printed.fonts import fallback; print(fallback('\u8840'))"]
+        return subprocess.check_output(command, env=os.environ | {"MPLCONFIGDIR": str(tmp_path)}, text=True).strip()
+
+    assert (font := font_for_chinese()) != "None"
+    [saved] = tmp_path.glob("fontlist*.json")
+    listed = json.loads(saved.read_text())
+    own = [each for each in listed["ttflist"] if not Path(each["fname"]).is_absolute()]
+    removed = own[0] | {"fname": str(tmp_path / "gone.ttf"), "name": "A Sans", "style": "normal", "weight": 400}
+    saved.write_text(json.dumps(listed | {"ttflist": [*own, removed]}))
+    assert font_for_chinese() == font
