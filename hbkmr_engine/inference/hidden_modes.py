@@ -16,6 +16,8 @@ TOLERANCE, MAX_RANK = 1.0, 700  # enough for a wiggle in two exposures, on a tre
 MAX_CLIMBED_ROWS = 6000  # on more, a climb would take longer than the fit, so the walkers set out from its start
 CLIMBS = 3
 FIRST_WIGGLE = 0.1  # of the noise variance
+SMOOTHINGS = (4, 16, 64, 256)  # A strong pattern scores highest at an r many times its own, so these divide that.
+LEAST_ROUGHNESS = 1.0  # under it, a start would climb to the smooth mode
 STEPS = (0.7, 0.35)  # of each sweep, in the log of τ or of an r
 NOISE_STEP = 0.15  # over those, in the log of the noise variance
 NEAR, WORTH_A_SWEEP = 12.0, 60.0  # log units under the known mode: of one that may hold some mass, and of a start
@@ -27,11 +29,13 @@ class Search:
     def __init__(self, model: Model) -> None:
         self._model, self._prior = model, model.prior
         self._solver = Nystrom(model.data, model.prior.beta_variance, TOLERANCE, MAX_RANK, allows_single=True)
+        self.has_seen_a_pattern = False
 
     def modes_beside(self, theta: Floats) -> Generator[None, None, list[Mode]]:
         """The modes that the patterns in θ's residuals lead to, if they come near its density. Usually none."""
         best, found, tried = (yield from self.at(theta)), list[Mode](), list[set[int]]()
         patterns = yield from self._patterns(theta)
+        self.has_seen_a_pattern |= bool(patterns)
         while len(tried) < CLIMBS and (pattern := next((p for p in patterns if self._is_new(p, tried)), None)):
             tried.append(set(pattern.exposures))
             found.append(mode := (yield from self._climb(best, pattern)))
@@ -66,9 +70,13 @@ class Search:
         return len(set(groups)) == len(groups) and not any(each <= set(pattern.exposures) for each in tried)
 
     def _climb(self, known: Mode, pattern: Pattern) -> Generator[None, None, Mode]:
-        """By a parabola in each coordinate in turn."""
+        """From the best of a few length-scales, by a parabola in each coordinate in turn."""
         place, x = self._places(known.theta, pattern), np.zeros(len(pattern.exposures) + 3)
         top = yield from self.at(place(x))
+        for divisor in (each for each in SMOOTHINGS if pattern.roughness / each >= LEAST_ROUGHNESS):
+            smoother = np.r_[0.0, np.full(len(pattern.exposures), -math.log(divisor)), 0.0, 0.0]
+            if (found := (yield from self.at(place(smoother)))).log_density > top.log_density:
+                top, x = found, smoother
         for step in STEPS if len(self._model.data) <= MAX_CLIMBED_ROWS else ():
             for direction in step * np.eye(len(x)):
                 lower, upper = (yield from self.at(place(x - direction))), (yield from self.at(place(x + direction)))

@@ -11,9 +11,9 @@ import numpy as np
 
 from hbkmr_engine.arrays import Floats
 
-# By the number of exposures: the bins of each, and the values of r var(z). A bin is under the shortest length-scale.
+# By the number of exposures: the bins of each, and the values of r var(z). The last is about as fine as a bin.
 BINS = {1: 256, 2: 64}
-ROUGHNESS = {1: (2.0, 6.0, 20.0, 60.0, 200.0), 2: (1.5, 4.0, 12.0)}
+ROUGHNESS = {1: (2.0, 6.0, 20.0, 60.0, 200.0, 600.0, 2000.0), 2: (1.5, 4.0, 12.0)}
 REACH = 3.5  # sds from the mean; rows beyond it join the last bin
 CLEAR = 4.0  # a normal score that chance seldom gives in a thousand tests
 

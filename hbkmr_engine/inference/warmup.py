@@ -7,7 +7,7 @@ import numpy as np
 
 from hbkmr_engine.arrays import Floats, Ints
 from hbkmr_engine.inference.approximation import around_a_regression, around_the_clusters, around_the_kernel, with_drift
-from hbkmr_engine.inference.hidden_modes import Search
+from hbkmr_engine.inference.hidden_modes import CLIMBS, Search
 from hbkmr_engine.inference.likelihood import Likelihood
 from hbkmr_engine.inference.modes import Mode, find_modes, rough_covariance, scan_wiggles, scatter
 from hbkmr_engine.inference.posterior import Posterior
@@ -88,6 +88,10 @@ def _find(model: Model, rng: np.random.Generator, threads: int) -> Generator[flo
         hidden = yield from yield_constant(done, search.modes_beside(best))
         _send_scouts(rows, theta, hidden, rng)
         theta, best = yield from yield_constant(done, _locate(rows, theta, rng, threads))
+        if model.prior.selecting and search.has_seen_a_pattern:
+            # The first search had every exposure in, and those that do nothing can cost a mode tens of log units.
+            hidden += yield from yield_constant(done, search.modes_beside(best))
+            hidden = sorted(hidden, key=lambda mode: -mode.log_density)[:CLIMBS]
         if hidden:  # The pilot's emulator is rough, and may have led them away.
             least = (yield from yield_constant(done, search.at(best))).log_density - NEGLIGIBLE_MODE
             _send_scouts(rows, theta, [mode for mode in hidden if mode.log_density > least], rng)

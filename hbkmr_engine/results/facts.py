@@ -46,7 +46,10 @@ def error_of_total(design: Design, scores: Floats) -> float:
     return float(scores.std(ddof=1) * math.sqrt(len(scores)))
 
 
-def facts_of(design: Design, draws: Draws, rows: pd.DataFrame, sd_errors: Floats) -> dict[str, Any]:
+def facts_of(
+    design: Design, draws: Draws, rows: pd.DataFrame, first_rows: pd.DataFrame, sd_errors: Floats
+) -> dict[str, Any]:
+    """`rows` are pooled over any completed tables, and `first_rows` are the first table's."""
     convergence, spec = Convergence(design, draws), design.spec
     problems, diagnostics = convergence.problems(), convergence.diagnostics
     warnings = [*design.warnings, *UserParameters(design, draws).prior_warnings(design.prior)]
@@ -83,7 +86,7 @@ def facts_of(design: Design, draws: Draws, rows: pd.DataFrame, sd_errors: Floats
                 + advice("Check for extreme values, standardise all columns, or use fewer variance predictors."),
             )
         )
-    warnings += _unfitted_pattern(design, rows)
+    warnings += _unfitted_pattern(design.tables[0], first_rows)
     transform = spec.transform(spec.outcome)
     facts = {
         "model": spec.model_name,
@@ -133,7 +136,8 @@ def facts_of(design: Design, draws: Draws, rows: pd.DataFrame, sd_errors: Floats
 def _unfitted_pattern(design: Design, rows: pd.DataFrame) -> list[str]:
     """One kernel has one length-scale for each exposure, so it may have to choose between a trend and a fine pattern.
 
-    A survey is not tested, since the rows of a sampling unit share their errors.
+    A survey is not tested, since the rows of a sampling unit share their errors. After imputation, give one
+    completed table and its own rows: pooled residuals have a trend in the values that any one table imputes.
     """
     residuals = np.nan_to_num(standardized_residuals(design, rows)).clip(-MAX_RESIDUAL, MAX_RESIDUAL)
     found = [] if design.survey else patterns_in(residuals - residuals.mean(), design.matrices.exposures)
@@ -144,5 +148,8 @@ def _unfitted_pattern(design: Design, rows: pd.DataFrame) -> list[str]:
         f"The residuals have a fine pattern in {quoted(names)} that the fitted surface does not follow, so the "
         "effects may be wrong and their intervals too narrow."
     )
-    remedy = "Check for rows that belong together, such as a family or a batch, and compare with the flexible prior."
+    remedy = (
+        "Check for rows that belong together, such as a family or a batch. Compare with another seed, and with the "
+        "flexible prior."
+    )
     return [serious("unfitted-pattern", finding + advice(remedy), *names)]

@@ -87,7 +87,7 @@ class Summariser:
         sd_errors = np.linalg.norm([each.effects.sd_errors() for each in passes], axis=0) / len(passes)
         checks = checks_of(design, draws, passes, rows)
         tables |= {CHECK + name: table for name, table in checks.tables.items()}
-        facts = facts_of(design, draws, rows, sd_errors) | checks.facts
+        facts = facts_of(design, draws, rows, passes[0].rows, sd_errors) | checks.facts
         return Summary(facts, tables | {"rows": rows, "point_residuals": point_residuals})
 
     def _estimates(

@@ -54,3 +54,30 @@ def test_a_pattern_that_the_posterior_gives_up_for_the_trend_is_warned_of(size):
     data = pd.DataFrame(z, columns=list("abc")).assign(y=h + rng.normal(size=len(z)))
     warnings = hb.fit(data, hb.Spec("y", list("abc"))).summary()["warnings"]
     assert [each.columns for each in warnings if each.code == "unfitted-pattern"] == ([("b",)] if size else [])
+
+
+@pytest.mark.parametrize(
+    ("shape", "size", "frequency", "selection", "seed", "least_r"),
+    [((600, 10), 0.8, 6, "component", 4, 0.5), ((400, 3), 1.5, 40, None, 1, 50)],
+)
+def test_a_wiggle_is_found_whether_it_is_far_smoother_or_finer_than_most(
+    shape, size, frequency, selection, seed, least_r
+):
+    """The wiggly mode has over 20 log units more mass."""
+    rng = np.random.default_rng(1)
+    z = rng.normal(size=shape)
+    trend = z[:, 1] + z[:, 2] if selection else z[:, 0] + 0.5 * z[:, 1]
+    data = (
+        pd.DataFrame(z).add_prefix("z").assign(y=trend + size * np.sin(frequency * z[:, 0]) + rng.normal(size=len(z)))
+    )
+    fit = hb.fit(data, hb.Spec("y", list(data)[:-1], seed=seed, selection=selection))
+    assert fit.draws()["r[z0]"].min() > least_r
+
+
+def test_values_imputed_below_a_limit_make_no_pattern():
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame(rng.normal(size=(800, 3)), columns=list("abc"))
+    data["y"] = 1.5 * data["a"] + 0.5 * data["b"] + rng.normal(size=len(data))
+    data["a"] = [f"{np.exp(value):.4f}" if value > 0 else "<1" for value in data["a"]]
+    fit = hb.fit(data, hb.Spec("y", list("abc"), log=["a"], detection={"a": "impute"}, impute=5))
+    assert "unfitted-pattern" not in [each.code for each in fit.summary()["warnings"]]
