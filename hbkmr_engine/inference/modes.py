@@ -117,13 +117,13 @@ def scan_wiggles(model: Model, theta: Floats, others: list[Floats]) -> Generator
     return best
 
 
-def scatter(model: Model, theta: Floats, rng: np.random.Generator) -> Floats:
+def scatter(model: Model, theta: Floats, rng: np.random.Generator, most_left_out: float = 0.7) -> Floats:
     """Starts near θ (walkers, ·), so that walkers from one mode still begin apart and in different subsets."""
     prior, starts = model.prior, theta.copy()
     noise = rng.standard_normal((len(theta), prior.n_continuous))
     starts[:, : prior.n_continuous] += noise @ np.linalg.cholesky(rough_covariance(model)).T
     choices = starts[:, prior.blocks["choices"]]
-    choices[rng.random(choices.shape) < rng.random((len(theta), 1)) * 0.7] = OUT
+    choices[rng.random(choices.shape) < rng.random((len(theta), 1)) * most_left_out] = OUT
     return starts
 
 

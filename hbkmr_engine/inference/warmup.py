@@ -93,7 +93,12 @@ def _find(model: Model, rng: np.random.Generator, threads: int) -> Generator[flo
             hidden += yield from yield_constant(done, search.modes_beside(best))
             hidden = sorted(hidden, key=lambda mode: -mode.log_density)[:CLIMBS]
         if hidden:  # The pilot's emulator is rough, and may have led them away.
-            least = (yield from yield_constant(done, search.at(best))).log_density - NEGLIGIBLE_MODE
+            known = yield from yield_constant(done, search.at(best))
+            top = max(hidden, key=lambda mode: mode.log_density)
+            if top.log_density > known.log_density + NEGLIGIBLE_MODE:  # The solver and any approximation must suit it.
+                theta, best = scatter(rows, np.tile(top.theta, (WALKERS, 1)), rng, most_left_out=0.0), top.theta
+                hidden = [known, *(mode for mode in hidden if mode is not top)]
+            least = known.log_density - NEGLIGIBLE_MODE
             _send_scouts(rows, theta, [mode for mode in hidden if mode.log_density > least], rng)
     return theta
 

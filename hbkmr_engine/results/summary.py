@@ -62,7 +62,7 @@ class Summariser:
 
         self._contrasts = contrasts_of(design)
         is_alike = not (design.spec.modifier and design.imputation)  # an imputed modifier differs between tables
-        traced = np.isin(self._names, [Overall.kind, Single.kind])
+        self._traced = traced = np.isin(self._names, [Overall.kind, Single.kind])
         self._first_passes = [
             FirstPass(table, self._contrasts if is_alike else contrasts_of(table), traced, len(design.tables))
             for table in design.tables
@@ -85,6 +85,9 @@ class Summariser:
         rows["elpd"] -= math.log(design.coding.outcome.scale)
         tables = yield from yield_constant(1.0, self._estimates(draws, passes, risks))
         sd_errors = np.linalg.norm([each.effects.sd_errors() for each in passes], axis=0) / len(passes)
+        # An exposure that is hardly ever selected has a rough sd, but its posterior interval is exactly 0 to 0.
+        is_point = np.concatenate([_has_no_width(tables[name]) for name in self._effects])
+        sd_errors[is_point[self._traced]] = 0.0
         checks = checks_of(design, draws, passes, rows)
         tables |= {CHECK + name: table for name, table in checks.tables.items()}
         facts = facts_of(design, draws, rows, passes[0].rows, sd_errors) | checks.facts
@@ -111,3 +114,7 @@ class Summariser:
         if self._risks:
             tables[RiskDifference.kind] = expectation_table(design, self._risks, risks, factors[size + betas :])
         return tables
+
+
+def _has_no_width(effects: pd.DataFrame) -> pd.Series:
+    return effects["posterior_lower"] == effects["posterior_upper"]

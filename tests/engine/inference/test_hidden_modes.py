@@ -72,6 +72,7 @@ def test_a_wiggle_is_found_whether_it_is_far_smoother_or_finer_than_most(
     )
     fit = hb.fit(data, hb.Spec("y", list(data)[:-1], seed=seed, selection=selection))
     assert fit.draws()["r[z0]"].min() > least_r
+    assert not fit.summary()["warnings"]  # nor one about the rough sds of exposures that are hardly ever in
 
 
 def test_values_imputed_below_a_limit_make_no_pattern():
