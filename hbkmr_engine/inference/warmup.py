@@ -6,7 +6,13 @@ from collections.abc import Generator
 import numpy as np
 
 from hbkmr_engine.arrays import Floats, Ints
-from hbkmr_engine.inference.approximation import around_a_regression, around_the_clusters, around_the_kernel, with_drift
+from hbkmr_engine.inference.approximation import (
+    DRAWS,
+    around_a_regression,
+    around_the_clusters,
+    around_the_kernel,
+    with_drift,
+)
 from hbkmr_engine.inference.hidden_modes import CLIMBS, Search
 from hbkmr_engine.inference.likelihood import Likelihood
 from hbkmr_engine.inference.modes import Mode, find_modes, rough_covariance, scan_wiggles, scatter
@@ -98,6 +104,8 @@ def _find(model: Model, rng: np.random.Generator, threads: int) -> Generator[flo
             if top.log_density > known.log_density + NEGLIGIBLE_MODE:  # The solver and any approximation must suit it.
                 theta, best = scatter(rows, np.tile(top.theta, (WALKERS, 1)), rng, most_left_out=0.0), top.theta
                 hidden = [known, *(mode for mode in hidden if mode is not top)]
+            # A normal approximation is made at the first few, and is of no use in another mode.
+            theta[:DRAWS] = top.theta if top.log_density > known.log_density else best
             least = known.log_density - NEGLIGIBLE_MODE
             _send_scouts(rows, theta, [mode for mode in hidden if mode.log_density > least], rng)
     return theta

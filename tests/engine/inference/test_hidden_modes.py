@@ -82,3 +82,14 @@ def test_values_imputed_below_a_limit_make_no_pattern():
     data["a"] = [f"{np.exp(value):.4f}" if value > 0 else "<1" for value in data["a"]]
     fit = hb.fit(data, hb.Spec("y", list("abc"), log=["a"], detection={"a": "impute"}, impute=5))
     assert "unfitted-pattern" not in [each.code for each in fit.summary()["warnings"]]
+
+
+def test_a_familys_normal_approximation_is_made_at_the_best_mode():
+    """One made at the smooth mode leaves no usable surrogate, and the fit then takes many minutes."""
+    rng = np.random.default_rng(8)
+    z = rng.normal(size=(800, 10))
+    h = z[:, 1] + z[:, 2] + 0.8 * np.sin(6 * z[:, 0])
+    data = pd.DataFrame(z).add_prefix("z").assign(y=h + rng.standard_t(3, len(z)))
+    fit = hb.fit(data, hb.Spec("y", list(data)[:-1], family="student", selection="component", seed=6))
+    assert fit.summary()["sampler"] == "replica-exchange"
+    assert fit.draws()["r[z0]"].median() > 1
