@@ -169,7 +169,7 @@ class Sampler:
         rng = self._generator(number, "sharing")
         shared = yield from share(plan, likelihood, self._models[1:], rng, self._threads, each_anew)
         goal = max(math.ceil(MIN_DRAWS * CHAINS / sum(own.chains for own, _ in shared)), min(MIN_DRAWS, SHORTEST_CHAIN))
-        expected = 1.3 * goal if len(shared) == 1 else max(1.3 * goal, USUAL_DRAWS_OF_A_TABLE)
+        expected = self._effort * (1.3 * goal if len(shared) == 1 else max(1.3 * goal, USUAL_DRAWS_OF_A_TABLE))
         if number or not plan.surrogate or (self._prognosis and self._prognosis.expects_trouble):
             expected *= TROUBLED_DRAWS
         self.attempts = [

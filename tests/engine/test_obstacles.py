@@ -179,3 +179,12 @@ def test_the_bar_keeps_moving_when_the_end_recedes():
     assert (np.diff([*fractions, 1]) > 0).all()
     stalled = [step.fraction for step in Gauge().warming_up(1.0 for _ in range(9))]
     assert (np.diff([*stalled, Gauge().at("").fraction]) > 0).all()
+
+
+def test_the_bar_allows_for_a_longer_run_from_its_start():
+    def after_the_first_round(effort):
+        run = hb.Run(hb.prepare(rows(60), hb.Spec("noise", ["a", "b"], effort=effort)))
+        gained = (step.fraction for step in run._sampler.run() if run._sampler.count)
+        return next(gained) - Gauge().at("").fraction
+
+    assert after_the_first_round(4) == pytest.approx(after_the_first_round(1) / 4)
